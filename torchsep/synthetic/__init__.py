@@ -2,6 +2,7 @@
 
 from torchsep.synthetic.earth import Earth
 from torchsep.synthetic.example import Example
+from torchsep.synthetic.generator import ERRORS, KINDS, random_example
 from torchsep.synthetic.layered import layered_shot
 
-__all__ = ["Earth", "Example", "layered_shot"]
+__all__ = ["ERRORS", "KINDS", "Earth", "Example", "layered_shot", "random_example"]

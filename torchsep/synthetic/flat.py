@@ -1,0 +1,71 @@
+"""Random gathers over flat layers."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchsep.synthetic.band import Band
+from torchsep.synthetic.dice import Dice
+from torchsep.synthetic.earth import Earth
+from torchsep.synthetic.layered import PlaneWaves
+from torchsep.synthetic.scene import WATER, Scene, random_source
+
+
+def flat_scene(dice: Dice, kind: str, shape: tuple[int, ...], interval: float) -> Scene:
+    """Model a gather of the kind "sparse", "dense", "shallow" or "flattened"."""
+    traces, samples = shape
+    duration = samples * interval
+    source = random_source(dice, dice.log_uniform(0.05, 0.125) / interval)
+    seabed = duration * dice.uniform(*((0.04, 0.1) if kind == "shallow" else (0.1, 0.36)))
+    dense = kind == "dense" or (kind != "sparse" and dice.chance(0.5))
+    layers = dice.randint(30, 60) if dense else dice.randint(4, 12)
+    earth = _random_earth(dice, seabed, duration, layers)
+
+    split = dice.chance(0.2 if kind == "flattened" else 0.5)
+    farthest = WATER * duration * dice.uniform(0.3, 0.6 if split else 0.9)
+    # Steep events alias above WATER / (2 spacing), which may be as low as the wavelet's peak.
+    spacing = min(farthest / traces * (2 if split else 1), 0.5 * WATER / source.frequency)
+    first = -traces * dice.uniform(0.35, 0.65) if split else dice.uniform(0, 0.08 * traces)
+    offsets = (torch.arange(traces, dtype=torch.float32) + round(first)) * spacing
+    if dice.chance(0.3):
+        offsets = -offsets.flip(0)
+
+    band = Band(source, samples, interval)
+    angles = (dice.uniform(25, 45), dice.uniform(70, 85))
+    waves = PlaneWaves(earth, band, offsets, spacing, angles, dice.choice((0, 0.5, 1)))
+    aperture = (float(offsets.abs().max()) + 8 * spacing) * dice.uniform(1, 1.5)
+    return Scene(
+        primaries=waves.record(waves.primaries),
+        multiples=waves.record(waves.multiples),
+        srme=lambda nearest: waves.record(waves.srme(nearest, aperture)),
+        source=source,
+        band=band,
+        offsets=offsets,
+        spacing=spacing,
+        seabed=seabed,
+        moveout=_picked_velocities(dice, earth, band) if kind == "flattened" else None,
+    )
+
+
+def _random_earth(dice: Dice, seabed: float, duration: float, layers: int) -> Earth:
+    """Draw layers that fill the record and get faster with depth."""
+    shares = [0.1 + dice.expovariate(1) for _ in range(layers)]
+    times = [share / sum(shares) * (duration - seabed) for share in shares]
+    top, gain = dice.uniform(1550, 2000), dice.uniform(500, 2000)
+    density, contrast = dice.uniform(1300, 2200), dice.log_uniform(0.03, 0.12)
+    velocities, densities = [WATER], [1000.0]
+    for layer in range(layers + 1):
+        depth = sum(shares[:layer]) / sum(shares)
+        velocities.append((top + gain * depth) * dice.lognormvariate(0, contrast * (layer > 0) / 2))
+        densities.append((density + 400 * depth) * dice.lognormvariate(0, contrast))
+    thicknesses = [time * v / 2 for time, v in zip([seabed, *times], velocities, strict=False)]
+    return Earth(thicknesses, velocities, densities)
+
+
+def _picked_velocities(dice: Dice, earth: Earth, band: Band) -> Tensor:
+    """Return the root-mean-square velocity at each sample, a little wrong as picks are."""
+    velocities = np.array(earth.velocities[:-1])
+    times = 2 * np.array(earth.thicknesses) / velocities
+    mean = np.sqrt(np.cumsum(velocities**2 * times) / np.cumsum(times))
+    picks = np.interp(np.arange(band.samples) * band.interval, np.cumsum(times), mean)
+    return torch.from_numpy(picks).float() * (1.005 + 0.015 * dice.smooth((band.samples,), 3))
