@@ -1,0 +1,42 @@
+"""Every Python block of the manual runs: those of one page in order, in one namespace."""
+
+import re
+import sys
+import textwrap
+from pathlib import Path
+from types import ModuleType
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+BLOCK = re.compile(r"^ *```python\b[^\n]*\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
+
+
+def blocks(text):
+    """Return each block's code, padded so that a traceback gives its line on the page."""
+    return [
+        "\n" * text.count("\n", 0, match.start(1)) + textwrap.dedent(match[1])
+        for match in BLOCK.finditer(text)
+    ]
+
+
+PAGES = {
+    page.relative_to(ROOT).as_posix(): code
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    if (code := blocks(page.read_text(encoding="utf-8")))
+}
+
+
+def test_blocks_are_found():
+    text = "```sh\nls\n```\n```python\na = 1\n```\n- item\n  ```python\n  b = 2\n  ```\n"
+    assert blocks(text) == ["\n" * 4 + "a = 1\n", "\n" * 8 + "b = 2\n"]
+    assert PAGES
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    module = ModuleType("manual_page")  # a real module, as dataclasses and pickle need
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    for code in PAGES[page]:
+        exec(compile(code, str(ROOT / page), "exec"), vars(module))
