@@ -1,0 +1,28 @@
+"""The separation methods, one class each."""
+
+from torchsep.methods.auto import Auto
+from torchsep.methods.base import Method
+from torchsep.methods.bayesian import Bayesian
+from torchsep.methods.global_filter import Global
+from torchsep.methods.problem import Problem
+from torchsep.methods.registry import METHODS, build, separate
+from torchsep.methods.result import Estimate, Separation
+from torchsep.methods.threshold import Threshold
+from torchsep.methods.wedge import Wedge
+from torchsep.methods.windowed import Windowed
+
+__all__ = [
+    "METHODS",
+    "Auto",
+    "Bayesian",
+    "Estimate",
+    "Global",
+    "Method",
+    "Problem",
+    "Separation",
+    "Threshold",
+    "Wedge",
+    "Windowed",
+    "build",
+    "separate",
+]

@@ -1,0 +1,96 @@
+"""What every method does before and after its own estimate."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from torchsep.errors import InputError, check_flag
+from torchsep.methods.matching import global_match
+from torchsep.methods.problem import Arrays, Problem, as_tensors, pose
+from torchsep.methods.result import Estimate, Separation
+from torchsep.operators.vectors import trailing
+
+
+class Method(nn.Module):
+    """A separation method: built from its options, then called as `method(data, prediction)`.
+
+    A subclass gives `estimate`. Checks, batching, scaling, the global match and mutes are done here.
+
+    Args:
+        ndim: The last 2 axes are a gather, or the last 3 a volume. Axes before them are a batch.
+        match: First fit the predictions to the data with one filter each. Turn it off for
+            predictions that already have the data's scale, polarity and wavelet.
+    """
+
+    def __init__(self, *, ndim: int = 2, match: bool = True) -> None:
+        super().__init__()
+        self.ndim = _check_ndim(ndim)
+        self.match = check_flag("match", match)
+
+    def estimate(self, problem: Problem) -> Estimate:
+        """Separate a batch of gathers of unit RMS, whose predictions are matched."""
+        raise NotImplementedError
+
+    def matched(self, problem: Problem) -> Tensor:
+        """Return the raw predictions, fitted to the data."""
+        return global_match(problem.data, problem.predictions)[0]
+
+    def forward(
+        self, data: Tensor | np.ndarray, prediction: Arrays, *, ndim: int | None = None
+    ) -> Separation:
+        """Separate `data`. `prediction` is one array of its shape or a list of them."""
+        ndim = self.ndim if ndim is None else _check_ndim(ndim)
+        tracked = torch.is_grad_enabled() and isinstance(data, Tensor)
+        with torch.set_grad_enabled(tracked):
+            gathers, predictions = as_tensors(data, prediction, ndim)
+            problem = pose(gathers, predictions, ndim, raw=self.match)
+            if self.match:
+                problem = replace(
+                    problem, predictions=self.matched(problem) * problem.live[:, None]
+                )
+            estimate = self.estimate(problem)
+            parts = [_like(data, part) for part in _parts(gathers, problem, estimate)]
+        batch = gathers.shape[:-ndim]
+        history = {name: _unflatten(values, batch) for name, values in estimate.history.items()}
+        filters = _unflatten(estimate.filters, batch)
+        return Separation(parts[0], parts[1], parts[2], history, estimate.reason, filters)
+
+
+def _check_ndim(ndim: int) -> int:
+    if ndim not in (2, 3):
+        raise InputError(f"ndim is {ndim!r}. Give 2 for gathers or 3 for volumes.")
+    return int(ndim)
+
+
+def _parts(data: Tensor, problem: Problem, estimate: Estimate) -> tuple[Tensor, Tensor, Tensor]:
+    """Return primaries, multiples and residual in the data's units, with the mutes kept."""
+    gain = trailing(problem.scale, problem.ndim) * problem.live
+    if estimate.multiples is None:
+        assert estimate.primaries is not None
+        multiples = data - (estimate.primaries * gain).view_as(data)
+    else:
+        multiples = (estimate.multiples * gain).view_as(data)
+    # With nothing predicted nothing is a multiple, not even rounding error.
+    predicted = problem.predictions.detach().flatten(1).abs().amax(1) > 0
+    multiples = multiples * predicted.view(*data.shape[: -problem.ndim], *[1] * problem.ndim)
+    if estimate.multiples is None or estimate.primaries is None:
+        return data - multiples, multiples, torch.zeros_like(data)
+    primaries = (estimate.primaries * gain).view_as(data)
+    return primaries, multiples, data - primaries - multiples
+
+
+def _like(data: Tensor | np.ndarray, part: Tensor) -> Any:
+    """Return `part` as the data's kind of array, and in its dtype if that is a floating one."""
+    if isinstance(data, Tensor):
+        return part.to(data.dtype) if data.is_floating_point() else part
+    return part.numpy().astype(data.dtype, copy=False) if data.dtype.kind == "f" else part.numpy()
+
+
+def _unflatten(values: Any, batch: torch.Size) -> Any:
+    """Give a tensor, or each in a list, the user's batch axes."""
+    if isinstance(values, list):
+        return [_unflatten(item, batch) for item in values]
+    return values.reshape((*batch, *values.shape[1:])) if isinstance(values, Tensor) else values

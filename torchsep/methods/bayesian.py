@@ -1,0 +1,132 @@
+"""Bayesian separation: Saab, Wang, Yilmaz and Herrmann (2008)."""
+
+import torch
+from torch import Tensor
+
+from torchsep.errors import check_count, check_flag
+from torchsep.methods.base import Method
+from torchsep.methods.frames import FrameOption, check_frame, frame_for
+from torchsep.methods.options import Number, check_number, number
+from torchsep.methods.problem import Problem
+from torchsep.methods.result import Estimate
+from torchsep.methods.weights import largest
+from torchsep.operators import Each, Frame, Matrix
+from torchsep.operators.vectors import magnitude
+from torchsep.solvers import FISTA, ISTA, solve
+
+
+class Bayesian(Method):
+    """The MAP estimate of sparse primaries `A x1` and multiples `A x2`, which minimise
+
+        ||w1 x1||_1 + ||w2 x2||_1 + ||A x2 - b2||^2 + eta ||A (x1 + x2) - b||^2
+
+    for data `b` and prediction `b2`, with `w1 = lambda1 |A^H b2|` and `w2 = lambda2 |A^H (b - b2)|`.
+    Each of several predictions, such as the orders of multiples, gets a source of its own.
+
+    Args:
+        primary_sparsity: lambda1. More keeps more of the multiples out of the primaries.
+        multiple_sparsity: lambda2. More keeps more of the primaries out of the multiples.
+        data_weight: eta, the trust in the data relative to the prediction.
+        floor: The least `|A^H b|` in the weights, as that of white noise of this fraction of the
+            data's RMS. Noise well under it ends in `residual`.
+        iterations: The most steps to take, each one round trip per source.
+        accelerated: FISTA, or else the iteration as printed. Both have the same minimum.
+        tolerance: Stop once a step changes the coefficients by less than this fraction.
+        frame: `A^H`: a name, a frame, or a function from a shape to a frame.
+    """
+
+    def __init__(
+        self,
+        *,
+        primary_sparsity: Number = 0.7,
+        multiple_sparsity: Number = 2.0,
+        data_weight: Number = 0.5,
+        floor: Number = 1e-3,
+        iterations: int = 10,
+        accelerated: bool = True,
+        tolerance: float | None = None,
+        frame: FrameOption = "curvelet",
+        ndim: int = 2,
+        match: bool = True,
+    ) -> None:
+        super().__init__(ndim=ndim, match=match)
+        self.primary_sparsity = check_number("primary_sparsity", primary_sparsity)
+        self.multiple_sparsity = check_number("multiple_sparsity", multiple_sparsity)
+        self.data_weight = check_number("data_weight", data_weight, positive=True)
+        self.floor = check_number("floor", floor)
+        self.iterations = check_count("iterations", iterations)
+        self.accelerated = check_flag("accelerated", accelerated)
+        self.tolerance = None if tolerance is None else float(check_number("tolerance", tolerance))
+        self.frame = check_frame(frame)
+
+    def estimate(self, problem: Problem) -> Estimate:
+        data, predictions = problem.data, problem.predictions
+        frame = frame_for(self.frame, data)
+        primaries, multiples = frame(data - predictions.sum(1))[:, None], frame(predictions)
+        floor = number(self.floor, data) * frame.atom_norms(data)
+        keep_out_multiples = number(self.primary_sparsity, data) * largest(multiples).maximum(floor)
+        keep_out_primaries = number(self.multiple_sparsity, data) * magnitude(primaries).maximum(
+            floor
+        )
+
+        # The data observes the sum of all sources; each prediction observes its own.
+        mixing = torch.eye(1 + predictions.shape[1], dtype=data.dtype, device=data.device)
+        mixing[0] = 1
+        solver = unmixing(
+            frame,
+            torch.cat([data[:, None], predictions], 1),
+            mixing,
+            torch.cat([number(self.data_weight, data)[None], mixing[0, 1:]]),
+            torch.cat([keep_out_multiples[:, None], keep_out_primaries.expand(multiples.shape)], 1),
+            start=torch.cat([primaries, multiples], 1),
+            accelerated=self.accelerated,
+            tolerance=self.tolerance,
+        )
+        solution = solve(solver, self.iterations)
+        sources = frame.adjoint(solution.state.x)
+        return Estimate(sources[:, 1:].sum(1), sources[:, 0], solution.history, solution.reason)
+
+
+def unmixing(
+    frame: Frame,
+    observations: Tensor,
+    mixing: Tensor,
+    trust: Tensor,
+    weights: Tensor,
+    *,
+    start: Tensor | None = None,
+    accelerated: bool = True,
+    tolerance: float | None = None,
+) -> ISTA:
+    """Return a solver for the general form, `m` observations of `n` sparse sources `A x_j`:
+
+        sum_j ||w_j x_j||_1 + sum_i eta_i ||A sum_j psi_ij x_j - b_i||^2
+
+    The solver's objective is half of that. Each source steps by the inverse of its own curvature, as
+    in the printed iteration, shortened where the coupling between sources needs it.
+
+    Args:
+        frame: `A^H`.
+        observations: `b`, `(..., m, *frame.shape)`.
+        mixing: `psi`, `(m, n)`.
+        trust: `eta`, `(m,)`.
+        weights: `w`, broadcasting to `(..., n, frame.size)`.
+    """
+    root = torch.as_tensor(trust).to(observations).sqrt()
+    weighted = root[:, None] * torch.as_tensor(mixing).to(observations)
+    hessian = weighted.T @ weighted
+    curvature = hessian.diagonal().clamp_min(torch.finfo(root.dtype).eps)
+    coupling = torch.linalg.eigvalsh(hessian * torch.outer(curvature.rsqrt(), curvature.rsqrt()))[
+        -1
+    ]
+    # FISTA needs a step of at most 1 / coupling. ISTA needs under twice that, which the printed unit
+    # step is for two sources.
+    shortening = coupling if accelerated or len(hessian) > 2 else 1
+    return (FISTA if accelerated else ISTA)(
+        Matrix(weighted, frame.shape) @ Each(frame.H, len(hessian)),
+        observations * root.view(-1, *[1] * len(frame.shape)),
+        weights / 2,
+        start=start,
+        step_size=1 / (shortening * curvature[:, None]),
+        tolerance=tolerance,
+    )

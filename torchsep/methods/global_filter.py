@@ -1,0 +1,38 @@
+"""Subtraction after one matching filter for the whole gather."""
+
+from torch import Tensor
+
+from torchsep.methods.base import Method
+from torchsep.methods.matching import DAMPING, TAPS, global_match
+from torchsep.methods.options import Number, check_number, check_taps, number
+from torchsep.methods.problem import Problem
+from torchsep.methods.result import Estimate
+
+
+class Global(Method):
+    """The global match alone: what the other methods start from, and have to beat.
+
+    `Separation.filters` is `(..., predictions, taps)`, centred, for input scaled to unit RMS.
+
+    Args:
+        taps: The filter's length in samples, odd. It reaches a quarter of the record at most.
+        damping: White noise added to each prediction, as a fraction of its energy.
+        match: Off, the predictions are subtracted as they are.
+    """
+
+    def __init__(
+        self, *, taps: int = TAPS, damping: Number = DAMPING, ndim: int = 2, match: bool = True
+    ) -> None:
+        super().__init__(ndim=ndim, match=match)
+        self.taps = check_taps(taps)
+        self.damping = check_number("damping", damping)
+
+    def matched(self, problem: Problem) -> Tensor:
+        return problem.predictions  # the match is this method's estimate
+
+    def estimate(self, problem: Problem) -> Estimate:
+        if not self.match:
+            return Estimate(problem.predictions.sum(1))
+        damping = number(self.damping, problem.data)
+        matched, filters = global_match(problem.data, problem.predictions, self.taps, damping)
+        return Estimate(matched.sum(1), filters=filters)

@@ -1,0 +1,59 @@
+"""Checks and conversions for the options of methods."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+
+import torch
+from torch import Tensor
+
+from torchsep.errors import InputError, check_count
+
+Number = float | Tensor
+Sizes = int | Sequence[int]
+
+
+def check_number(
+    name: str, value: Number, *, positive: bool = False, most: float = math.inf
+) -> Number:
+    """Return a continuous option: one finite float, tensor or `Parameter`, not negative."""
+    if isinstance(value, Tensor) and value.numel() == 1 and not value.is_complex():
+        number = min(1.0, most) if value.is_meta else float(value.detach())
+    elif isinstance(value, Real) and not isinstance(value, bool):
+        number = value = float(value)
+    else:
+        raise InputError(f"{name} is {value!r}. Give one number.")
+    if not (math.isfinite(number) and 0 <= number <= most) or (positive and number == 0):
+        limit = f" and at most {most:g}" if most < math.inf else ""
+        least = "above 0" if positive else "of 0 or more"
+        raise InputError(f"{name} is {number:g}. Give a finite number {least}{limit}.")
+    return value
+
+
+def number(value: Number, like: Tensor) -> Tensor:
+    """Return a continuous option as a scalar tensor that suits `like`, keeping its gradient."""
+    return torch.as_tensor(value, dtype=like.dtype.to_real(), device=like.device).reshape(())
+
+
+def check_sizes(name: str, sizes: Sizes, minimum: int = 1) -> tuple[int, ...]:
+    """Return one to three whole numbers: for all axes, `(traces, samples)`, or one per axis."""
+    listed = (
+        tuple(sizes) if isinstance(sizes, Sequence) and not isinstance(sizes, str) else (sizes,)
+    )
+    if not 1 <= len(listed) <= 3:
+        raise InputError(f"{name} is {sizes!r}. Give (traces, samples), or one size per axis.")
+    return tuple(check_count(name, size, minimum) for size in listed)  # type: ignore[arg-type]
+
+
+def per_axis(name: str, sizes: tuple[int, ...], ndim: int) -> tuple[int, ...]:
+    """Return a size for each axis. The first size serves every leading axis that has none."""
+    if len(sizes) > ndim:
+        raise InputError(f"{name} is {sizes}, for {ndim}-D data. Give {ndim} sizes, or set ndim=3.")
+    return sizes[:1] * (ndim - len(sizes)) + sizes
+
+
+def check_taps(taps: int) -> int:
+    """Return the length of a centred filter."""
+    if check_count("taps", taps) % 2 == 0:
+        raise InputError(f"taps is {taps}. The filter is centred, so give an odd number.")
+    return int(taps)

@@ -1,0 +1,64 @@
+"""Methods by name, and the one call that runs any of them."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from torchsep.errors import InputError, check_choice, unknown
+from torchsep.methods.auto import Auto
+from torchsep.methods.base import Method
+from torchsep.methods.bayesian import Bayesian
+from torchsep.methods.global_filter import Global
+from torchsep.methods.problem import Arrays
+from torchsep.methods.result import Separation
+from torchsep.methods.threshold import Threshold
+from torchsep.methods.wedge import Wedge
+from torchsep.methods.windowed import Windowed
+
+METHODS: dict[str, type[Method]] = {
+    "auto": Auto,
+    "global": Global,
+    "windowed": Windowed,
+    "threshold": Threshold,
+    "bayesian": Bayesian,
+    "wedge": Wedge,
+}
+
+
+def build(name: str, /, **options: Any) -> Method:
+    """Return the method called `name`, with its options checked."""
+    kind = METHODS[check_choice("method", name, METHODS)]
+    known = inspect.signature(kind).parameters
+    for option in options:
+        if option not in known:
+            raise unknown(f"{name} option", option, known)
+    return kind(**options)
+
+
+def separate(
+    data: Tensor | np.ndarray,
+    prediction: Arrays,
+    method: str | Method = "auto",
+    ndim: int | None = None,
+    **options: Any,
+) -> Separation:
+    """Split `data` into primaries, multiples and a residual.
+
+    Args:
+        data: `(..., traces, samples)`, or `(..., shots, traces, samples)` with `ndim=3`.
+        prediction: The predicted multiples, of the data's shape, or a list of such predictions.
+            They may have any scale, polarity or wavelet.
+        method: A name in `torchsep.methods.METHODS`, or a method that is already built.
+        ndim: How many of the last axes are separated together: 2, unless the method has its own.
+        options: The arguments of the named method's class.
+    """
+    if not isinstance(method, Method):
+        method = build(method, **options)
+    elif options:
+        raise InputError(
+            f"The method is already built, so {', '.join(options)} would be ignored. "
+            f"Give options to {type(method).__name__}(...), or name the method."
+        )
+    return method(data, prediction, ndim=ndim)

@@ -1,0 +1,150 @@
+"""Short matching filters in overlapping windows: the industry's adaptive subtraction.
+
+Least squares: Verschuur and Berkhout (1997). The l1 norm: Guitton and Verschuur (2004).
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from torchsep.errors import check_choice, check_count
+from torchsep.methods.base import Method
+from torchsep.methods.cells import Cells
+from torchsep.methods.matching import solve_small
+from torchsep.methods.options import (
+    Number,
+    Sizes,
+    check_number,
+    check_sizes,
+    check_taps,
+    number,
+    per_axis,
+)
+from torchsep.methods.problem import Problem
+from torchsep.methods.result import Estimate
+from torchsep.operators.vectors import trailing
+from torchsep.solvers import Solver, Stop, solve
+
+_ROUNDING = 0.05  # the l1 norm turns quadratic below this fraction of the data's RMS
+_WHITENING = 1e-4  # of each window's prediction energy, which keeps its system regular
+
+
+class Windowed(Method):
+    """Subtract the predictions, each filtered window by window to fit the data.
+
+    All windows are solved as one batch. Their filters are damped towards the global match, not
+    towards zero, so a faint copy of the primaries in a prediction is not amplified.
+    `Separation.filters` is `(..., *windows, predictions, channels, taps)`, for the matched predictions.
+
+    Args:
+        window: `(traces, samples)`, or a size per axis. Windows overlap by half.
+        taps: The filter's length in samples, odd.
+        neighbours: Traces on each side, along each axis, that a multichannel filter also uses.
+        norm: "l2", or the robust "l1", which strong primaries disturb less.
+        damping: The pull towards the global match, relative to the energy that this leaves in the
+            window. Where primaries dominate, the filter therefore barely changes.
+        iterations: Reweightings for "l1".
+    """
+
+    def __init__(
+        self,
+        *,
+        window: Sizes = (32, 96),
+        taps: int = 9,
+        neighbours: int = 0,
+        norm: str = "l2",
+        damping: Number = 0.1,
+        iterations: int = 5,
+        ndim: int = 2,
+        match: bool = True,
+    ) -> None:
+        super().__init__(ndim=ndim, match=match)
+        self.window = check_sizes("window", window, minimum=2)
+        self.taps = check_taps(taps)
+        self.neighbours = check_count("neighbours", neighbours, minimum=0)
+        self.norm = check_choice("norm", norm, ("l2", "l1"))
+        self.damping = check_number("damping", damping)
+        self.iterations = check_count("iterations", iterations)
+
+    def estimate(self, problem: Problem) -> Estimate:
+        cells = Cells(problem.shape, per_axis("window", self.window, problem.ndim), problem.data)
+        copies = _delayed(_adjacent(problem.predictions, self.neighbours), self.taps)
+        matched = problem.predictions.sum(1)
+        solver = _Reweighting(
+            cells,
+            cells.cut(torch.cat([copies.flatten(1, 3), (problem.data - matched)[:, None]], 1)),
+            cells.cut(problem.live[:, None].to(matched.dtype))[..., 0, :],
+            number(self.damping, matched),
+            robust=self.norm == "l1",
+        )
+        solution = solve(solver, self.iterations if solver.robust else 1)
+        filters = solution.state.changes.unflatten(-1, copies.shape[1:4]).clone()
+        filters[..., 0, self.taps // 2] += 1
+        return Estimate(
+            matched + cells.join(solution.state.correction),
+            history=solution.history,
+            reason=solution.reason if solver.robust else Stop.DIRECT,
+            filters=filters,
+        )
+
+
+class _Fit(NamedTuple):
+    changes: Tensor  # each window's filter, less the identity
+    correction: Tensor  # what they add to the matched predictions
+
+
+class _Reweighting(Solver[_Fit]):
+    """Iteratively reweighted least squares. The last of `channels` is the one to be fitted."""
+
+    def __init__(
+        self, cells: Cells, channels: Tensor, live: Tensor, damping: Tensor, *, robust: bool
+    ) -> None:
+        self.cells, self.channels, self.live = cells, channels, live
+        self.damping, self.robust = damping, robust
+        self.copies, self.target = channels[..., :-1, :], channels[..., -1, :]
+
+    def start(self) -> _Fit:
+        windows = (count + 1 for count in self.cells.counts)
+        changes = self.target.new_zeros(len(self.target), *windows, self.copies.shape[-2])
+        return _Fit(changes, torch.zeros_like(self.target))
+
+    def step(self, state: _Fit, iteration: int) -> _Fit:
+        weights = self.live / self._size(state) if self.robust else self.live
+        products = self.cells.products(self.channels, weights)
+        gram, right, left_over = (
+            products[..., :-1, :-1],
+            products[..., :-1, -1],
+            products[..., -1, -1],
+        )
+        energy = gram.diagonal(dim1=-2, dim2=-1).mean(-1)
+        ridge = self.damping * left_over + _WHITENING * energy + 1e-6
+        identity = torch.eye(gram.shape[-1], dtype=gram.dtype, device=gram.device)
+        changes = solve_small(gram + trailing(ridge, 2) * identity, right)
+        return _Fit(changes, self.cells.blend(self.copies, changes))
+
+    def measure(self, state: _Fit) -> dict[str, Tensor]:
+        misfit = self._size(state) if self.robust else (self.target - state.correction).square()
+        return {"misfit": (self.live * misfit).flatten(1).sum(1)}
+
+    def _size(self, state: _Fit) -> Tensor:
+        return ((self.target - state.correction).square() + _ROUNDING**2).sqrt()
+
+
+def _adjacent(predictions: Tensor, neighbours: int) -> Tensor:
+    """Insert an axis of channels after the predictions': each trace, then those beside it."""
+    channels = [predictions]
+    for axis in range(2, predictions.ndim - 1):
+        traces = torch.arange(predictions.shape[axis], device=predictions.device)
+        for shift in (side * step for step in range(1, neighbours + 1) for side in (-1, 1)):
+            channels.append(
+                predictions.index_select(axis, (traces + shift).clamp(0, len(traces) - 1))
+            )
+    return torch.stack(channels, 2)
+
+
+def _delayed(channels: Tensor, taps: int) -> Tensor:
+    """Insert an axis of delays, from `-(taps // 2)` up, after the channels'."""
+    padded, samples = functional.pad(channels, (taps // 2, taps // 2)), channels.shape[-1]
+    return torch.stack([padded.narrow(-1, start, samples) for start in reversed(range(taps))], 3)

@@ -1,0 +1,24 @@
+"""The dot test: does an operator's adjoint belong to it?"""
+
+import torch
+
+from torchsep.operators.base import LinearOperator
+from torchsep.operators.vectors import inner, norm, random_vector
+
+
+def dot_test(operator: LinearOperator, dtype: torch.dtype = torch.float64, seed: int = 0) -> float:
+    """Return the relative gap between `<A x, y>` and `<x, A^H y>`; an exact adjoint gives rounding.
+
+    `y` is `A x` plus noise of the same size, so that the products are far from zero and a wrong
+    scale shows in full, however large the operator.
+    """
+    like = operator.reference().to(dtype)
+    with torch.no_grad():
+        x = random_vector(operator.input_shape, operator.complex_input, like, seed)
+        image = operator(x)
+        noise = random_vector(image.shape, operator.complex_output, like, seed + 1)
+        size = norm(image, image.ndim)
+        y = image / size + noise / norm(noise, noise.ndim) / 2 if size > 0 else noise
+        back = operator.adjoint(y)
+        left, right = inner(image, y, y.ndim), inner(x.expand_as(back), back, back.ndim)
+        return float((left - right).abs() / max(left.abs(), right.abs(), torch.finfo(dtype).tiny))

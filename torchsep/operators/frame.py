@@ -1,0 +1,115 @@
+"""Parseval frames: operators whose coefficients are one flat tensor of bands."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+import torch
+from torch import Tensor
+
+from torchsep.errors import InputError
+from torchsep.operators.base import LinearOperator
+
+
+@dataclass(frozen=True)
+class Band:
+    """The coefficients of one scale and direction: a grid that spans the whole input.
+
+    Attributes:
+        scale: 0 is the coarsest.
+        shape: The grid. Entry `i` of an axis lies at the fraction `i / shape[axis]` of the input.
+        atom_norm: The RMS size of the coefficients of unit white noise.
+        direction: The unit vector, in cycles per sample along each axis, through the middle of the
+            band: the normal to the wavefronts that it holds. None if it has no one direction.
+        frequencies: The half-power edges of the band, in cycles per sample along the axis on which
+            the frequency is highest.
+    """
+
+    scale: int
+    shape: tuple[int, ...]
+    atom_norm: float = 1.0
+    direction: tuple[float, ...] | None = None
+    frequencies: tuple[float, float] = (0.0, 0.5)
+
+    @property
+    def size(self) -> int:
+        """The number of coefficients."""
+        return math.prod(self.shape)
+
+
+class Frame(LinearOperator):
+    """A map from real `(..., *shape)` to `(..., size)` whose adjoint is its inverse on the left.
+
+    A subclass gives `forward`, `adjoint`, and its `bands` in storage order, coarsest scale first.
+    """
+
+    def __init__(self, shape: Sequence[int], bands: Sequence[Band], *, complex: bool = False):
+        super().__init__(shape, (sum(band.size for band in bands),), complex_output=complex)
+        self.bands = tuple(bands)
+        self.register_table("band_sizes", torch.tensor([b.size for b in bands], device="cpu"))
+        self.register_table(
+            "band_norms",
+            torch.tensor([b.atom_norm for b in bands], dtype=torch.float64, device="cpu"),
+        )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one input."""
+        return self.input_shape
+
+    @property
+    def size(self) -> int:
+        """The number of coefficients."""
+        return self.output_shape[0]
+
+    @property
+    def scales(self) -> int:
+        """The number of scales."""
+        return self.bands[-1].scale + 1
+
+    @property
+    def redundancy(self) -> float:
+        """Coefficients, real or complex, per sample."""
+        return self.size / math.prod(self.shape)
+
+    def norm(self, iterations: int = 30, like: Tensor | None = None) -> Tensor:
+        return (self.reference() if like is None else like).real.new_ones(())
+
+    def views(self, coefficients: Tensor) -> list[list[Tensor]]:
+        """Return `views[scale][direction]`, each `(..., *band.shape)`, sharing memory."""
+        self._check_flat(coefficients)
+        views: list[list[Tensor]] = [[] for _ in range(self.scales)]
+        start = 0
+        for band in self.bands:
+            flat = coefficients.narrow(-1, start, band.size)
+            views[band.scale].append(flat.unflatten(-1, band.shape))
+            start += band.size
+        return views
+
+    def blocks(self, coefficients: Tensor) -> list[Tensor]:
+        """Return each run of bands of one scale and shape as one view `(..., bands, *shape)`.
+
+        This is the way to work on all bands without a loop over them.
+        """
+        self._check_flat(coefficients)
+        runs = groupby(self.bands, lambda band: (band.scale, band.shape))
+        shapes = [(len(list(run)), *shape) for (_, shape), run in runs]
+        parts = coefficients.split([math.prod(shape) for shape in shapes], -1)
+        return [part.unflatten(-1, shape) for part, shape in zip(parts, shapes, strict=True)]
+
+    def spread(self, per_band: Tensor) -> Tensor:
+        """Repeat one value per band, `(..., bands)`, over its coefficients: `(..., size)`."""
+        sizes = self.table("band_sizes", per_band)
+        return per_band.repeat_interleave(sizes, dim=-1, output_size=self.size)
+
+    def atom_norms(self, like: Tensor | None = None) -> Tensor:
+        """Return each coefficient's `Band.atom_norm`: `(size,)`."""
+        return self.spread(self.table("band_norms", self.reference() if like is None else like))
+
+    def _check_flat(self, coefficients: Tensor) -> None:
+        if coefficients.shape[-1:] != (self.size,):
+            raise InputError(
+                f"This frame has {self.size} coefficients, but the tensor has shape "
+                f"{tuple(coefficients.shape)}. Use the frame that made it."
+            )

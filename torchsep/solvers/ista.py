@@ -1,0 +1,103 @@
+"""Iterative soft thresholding, plain and accelerated.
+
+ISTA: Daubechies, Defrise and De Mol (2004). FISTA: Beck and Teboulle (2009).
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from torchsep.operators import LinearOperator
+from torchsep.operators.vectors import inner, magnitude, norm, ratio, trailing
+from torchsep.proximal import soft_threshold
+from torchsep.solvers.driver import Solver, Stop
+
+Shrink = Callable[[Tensor, Tensor], Tensor]
+
+
+class Iterate(NamedTuple):
+    """The estimate `x` and its residual `y - A x`, and the same for the next step's origin."""
+
+    x: Tensor
+    residual: Tensor
+    origin: Tensor
+    origin_residual: Tensor
+
+
+class ISTA(Solver[Iterate]):
+    """Minimise `||y - A x||^2 / 2 + ||weights x||_1`, at one `A` and one `A^H` a step.
+
+    Args:
+        operator: `A`.
+        observed: `y`, `(..., *operator.output_shape)`.
+        weights: Non-negative; broadcasts to `x`.
+        start: The first `x`; zero by default.
+        step_size: Broadcasts to `x`. By default just under `1 / ||A||^2`.
+        tolerance: Stop once a step changes `x` by less than this fraction of its norm.
+        shrink: Called as `shrink(x, threshold)`.
+    """
+
+    def __init__(
+        self,
+        operator: LinearOperator,
+        observed: Tensor,
+        weights: float | Tensor,
+        *,
+        start: Tensor | None = None,
+        step_size: float | Tensor | None = None,
+        tolerance: float | None = None,
+        shrink: Shrink = soft_threshold,
+    ) -> None:
+        self.operator, self.observed, self.weights = operator, observed, weights
+        self.initial, self.tolerance, self.shrink = start, tolerance, shrink
+        self.axes = len(operator.input_shape)
+        if step_size is None:  # the estimate of the norm is from below
+            size = operator.norm(like=observed)
+            step_size = trailing(ratio(torch.full_like(size, 0.95), size.square()), self.axes)
+        self.step_size = step_size
+        self.threshold = observed.real.new_ones(()) * step_size * weights
+
+    def start(self) -> Iterate:
+        x = self.initial
+        if x is None:
+            x, residual = self.operator.zeros_for(self.observed), self.observed
+        else:
+            residual = self.observed - self.operator(x)
+            x = x.expand(self.operator.zeros_for(residual).shape)
+        return Iterate(x, residual, x, residual)
+
+    def step(self, state: Iterate, iteration: int) -> Iterate:
+        descent = state.origin + self.step_size * self.operator.adjoint(state.origin_residual)
+        x = self.shrink(descent, self.threshold)
+        residual = self.observed - self.operator(x)
+        if momentum := self.momentum(iteration):
+            origin = torch.lerp(x, state.x, -momentum)
+            return Iterate(x, residual, origin, torch.lerp(residual, state.residual, -momentum))
+        return Iterate(x, residual, x, residual)
+
+    def momentum(self, iteration: int) -> float:
+        """How far beyond the new estimate the next step starts."""
+        return 0.0
+
+    def measure(self, state: Iterate) -> dict[str, Tensor]:
+        misfit = inner(state.residual, state.residual, len(self.operator.output_shape))
+        penalty = (self.weights * magnitude(state.x)).sum(tuple(range(-self.axes, 0)))
+        return {"objective": misfit / 2 + penalty, "misfit": misfit.sqrt()}
+
+    def finished(self, previous: Iterate, state: Iterate) -> dict[Stop, Tensor]:
+        if self.tolerance is None:
+            return {}
+        change = norm(state.x - previous.origin, self.axes)
+        return {Stop.CONVERGED: change <= self.tolerance * norm(state.x, self.axes)}
+
+
+class FISTA(ISTA):
+    """`ISTA` with momentum: the error in the objective falls as `1 / k^2`, not `1 / k`.
+
+    The momentum is Chambolle and Dossal's (2015), for which the estimates converge too.
+    """
+
+    def momentum(self, iteration: int) -> float:
+        return iteration / (iteration + 4)
