@@ -61,7 +61,7 @@ def reflection_response(earth: Earth, omega: Tensor, wavenumber: Tensor) -> Tens
     omega_squared, wavenumber_squared = omega.square(), wavenumber.square()
 
     def vertical_wavenumber(velocity: float) -> Tensor:
-        return torch.sqrt(omega_squared * velocity**-2 - wavenumber_squared)
+        return _decaying_root(omega_squared * velocity**-2 - wavenumber_squared)
 
     below = vertical_wavenumber(earth.velocities[-1]) * (1 / earth.densities[-1])
     response = torch.zeros_like(below)
@@ -71,6 +71,19 @@ def reflection_response(earth: Earth, omega: Tensor, wavenumber: Tensor) -> Tens
         above = vertical * (1 / density)
         total, contrast = above + below, above - below
         response = (contrast + total * response) / (total + contrast * response)
-        response *= torch.exp(-2j * thickness * vertical)
+        phase, decay = (
+            -2 * thickness * vertical.real,
+            (2 * thickness * vertical.imag).clamp(min=-20),
+        )
+        response *= torch.complex(phase.cos(), phase.sin()) * decay.exp()
         below = above
     return response
+
+
+def _decaying_root(square: Tensor) -> Tensor:
+    """Return the root of numbers below the real axis, several times faster than `torch.sqrt`."""
+    real, imaginary = square.real.contiguous(), square.imag.contiguous()
+    larger = ((torch.hypot(real, imaginary) + real.abs()) / 2).sqrt()
+    smaller = -imaginary / (2 * larger)
+    travels = real > 0
+    return torch.complex(larger.where(travels, smaller), -smaller.where(travels, larger))

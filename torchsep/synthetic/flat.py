@@ -51,8 +51,9 @@ def _random_earth(dice: Dice, seabed: float, duration: float, layers: int) -> Ea
     """Draw layers that fill the record and get faster with depth."""
     shares = [0.1 + dice.expovariate(1) for _ in range(layers)]
     times = [share / sum(shares) * (duration - seabed) for share in shares]
-    top, gain = dice.uniform(1550, 2000), dice.uniform(500, 2000)
-    density, contrast = dice.uniform(1300, 2200), dice.log_uniform(0.03, 0.12)
+    hardness = dice.random()
+    top, gain = 1520 + 500 * hardness * dice.random(), dice.uniform(400, 1200) * (1 + hardness)
+    density, contrast = 1150 + 1050 * hardness, dice.log_uniform(0.025, 0.1)
     velocities, densities = [WATER], [1000.0]
     for layer in range(layers + 1):
         depth = sum(shares[:layer]) / sum(shares)

@@ -47,12 +47,13 @@ class Line:
         index = torch.arange(stations, dtype=torch.float32)
         self.distances = (index[:, None] - index).abs() * spacing
         self.surface = ramp((torch.minimum(index, index.flip(0)) + 1) / margin)
-        response = _response(earth, band, index * spacing) * spacing
+        response = _response(earth, band, index * spacing).mul_(spacing)
         self.primaries = band.wavelet[:, None, None] * response
-        feedback = torch.eye(stations, dtype=torch.float32) + response * self.surface
-        # One matrix at a time stays in cache, and MKL's batched solver can hang on several threads.
-        pairs = zip(feedback, self.primaries, strict=True)
-        self.data = torch.stack([torch.linalg.solve(matrix, right) for matrix, right in pairs])
+        self.data = torch.empty_like(response)
+        identity = torch.eye(stations, dtype=response.dtype)
+        for frequency, matrix in enumerate(response):
+            feedback = identity + matrix * self.surface
+            self.data[frequency] = torch.linalg.solve(feedback, self.primaries[frequency])
 
     def srme(self, nearest: float, shots: Tensor, receivers: Tensor) -> Tensor:
         """Return -P P at these stations, from the data at offsets of `nearest` metres or more."""
@@ -70,7 +71,10 @@ def _response(earth: Scatterers, band: Band, stations: Tensor) -> Tensor:
     step = torch.exp(-1j * band.omega[0].real * times)
     response = step.new_empty(len(band.omega), len(stations), len(stations))
     strengths = earth.strengths * (1j * band.omega[:, None] / (2 * math.pi))
-    for index, strength in enumerate(strengths):
-        rays = rays * step
-        response[index] = (rays * strength) @ rays.T
+    # NumPy sees a matrix times its own transpose, and does half the work.
+    green, advance = (rays + 0j).numpy(), step.numpy()
+    for frequency, root in enumerate(strengths.sqrt().numpy()):
+        green *= advance
+        half = green * root
+        response[frequency] = torch.from_numpy(half @ half.T)
     return response

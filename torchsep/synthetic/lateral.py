@@ -58,6 +58,7 @@ def _random_earth(dice: Dice, band: Band, stations: int, spacing: float, salt: b
     fastest = dice.uniform(2100, 3000)
     count = dice.randint(4, 6)
     top_of_salt = dice.randint(1, 2) if salt else None
+    contrast = dice.uniform(0.35, 1)
     parts = []
 
     def add(positions: Tensor, times: Tensor, velocity: float, strengths: Tensor) -> None:
@@ -77,7 +78,7 @@ def _random_earth(dice: Dice, band: Band, stations: int, spacing: float, salt: b
         strength = 1 + 0.3 * dice.smooth((points,), 5)
         if layer == 0:
             shape = 0.5 * shape + dice.choice((0, 0.004)) * dice.smooth((points,), 25)
-            strength *= dice.uniform(0.2, 0.45)
+            strength *= contrast * dice.uniform(0.3, 0.5)
         elif layer == top_of_salt:
             dome = torch.exp(-(((across - dice.uniform(-0.3, 0.3)) / dice.uniform(0.15, 0.4)) ** 2))
             shape += dice.uniform(0.05, 0.15) * (0.5 - dome)
@@ -86,7 +87,7 @@ def _random_earth(dice: Dice, band: Band, stations: int, spacing: float, salt: b
         else:
             if dice.chance(0.3):
                 shape += dice.gauss(0, 0.02) * (across > dice.uniform(-0.4, 0.4))
-            strength *= dice.sign() * dice.uniform(0.05, 0.16)
+            strength *= contrast * dice.sign() * dice.uniform(0.05, 0.16)
         times = (time + relief * shape).clamp(min=0.4 * seabed)
         if layer == 0:
             deepest = float(times.max())
