@@ -105,3 +105,13 @@ def test_resample_against_a_closed_form():
 def test_bad_input(options, message):
     with pytest.raises(InputError, match=message):
         random_example(**{"seed": 0, **options})
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_float32_whatever_the_default_dtype(kind):
+    torch.set_default_dtype(torch.float64)
+    try:
+        for error in ERRORS:
+            check(random_example(1, kind, error, (8, 64)), (8, 64))
+    finally:
+        torch.set_default_dtype(torch.float32)

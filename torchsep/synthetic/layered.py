@@ -72,7 +72,7 @@ class PlaneWaves:
         if nearest > 0 or farthest < math.inf:
             count = data.shape[1]
             length = 2 ** math.ceil(math.log2(2 * count))
-            offsets = torch.fft.fftfreq(length, 1 / self.period).abs()
+            offsets = torch.fft.fftfreq(length, 1 / self.period, dtype=torch.float32).abs()
             kept = (offsets >= nearest) * ramp(5 * (1 - offsets / farthest))
             line = torch.complex(*(torch.fft.irfft(p, length) for p in (data.real, data.imag)))
             data = torch.fft.fft(line * kept)[:, :count]
