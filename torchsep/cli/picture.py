@@ -1,0 +1,48 @@
+"""The pictures that the commands save."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from torchsep.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from torchsep.survey import GatherResult
+
+_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "tif", "tiff")
+
+
+def picture_format(path: Path) -> str:
+    """Return the format that a picture's name asks for."""
+    suffix = path.suffix.lower().lstrip(".")
+    if suffix not in _FORMATS:
+        raise InputError(
+            f"{path} is not a picture's name. End it in .png, .pdf, .svg, .jpg or .tif."
+        )
+    return suffix
+
+
+def draw_result(result: "GatherResult") -> "Figure":
+    """Draw a separated gather, or the middle gather of a volume.
+
+    A raw prediction can have any amplitude, so it is drawn after the global match.
+    """
+    from torchsep import methods, plot
+
+    gather = result.gather
+    data, predictions = gather.read()
+    primaries, positions, title = result.primaries, gather.positions[0], gather.label
+    if data.ndim == 3:
+        middle = len(data) // 2
+        title = f"{title}, gather {middle + 1} of {len(data)}"
+        data, primaries, positions = data[middle], primaries[middle], positions[middle]
+        predictions = [prediction[middle] for prediction in predictions]
+    return plot.quality_control(
+        data,
+        methods.build("global")(data, predictions).multiples,
+        primaries,
+        next((file.interval for file in gather.files if file.interval), None),
+        start=float(gather.files[0].start_times(positions[:1])[0]),
+        title=f"{title} (the prediction is drawn after the global match)",
+    )

@@ -1,0 +1,56 @@
+"""Tell what kind of file a path holds, and open it."""
+
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import BinaryIO
+
+from torchsep.errors import InputError
+from torchsep.io.npy import open_npy
+from torchsep.io.segy import FILE_HEADER_SIZE, byte_order, open_segy
+from torchsep.io.su import open_su
+from torchsep.io.traces import TraceFile
+
+KIND_OF_SUFFIX = {".sgy": "SEG-Y", ".segy": "SEG-Y", ".seg": "SEG-Y", ".su": "SU", ".npy": "NumPy"}
+_READERS = {"SEG-Y": open_segy, "SU": open_su, "NumPy": open_npy}
+_ARCHIVES = {b"\x1f\x8b\x08": "gzip", b"PK\x03\x04": "zip or .npz", b"\xfd7zXZ": "xz"}
+
+
+def open_traces(path: str | PathLike[str]) -> TraceFile:
+    """Describe a SEG-Y, SU or .npy file, finding its byte order and sample format.
+
+    Only a few headers are read. A file that cannot be read rightly is refused, with the cause.
+    """
+    path = Path(path)
+    try:
+        if path.exists() and not path.is_file():
+            what = "a folder" if path.is_dir() else "a pipe or a device"
+            raise InputError(f"{path} is {what}. Give a SEG-Y, SU or .npy file.")
+        with path.open("rb") as stream:
+            return _open(path, stream, path.stat().st_size)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+
+
+def _open(path: Path, stream: BinaryIO, size: int) -> TraceFile:
+    head = stream.read(FILE_HEADER_SIZE)
+    if not head:
+        raise InputError(f"{path} is empty. Copy the file again.")
+    if head.startswith(b"\x93NUMPY"):
+        return open_npy(path, stream, size)
+
+    expected = KIND_OF_SUFFIX.get(path.suffix.lower(), "SEG-Y" if byte_order(head) else None)
+    refusal = InputError(f"{path} is not SEG-Y, SU or .npy, or is damaged. Give one of those.")
+    if expected:
+        try:
+            return _READERS[expected](path, stream, size)
+        except InputError as error:
+            refusal = error
+    for kind in ("SEG-Y", "SU"):  # a name can be wrong, so the content has the last word
+        if kind != expected and not (kind == "SU" and expected == "SEG-Y" and byte_order(head)):
+            with suppress(InputError):
+                return _READERS[kind](path, stream, size)
+    for magic, archive in _ARCHIVES.items():
+        if head.startswith(magic):
+            raise InputError(f"{path} is a {archive} archive. Unpack it, and give what it holds.")
+    raise refusal

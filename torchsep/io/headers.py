@@ -1,0 +1,78 @@
+"""The fields of the 240-byte trace header, by name or by byte position."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cache
+
+import numpy as np
+
+from torchsep.errors import InputError, unknown
+from torchsep.io.samples import ByteOrder, SampleFormat
+
+HEADER_SIZE = 240
+_EVERYDAY_NAMES = {
+    "shot": "fldr",
+    "ffid": "fldr",
+    "channel": "tracf",
+    "cmp": "cdp",
+    "inline": "iline",
+    "crossline": "xline",
+}
+
+
+@dataclass(frozen=True)
+class Field:
+    """An integer of `size` bytes that starts at `byte`, counted from 1 as the standard does."""
+
+    name: str
+    byte: int
+    size: int
+
+    def values(self, headers: np.ndarray, order: ByteOrder) -> np.ndarray:
+        """Pick this field out of the bytes `(traces, 240 or more)`."""
+        unsigned = self.name in ("ns", "dt")
+        stored = SampleFormat("unsigned integer" if unsigned else "integer", self.size, order)
+        raw = headers[:, self.byte - 1 : self.byte - 1 + self.size]
+        return stored.words(raw)[:, 0].astype(np.int32)
+
+
+def field(key: str | int) -> Field:
+    """Find a field by its SU or segyio name, in any letter case, or by its first byte."""
+    text = str(key).strip().lower()
+    if text.isdecimal():
+        return _field_at(int(text))
+    text = _EVERYDAY_NAMES.get(text, text)
+    if text in _positions():
+        return _field_at(_positions()[text])
+    common = ["fldr", "cdp", "offset", "ep", "tracf", "sx", "gx", "iline", "xline"]
+    nearest = get_close_matches(text, [*_positions(), *_EVERYDAY_NAMES], n=1)
+    error = unknown("trace header", key, dict.fromkeys(common + nearest))
+    raise InputError(f"{error} Any SU or segyio name, or a byte position, will also do.")
+
+
+def _field_at(byte: int) -> Field:
+    """Return the standard field that starts at `byte`; contractors' own bytes have no name."""
+    names = {start: name for name, start in reversed(_positions().items())}
+    if byte in names:
+        end = min((start for start in names if start > byte), default=HEADER_SIZE + 1)
+        return Field(names[byte], byte, min(end - byte, 4))
+    if 181 <= byte <= HEADER_SIZE - 3:
+        return Field(f"byte {byte}", byte, 4)
+    nearest = min(names, key=lambda start: abs(start - byte))
+    raise InputError(
+        f"No trace header field starts at byte {byte}. Bytes count from 1 to {HEADER_SIZE}; "
+        f"the nearest field is {names[nearest]}, at byte {nearest}."
+    )
+
+
+@cache
+def _positions() -> dict[str, int]:
+    """Map each name that segyio knows to its byte, the short SU names first."""
+    from segyio import su, tracefield
+
+    names = {**vars(su.words), **tracefield.keys}
+    return {
+        name.lower(): byte
+        for name, byte in names.items()
+        if isinstance(byte, int) and byte <= HEADER_SIZE
+    }

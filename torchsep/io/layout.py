@@ -1,0 +1,87 @@
+"""A guess at how a file divides into traces, and the evidence for it.
+
+Headers are often wrong about the trace length, so SEG-Y and SU are both opened by weighing each
+reading that the headers allow against the file's size and the headers of later traces.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from torchsep.errors import InputError
+from torchsep.io.headers import field
+from torchsep.io.samples import SampleFormat
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Traces of `samples` samples, each after its header, in bytes `start` to `end` of `stream`."""
+
+    stream: BinaryIO
+    start: int
+    end: int
+    header_size: int
+    samples: int
+    sample_format: SampleFormat
+
+    @property
+    def trace_size(self) -> int:
+        return self.header_size + self.samples * self.sample_format.size
+
+    @property
+    def traces(self) -> int:
+        return (self.end - self.start) // self.trace_size
+
+    @property
+    def spare_bytes(self) -> int:
+        return (self.end - self.start) % self.trace_size
+
+    def header_value(self, name: str, offset: int = 0) -> int:
+        """Read an unsigned field of the header that lies `offset` bytes after the first."""
+        wanted = field(name)
+        self.stream.seek(self.start + offset + wanted.byte - 1)
+        return int.from_bytes(self.stream.read(wanted.size), self.sample_format.order)
+
+    def headers_recur(self) -> bool:
+        """Say whether later headers repeat the first one's sample count, where they should lie."""
+        if not self.samples or self.traces < 2:
+            return False
+        probes = (0, 1, self.traces // 2, self.traces - 1)
+        claims = {self.header_value("ns", trace * self.trace_size) for trace in probes}
+        return len(claims) == 1 and claims != {0}
+
+    def evidence(self) -> tuple[float, bool]:
+        """Rank by recurring headers, then by whether the traces fill the file.
+
+        Headers also recur at every multiple of the true spacing, so the closest spacing wins.
+        """
+        return self.headers_recur() / self.trace_size, self.traces > 0 and not self.spare_bytes
+
+    def check(self, path: Path) -> None:
+        """Refuse a file that this layout does not explain, giving the cause."""
+        if self.end == self.start:
+            raise InputError(f"{path} has file headers but no traces. Export it again.")
+        if not self.samples:
+            raise InputError(
+                f"{path} gives 0 samples a trace in its headers. Set the sample count in them."
+            )
+        if not all(self.evidence()) and len(lengths := self._varying_lengths()) > 1:
+            raise InputError(
+                f"{path} has traces of unequal length, from {min(lengths)} to {max(lengths)} "
+                "samples. Pad them to one length."
+            )
+        if self.spare_bytes:
+            raise InputError(
+                f"{path} is cut short: it ends at byte {self.end}, in trace {self.traces + 1}, "
+                f"after {self.spare_bytes} of that trace's {self.trace_size} bytes. Copy the file "
+                f"again or, if it is whole, correct its headers, which give {self.samples} "
+                f"samples a trace ({self.sample_format})."
+            )
+
+    def _varying_lengths(self) -> set[int]:
+        """Follow each header's own length; return the lengths if they lead to the very end."""
+        offset, lengths = 0, set()
+        while self.start + offset < self.end and (samples := self.header_value("ns", offset)):
+            lengths.add(samples)
+            offset += self.header_size + samples * self.sample_format.size
+        return lengths if self.start + offset == self.end else set()

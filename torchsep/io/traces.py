@@ -1,0 +1,143 @@
+"""A file of equally long traces, read by position."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from torchsep.errors import InputError
+from torchsep.io.headers import HEADER_SIZE, field
+from torchsep.io.samples import SampleFormat
+
+_CHUNK_BYTES = 2**22
+
+
+@dataclass(frozen=True, kw_only=True)
+class TraceFile:
+    """Where the traces of a file lie, and how they are stored. `open_traces` makes one.
+
+    It holds no open handle and no samples, so it pickles and any process can read through it.
+
+    Attributes:
+        path: The file.
+        kind: "SEG-Y", "SU" or "NumPy".
+        shape: `(traces, samples)`, or an array's own shape.
+        sample_format: How one sample is stored.
+        first_byte: The offset of the first trace.
+        header_size: The bytes before each trace's samples.
+        interval: The sample interval in seconds, if the file gives one.
+        notes: What was odd about the file, and what was made of it.
+    """
+
+    path: Path
+    kind: str
+    shape: tuple[int, ...]
+    sample_format: SampleFormat
+    first_byte: int = 0
+    header_size: int = HEADER_SIZE
+    interval: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def traces(self) -> int:
+        """The number of traces."""
+        return int(np.prod(self.shape[:-1]))
+
+    @property
+    def samples(self) -> int:
+        """The number of samples in a trace."""
+        return self.shape[-1]
+
+    @property
+    def trace_size(self) -> int:
+        """The bytes of one trace with its header."""
+        return self.header_size + self.samples * self.sample_format.size
+
+    def read(self, positions: ArrayLike | None = None) -> np.ndarray:
+        """Return the traces at `positions`, counted from 0, as floats `(*positions, samples)`.
+
+        With no positions, return the whole file. NaN and infinity are refused.
+        """
+        if positions is None:
+            positions = np.arange(self.traces).reshape(self.shape[:-1])
+        wanted = self.checked(positions)
+        values = self.sample_format.decode(self._words(wanted))
+        if not np.isfinite(values).all():
+            row, sample = np.argwhere(~np.isfinite(values))[0]
+            raise InputError(
+                f"{self.path}: trace {wanted[row] + 1} holds "
+                f"{'NaN' if np.isnan(values[row, sample]) else 'infinity'} at sample {sample + 1} "
+                "(both counted from 1). Repair the trace or set it to zero."
+            )
+        return values.reshape(*np.shape(positions), self.samples)
+
+    def headers(self, *keys: str) -> dict[str, np.ndarray]:
+        """Return each named header field, for every trace, from one pass over the file."""
+        if not self.header_size:
+            raise InputError(f"{self.path} is an array with no trace headers. Use SEG-Y or SU.")
+        fields = {key: field(key) for key in keys}
+        columns = {key: np.empty(self.traces, np.int32) for key in fields}
+        for positions in self.chunks():
+            records = self.records(positions)
+            for key, column in columns.items():
+                column[positions] = fields[key].values(records, self.sample_format.order)
+        return columns
+
+    def start_times(self, positions: ArrayLike) -> np.ndarray:
+        """Return the time in seconds of the first sample of each trace at `positions`."""
+        wanted = self.checked(positions)
+        if not self.header_size:
+            return np.zeros(len(wanted))
+        records, order = self.records(wanted), self.sample_format.order
+        delay = field("delrt").values(records, order) / 1000
+        if self.kind != "SEG-Y":
+            return delay
+        scalar = field("ScalarTraceHeader").values(records, order)
+        factor = np.where(np.isin(np.abs(scalar), (10, 100, 1000, 10000)), np.abs(scalar), 1)
+        return np.where(scalar < 0, delay / factor, delay * factor)
+
+    def chunks(self) -> Iterator[np.ndarray]:
+        """Yield all positions, a few megabytes of traces at a time."""
+        step = max(1, _CHUNK_BYTES // self.trace_size)
+        for first in range(0, self.traces, step):
+            yield np.arange(first, min(first + step, self.traces))
+
+    def checked(self, positions: ArrayLike) -> np.ndarray:
+        """Return `positions` flattened, if each of them is a trace of this file."""
+        flat = np.ravel(positions)
+        if flat.dtype.kind not in "iu" or not flat.size or not 0 <= flat.min() <= flat.max():
+            raise InputError(f"{self.path}: give trace positions as whole numbers from 0.")
+        if flat.max() >= self.traces:
+            raise InputError(
+                f"{self.path} has no trace at position {flat.max()}. "
+                f"Give positions from 0 to {self.traces - 1}."
+            )
+        return flat.astype(np.int64)
+
+    def records(self, positions: np.ndarray) -> np.ndarray:
+        """Return the stored bytes `(len(positions), trace_size)`, headers included."""
+        records = np.empty((len(positions), self.trace_size), np.uint8)
+        with self.path.open("rb") as stream:
+            for run in consecutive(positions):
+                stream.seek(self.first_byte + int(positions[run.start]) * self.trace_size)
+                if stream.readinto(records[run].data) != records[run].size:
+                    raise InputError(
+                        f"{self.path} became shorter while it was being read. "
+                        "Run again when nothing is writing to it."
+                    )
+        return records
+
+    def frame_for(self, sample_format: SampleFormat) -> tuple[bytes, bytes]:
+        """Return the bytes before and after the traces, for a copy in `sample_format`."""
+        return b"", b""
+
+    def _words(self, positions: np.ndarray) -> np.ndarray:
+        return self.sample_format.words(self.records(positions)[:, self.header_size :])
+
+
+def consecutive(positions: np.ndarray) -> Iterable[slice]:
+    """Cut `positions` into runs that each take one read or write."""
+    cuts = (np.flatnonzero(np.diff(positions) != 1) + 1).tolist()
+    return map(slice, [0, *cuts], [*cuts, len(positions)])

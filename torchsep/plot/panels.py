@@ -1,0 +1,110 @@
+"""Gathers side by side, on one amplitude scale."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from torchsep.errors import InputError
+
+Array = torch.Tensor | np.ndarray
+
+
+def gathers(
+    panels: Mapping[str, Array],
+    interval: float | None = None,
+    *,
+    start: float = 0.0,
+    title: str | None = None,
+    clip: float | None = None,
+    columns: int | None = None,
+    colormap: str = "gray_r",
+) -> Figure:
+    """Draw gathers side by side on one scale, with traces across and time down.
+
+    Args:
+        panels: Each panel's title and its `(traces, samples)` array.
+        interval: The sample interval in seconds. Without one, the axis counts samples.
+        start: The time of the first sample, in seconds.
+        title: A line above all the panels.
+        clip: The amplitude at the ends of the scale. By default it is the 98th percentile of the
+            magnitudes in the first panel, muted samples aside.
+        columns: How many panels go in a row; by default all.
+        colormap: A matplotlib colour map's name.
+    """
+    images = {name: _as_image(name, panel) for name, panel in panels.items()}
+    if not images:
+        raise InputError("There are no panels. Give a title and a gather for each.")
+    for name, value in (("interval", interval), ("clip", clip), ("columns", columns)):
+        if value is not None and not 0 < value < np.inf:
+            raise InputError(f"{name} is {value!r}. Give a positive number.")
+    clip = clip or next(filter(None, map(_clip_level, images.values())), 1.0)
+    columns = min(columns or len(images), len(images))
+    rows = -(-len(images) // columns)
+    first, step = (start, interval) if interval else (1, 1)
+
+    figure = Figure(figsize=(1.4 + 2.9 * columns, 0.6 + 5.4 * rows), layout="constrained")
+    for index, (name, image) in enumerate(images.items()):
+        traces, samples = image.shape
+        axes = figure.add_subplot(rows, columns, index + 1)
+        drawn = axes.imshow(
+            image.T,
+            cmap=colormap,
+            vmin=-clip,
+            vmax=clip,
+            aspect="auto",
+            extent=(0.5, traces + 0.5, first + (samples - 0.5) * step, first - 0.5 * step),
+        )
+        axes.set_title(name, parse_math=False, fontsize="medium")
+        axes.set_xlabel("Trace")
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        if index % columns == 0:
+            axes.set_ylabel("Time (s)" if interval else "Sample")
+        elif samples == next(iter(images.values())).shape[1]:
+            axes.tick_params(labelleft=False)
+    figure.colorbar(drawn, ax=figure.axes, label="Amplitude", shrink=0.6, pad=0.02, aspect=30)
+    if title:
+        figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def quality_control(
+    data: Array,
+    prediction: Array,
+    primaries: Array,
+    interval: float | None = None,
+    *,
+    start: float = 0.0,
+    title: str | None = None,
+) -> Figure:
+    """Draw the data, the prediction, the primaries and what was removed, on the data's scale.
+
+    Match a raw prediction to the data first, or its panel may be blank or saturated.
+    """
+    panels = {"Data": data, "Prediction": prediction, "Primaries": primaries}
+    images = {name: _as_image(name, panel) for name, panel in panels.items()}
+    if len(shapes := {image.shape for image in images.values()}) > 1:
+        raise InputError(f"The gathers have shapes {sorted(shapes)}. Give three of one shape.")
+    images["Removed"] = images["Data"] - images["Primaries"]
+    return gathers(images, interval, start=start, title=title)
+
+
+def _as_image(name: str, panel: Array) -> np.ndarray:
+    if isinstance(panel, torch.Tensor):
+        panel = panel.detach().cpu()
+        panel = (panel if panel.is_complex() else panel.double()).numpy()
+    image = np.asarray(panel)
+    if image.ndim != 2 or not image.size or image.dtype.kind not in "biuf":
+        raise InputError(
+            f"The panel {name!r} has shape {image.shape} and type {image.dtype}. "
+            "Give a real (traces, samples) array."
+        )
+    return image.astype(np.float64, copy=False)
+
+
+def _clip_level(image: np.ndarray) -> float:
+    """Return a magnitude that few samples pass; muted ones do not drag it down."""
+    magnitudes = np.abs(image[np.isfinite(image) & (image != 0)])
+    return float(np.percentile(magnitudes, 98)) if magnitudes.size else 0.0
