@@ -116,6 +116,8 @@ def test_a_config_and_its_overrides(command, head, encoding):
         ("frame: {_target_: torchsep.operators.Curvelet, angels: 8}", "Did you mean 'angles'"),
         ("method: global\nmatch: [1", "line 2"),
         ("- global", "a list"),
+        ("", "is empty"),
+        ("ndim: '2'", "ndim is '2'"),
         ("match: ${absent}", "absent"),
     ],
 )

@@ -85,6 +85,8 @@ def _read_config(path: Path) -> DictConfig:
         raise InputError(
             f"{path} is not a YAML config. {_first_line(error)}. Write lines of 'option: value'."
         ) from error
+    if not tree:
+        raise InputError(f"{path} is empty. Write lines of 'option: value', or leave out --config.")
     if not isinstance(tree, DictConfig):
         raise InputError(f"{path} holds a list. Write lines of 'option: value'.")
     return tree

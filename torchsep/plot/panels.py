@@ -59,7 +59,9 @@ def gathers(
         )
         axes.set_title(name, parse_math=False, fontsize="medium")
         axes.set_xlabel("Trace")
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        axes.xaxis.set_major_locator(
+            MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        )
         if index % columns == 0:
             axes.set_ylabel("Time (s)" if interval else "Sample")
         elif samples == next(iter(images.values())).shape[1]:
