@@ -17,7 +17,7 @@ from torchsep.operators.vectors import trailing
 class Method(nn.Module):
     """A separation method: built from its options, then called as `method(data, prediction)`.
 
-    A subclass gives `estimate`. Checks, batching, scaling, the global match and mutes are done here.
+    A subclass gives `estimate`. Checks, batching, scaling, matching and mutes are done here.
 
     Args:
         ndim: The last 2 axes are a gather, or the last 3 a volume. Axes before them are a batch.

@@ -20,7 +20,7 @@ class Bayesian(Method):
 
         ||w1 x1||_1 + ||w2 x2||_1 + ||A x2 - b2||^2 + eta ||A (x1 + x2) - b||^2
 
-    for data `b` and prediction `b2`, with `w1 = lambda1 |A^H b2|` and `w2 = lambda2 |A^H (b - b2)|`.
+    for data `b` and prediction `b2`; `w1 = lambda1 |A^H b2|` and `w2 = lambda2 |A^H (b - b2)|`.
     Each of several predictions, such as the orders of multiples, gets a source of its own.
 
     Args:
@@ -102,8 +102,8 @@ def unmixing(
 
         sum_j ||w_j x_j||_1 + sum_i eta_i ||A sum_j psi_ij x_j - b_i||^2
 
-    The solver's objective is half of that. Each source steps by the inverse of its own curvature, as
-    in the printed iteration, shortened where the coupling between sources needs it.
+    The solver's objective is half of that. Each source steps by the inverse of its own curvature,
+    as in the printed iteration, shortened where the coupling between sources needs it.
 
     Args:
         frame: `A^H`.
@@ -119,8 +119,8 @@ def unmixing(
     coupling = torch.linalg.eigvalsh(hessian * torch.outer(curvature.rsqrt(), curvature.rsqrt()))[
         -1
     ]
-    # FISTA needs a step of at most 1 / coupling. ISTA needs under twice that, which the printed unit
-    # step is for two sources.
+    # FISTA needs a step of at most 1 / coupling. ISTA needs under twice that, which the printed
+    # unit step is for two sources.
     shortening = coupling if accelerated or len(hessian) > 2 else 1
     return (FISTA if accelerated else ISTA)(
         Matrix(weighted, frame.shape) @ Each(frame.H, len(hessian)),

@@ -21,7 +21,7 @@ FRAMES: dict[str, Callable[[tuple[int, ...]], Frame]] = {
 
 def check_frame(frame: FrameOption) -> FrameOption:
     """Return the option if it can give a frame."""
-    return frame if callable(frame) else check_choice("frame", frame, FRAMES)
+    return frame if callable(frame) else check_choice("frame", str(frame), FRAMES)
 
 
 def frame_for(option: FrameOption, data: Tensor) -> Frame:
@@ -34,7 +34,7 @@ def frame_for(option: FrameOption, data: Tensor) -> Frame:
     if isinstance(option, str):
         return _named(option, shape)
     built = hasattr(option, "adjoint") and not isinstance(option, type)
-    frame: Any = option if built else option(padded_shape(shape))  # type: ignore[arg-type]
+    frame: Any = option if built else option(padded_shape(shape))
     if not isinstance(frame, Frame):
         own_shape = getattr(frame, "input_shape", getattr(frame, "shape", shape))
         frame = _Foreign(frame, data.new_zeros(1, *(own_shape if built else padded_shape(shape))))

@@ -2,8 +2,9 @@
 
 from torch import Tensor
 
+from torchsep.errors import check_count
 from torchsep.methods.base import Method
-from torchsep.methods.matching import DAMPING, TAPS, global_match
+from torchsep.methods.matching import DAMPING, REWEIGHTINGS, TAPS, global_match
 from torchsep.methods.options import Number, check_number, check_taps, number
 from torchsep.methods.problem import Problem
 from torchsep.methods.result import Estimate
@@ -17,15 +18,24 @@ class Global(Method):
     Args:
         taps: The filter's length in samples, odd. It reaches a quarter of the record at most.
         damping: White noise added to each prediction, as a fraction of its energy.
+        reweightings: Passes that weigh down the loud parts of what is left, where primaries would
+            bias the fit. 0 gives plain least squares.
         match: Off, the predictions are subtracted as they are.
     """
 
     def __init__(
-        self, *, taps: int = TAPS, damping: Number = DAMPING, ndim: int = 2, match: bool = True
+        self,
+        *,
+        taps: int = TAPS,
+        damping: Number = DAMPING,
+        reweightings: int = REWEIGHTINGS,
+        ndim: int = 2,
+        match: bool = True,
     ) -> None:
         super().__init__(ndim=ndim, match=match)
         self.taps = check_taps(taps)
         self.damping = check_number("damping", damping)
+        self.reweightings = check_count("reweightings", reweightings, minimum=0)
 
     def matched(self, problem: Problem) -> Tensor:
         return problem.predictions  # the match is this method's estimate
@@ -34,5 +44,7 @@ class Global(Method):
         if not self.match:
             return Estimate(problem.predictions.sum(1))
         damping = number(self.damping, problem.data)
-        matched, filters = global_match(problem.data, problem.predictions, self.taps, damping)
+        matched, filters = global_match(
+            problem.data, problem.predictions, self.taps, damping, self.reweightings
+        )
         return Estimate(matched.sum(1), filters=filters)

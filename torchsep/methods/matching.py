@@ -1,46 +1,72 @@
-"""The global match: one least-squares filter per prediction, for a whole gather."""
+"""The global match: one filter per prediction, for a whole gather."""
 
 import torch
 from torch import Tensor
 from torch.nn import functional
 
+from torchsep.methods.linear_algebra import precise, solve_small
 from torchsep.operators.padding import fast_length
-from torchsep.operators.vectors import power, ratio
+from torchsep.operators.vectors import power
 
-TAPS = 41
+TAPS = 31
 DAMPING = 1e-4
+REWEIGHTINGS = 2
 
 
 def global_match(
-    data: Tensor, predictions: Tensor, taps: int = TAPS, damping: float | Tensor = DAMPING
+    data: Tensor,
+    predictions: Tensor,
+    taps: int = TAPS,
+    damping: float | Tensor = DAMPING,
+    reweightings: int = REWEIGHTINGS,
 ) -> tuple[Tensor, Tensor]:
-    """Minimise `||data - sum_j f_j * prediction_j||^2 + damping sum_j ||prediction_j||^2 ||f_j||^2`.
+    """Fit `data` by `sum_j f_j * prediction_j`, in the damped least-squares sense.
+
+    Each reweighting fits what is left, divided by its own envelope, so that the filters are decided
+    where multiples stand alone and not by their chance overlap with the strongest primaries.
 
     Takes `(batch, *shape)` and `(batch, count, *shape)`. Returns the filtered predictions, and the
-    centred filters `(batch, count, taps)`. The normal equations come from correlations by FFT.
+    centred filters `(batch, count, taps)`.
     """
-    count, samples = predictions.shape[1], data.shape[-1]
+    samples = data.shape[-1]
     reach = min(taps // 2, samples // 4)
     length = 2 * fast_length(samples // 2 + reach + 1)
-    lags = torch.arange(-reach, reach + 1, device=data.device)
-    traces = predictions.flatten(2, -2)
+    spectra = torch.fft.rfft(predictions.flatten(2, -2), length)
+    filters = data.new_zeros(*predictions.shape[:2], 2 * reach + 1)
+    left = data
+    for _ in range(max(reweightings, 1)):
+        weights = _inverse_envelope(left) if reweightings else torch.ones_like(left)
+        traces = torch.cat([predictions, left[:, None]], 1) * weights[:, None]
+        filters = filters + _least_squares(traces.flatten(2, -2), reach, length, damping)
+        centred = functional.pad(filters, (0, length - 2 * reach - 1)).roll(-reach, -1)
+        matched = torch.fft.irfft(spectra * torch.fft.rfft(centred)[:, :, None], length)
+        matched = matched[..., :samples].reshape(predictions.shape)
+        left = data - matched.sum(1)
+    return matched, functional.pad(filters, (taps // 2 - reach,) * 2)
+
+
+def _inverse_envelope(x: Tensor) -> Tensor:
+    """One over the RMS in about 24 traces by 24 samples, with a floor. `x` is at most unit RMS."""
+    gathers = x.flatten(1, -2).unflatten(1, (-1, x.shape[-2]))
+    cell = (min(8, x.shape[-2]), min(8, x.shape[-1]))
+    local = functional.avg_pool2d(gathers.square(), cell, ceil_mode=True)
+    local = functional.avg_pool2d(functional.pad(local, (1, 1, 1, 1), "replicate"), 3, 1)
+    weights = (local + 0.1 * local.mean((1, 2, 3), keepdim=True) + 1e-6).rsqrt()
+    return functional.interpolate(weights, x.shape[-2:], mode="bilinear").reshape(x.shape)
+
+
+def _least_squares(traces: Tensor, reach: int, length: int, damping: float | Tensor) -> Tensor:
+    """Fit the last of `(batch, count + 1, traces, samples)` by the others, through correlations."""
+    lags = torch.arange(-reach, reach + 1, device=traces.device)
     spectra = torch.fft.rfft(traces, length)
-    target = torch.fft.rfft(data.flatten(1, -2), length)
-
-    def correlate(first: Tensor, second: Tensor) -> Tensor:
-        return torch.fft.irfft(precise((first.conj() * second).sum(-2)), length)
-
-    right = correlate(spectra, target[:, None])[..., lags].flatten(1)
-    gram = correlate(spectra[:, :, None], spectra[:, None])[..., lags[:, None] - lags]
-    gram = gram.transpose(2, 3).flatten(3).flatten(1, 2) - _overhang(traces, reach)
-    energy = precise(power(traces).sum((2, 3))).repeat_interleave(len(lags), 1)
-    floor = damping + torch.finfo(data.dtype).eps
-    ridge = torch.diag_embed(torch.where(energy > 0, floor * energy, 1))
-    filters = solve_small(gram + ridge, right).unflatten(1, (count, -1)).to(data.dtype)
-
-    response = torch.fft.rfft(functional.pad(filters, (0, length - len(lags))).roll(-reach, -1))
-    matched = torch.fft.irfft(spectra * response[:, :, None], length)[..., :samples]
-    return matched.reshape(predictions.shape), functional.pad(filters, (taps // 2 - reach,) * 2)
+    products = (spectra[:, :-1, None].conj() * spectra[:, None]).sum(-2)
+    correlations = torch.fft.irfft(precise(products), length)
+    gram = correlations[:, :, :-1][..., lags[:, None] - lags].transpose(2, 3)
+    gram = gram.flatten(3).flatten(1, 2) - _overhang(traces[:, :-1], reach)
+    energy = precise(power(traces[:, :-1]).sum((2, 3))).repeat_interleave(len(lags), 1)
+    ridge = torch.where(energy > 0, (damping + torch.finfo(traces.dtype).eps) * energy, 1)
+    right = correlations[:, :, -1][..., lags]
+    return solve_small(gram + ridge.diag_embed(), right.flatten(1)).view_as(right).to(traces.dtype)
 
 
 def _overhang(traces: Tensor, reach: int) -> Tensor | float:
@@ -52,17 +78,3 @@ def _overhang(traces: Tensor, reach: int) -> Tensor | float:
     rows = torch.cat([head, tail], 2).unfold(-1, 2 * reach + 1, 1).flip(-1)
     rows = precise(rows.permute(0, 1, 4, 2, 3).flatten(3).flatten(1, 2))
     return rows @ rows.mT
-
-
-def precise(x: Tensor) -> Tensor:
-    """Return `x` in double precision, on devices that have it."""
-    if x.device.type == "mps":
-        return x
-    return x.to(torch.complex128 if x.is_complex() else torch.float64)
-
-
-def solve_small(matrices: Tensor, right: Tensor) -> Tensor:
-    """Solve a batch of small regular systems, `(..., n, n)` and `(..., n)`, with no host sync."""
-    if matrices.shape[-1] == 1:
-        return ratio(right, matrices[..., 0])
-    return torch.linalg.solve_ex(matrices, right[..., None]).result[..., 0]

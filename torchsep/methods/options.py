@@ -42,7 +42,7 @@ def check_sizes(name: str, sizes: Sizes, minimum: int = 1) -> tuple[int, ...]:
     )
     if not 1 <= len(listed) <= 3:
         raise InputError(f"{name} is {sizes!r}. Give (traces, samples), or one size per axis.")
-    return tuple(check_count(name, size, minimum) for size in listed)  # type: ignore[arg-type]
+    return tuple(check_count(name, size, minimum) for size in listed)
 
 
 def per_axis(name: str, sizes: tuple[int, ...], ndim: int) -> tuple[int, ...]:

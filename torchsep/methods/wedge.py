@@ -8,7 +8,7 @@ from torch import Tensor
 from torchsep.errors import check_choice
 from torchsep.methods.base import Method
 from torchsep.methods.frames import FrameOption, check_frame, frame_for
-from torchsep.methods.matching import solve_small
+from torchsep.methods.linear_algebra import solve_small
 from torchsep.methods.options import Number, Sizes, check_number, check_sizes, number, per_axis
 from torchsep.methods.problem import Problem
 from torchsep.methods.result import Estimate
@@ -58,7 +58,8 @@ class Wedge(Method):
         extent = getattr(frame, "frame", frame).shape
         counts = [max(round(2 * side / size), 1) for side, size in zip(extent, window, strict=True)]
 
-        corrections, filters = [], []
+        corrections: list[Tensor] = []
+        filters: list[Tensor] = []
         for model, target in zip(split(models), split(left), strict=True):
             grid = model.shape[3:]
             local = self.fit == "windows" and len(grid) == problem.ndim

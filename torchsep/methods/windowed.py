@@ -12,7 +12,7 @@ from torch.nn import functional
 from torchsep.errors import check_choice, check_count
 from torchsep.methods.base import Method
 from torchsep.methods.cells import Cells
-from torchsep.methods.matching import solve_small
+from torchsep.methods.linear_algebra import solve_small
 from torchsep.methods.options import (
     Number,
     Sizes,
@@ -36,7 +36,7 @@ class Windowed(Method):
 
     All windows are solved as one batch. Their filters are damped towards the global match, not
     towards zero, so a faint copy of the primaries in a prediction is not amplified.
-    `Separation.filters` is `(..., *windows, predictions, channels, taps)`, for the matched predictions.
+    `Separation.filters` is `(..., *windows, predictions, channels, taps)`, after the match.
 
     Args:
         window: `(traces, samples)`, or a size per axis. Windows overlap by half.

@@ -3,7 +3,7 @@
 import torch
 
 from torchsep.operators.base import LinearOperator
-from torchsep.operators.vectors import inner, norm, random_vector
+from torchsep.operators.vectors import inner, norm, random_vector, ratio
 
 
 def dot_test(operator: LinearOperator, dtype: torch.dtype = torch.float64, seed: int = 0) -> float:
@@ -21,4 +21,4 @@ def dot_test(operator: LinearOperator, dtype: torch.dtype = torch.float64, seed:
         y = image / size + noise / norm(noise, noise.ndim) / 2 if size > 0 else noise
         back = operator.adjoint(y)
         left, right = inner(image, y, y.ndim), inner(x.expand_as(back), back, back.ndim)
-        return float((left - right).abs() / max(left.abs(), right.abs(), torch.finfo(dtype).tiny))
+        return float(ratio((left - right).abs(), left.abs().maximum(right.abs())))

@@ -49,7 +49,7 @@ class Diagonal(LinearOperator):
 class Matrix(LinearOperator):
     """Multiply by an `(m, n)` matrix: `(..., n, *shape)` to `(..., m, *shape)`.
 
-    With a `shape` it mixes `n` arrays into `m`: a Kronecker product with the identity, never formed.
+    With a `shape` it mixes `n` arrays into `m`: a Kronecker product that is never formed.
     """
 
     entries: Tensor

@@ -19,7 +19,7 @@ def pad_to(x: Tensor, shape: Sequence[int]) -> Tensor:
     """Append zeros to the last axes of `x`, or cut them, so that they have `shape`."""
     growth = [new - old for new, old in zip(shape, x.shape[-len(shape) :], strict=True)]
     if max(growth) <= 0:
-        return x[(..., *map(slice, shape))]
+        return x[(..., *[slice(side) for side in shape])]
     return functional.pad(x, [amount for extra in reversed(growth) for amount in (0, extra)])
 
 

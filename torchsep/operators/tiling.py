@@ -1,7 +1,7 @@
 """The curvelet tiling of the frequency plane, as tables for a gather and a multiplication.
 
 Frequencies are in cycles per sample. A *cone* is where one axis has the highest frequency. A *tile*
-holds all wedges of one scale and cone, each wrapped onto the same rectangle: the frequency index `k`
+holds all wedges of one scale and cone, each wrapped onto the same rectangle: frequency index `k`
 lands on `k mod side`. Only one wedge of each opposite pair is kept, the one at positive frequencies
 of the last axis, so that a phase rotation in time is the same complex factor in every wedge.
 """

@@ -107,7 +107,7 @@ def select(mask: Tensor, chosen: State, other: State) -> State:
 def _check_rules(
     done: Tensor | None, rules: dict[Stop, Tensor]
 ) -> tuple[Tensor | None, Stop | None]:
-    """Return which items have stopped and, if that is all of them, the rule that stopped the last."""
+    """Return which items have stopped and, if that is all, the rule that stopped the last."""
     for reason, met in rules.items():
         done = met if done is None else done | met
         if not done.is_meta and done.all():

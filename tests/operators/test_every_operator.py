@@ -1,0 +1,115 @@
+"""One list of operators drives the tests that all of them must pass."""
+
+import io
+import pickle
+
+import pytest
+import torch
+
+from torchsep import InputError
+from torchsep import operators as ops
+from torchsep.operators.vectors import random_vector
+
+
+def noise(*shape, dtype=torch.float64):
+    return torch.randn(*shape, dtype=dtype, generator=torch.Generator().manual_seed(7))
+
+
+OPERATORS = {
+    "curvelet": lambda: ops.Curvelet((9, 12)),
+    "curvelet-real": lambda: ops.Curvelet((17, 16), complex=False),
+    "curvelet-3d": lambda: ops.Curvelet((8, 9, 8), finest="curvelet"),
+    "curvelet-adjoint": lambda: ops.Curvelet((9, 12), finest="wavelet").H,
+    "padded": lambda: ops.Padded(ops.Curvelet((10, 12)), (7, 9)),
+    "diagonal": lambda: ops.Diagonal(noise(3, 4, dtype=torch.complex128)),
+    "matrix": lambda: ops.Matrix(noise(3, 2), (4, 5)),
+    "each": lambda: ops.Each(ops.Curvelet((8, 8)), 2),
+    "composition": lambda: ops.Curvelet((8, 9)) @ ops.Diagonal(noise(8, 9)),
+    "sum": lambda: 2.5 * ops.Matrix(noise(4, 4)) - ops.Diagonal(noise(4)),
+}
+
+
+@pytest.fixture(params=OPERATORS)
+def operator(request):
+    return OPERATORS[request.param]()
+
+
+def sample(operator, *batch, dtype=torch.float64):
+    shape = (*batch, *operator.input_shape)
+    return random_vector(shape, operator.complex_input, torch.empty(0, dtype=dtype), seed=3)
+
+
+def test_dot_test_in_both_precisions(operator):
+    assert ops.dot_test(operator, torch.float32) < 1e-5
+    assert ops.dot_test(operator.H) < 1e-12
+
+
+def test_batch_and_vmap_give_what_a_loop_gives(operator):
+    x = sample(operator, 2, 3)
+    looped = torch.stack([torch.stack([operator(item) for item in row]) for row in x])
+    assert looped.shape == (2, 3, *operator.output_shape)
+    torch.testing.assert_close(operator(x), looped)
+    torch.testing.assert_close(torch.func.vmap(operator, 1, 1)(x), looped)
+    torch.testing.assert_close(torch.func.vmap(operator.H)(looped), operator.adjoint(looped))
+
+
+def test_derivatives(operator):
+    x = sample(operator).requires_grad_()
+    assert torch.autograd.gradcheck(operator, x, fast_mode=True, check_forward_ad=True)
+    assert torch.autograd.gradgradcheck(lambda x: operator(x) ** 2, x, fast_mode=True)
+    tangent = x.detach().flip(-1)
+    torch.testing.assert_close(torch.func.jvp(operator, (x,), (tangent,))[1], operator(tangent))
+
+
+def test_precision_follows_the_input_and_inputs_are_kept(operator):
+    x = sample(operator, dtype=torch.float32)
+    y = operator(x)
+    copies = x.clone(), y.clone()
+    assert y.dtype.to_real() == torch.float32
+    assert operator.adjoint(y).dtype == x.dtype
+    torch.testing.assert_close((x, y), copies, rtol=0, atol=0)
+
+
+@pytest.mark.parametrize("device", ["meta", *["cuda"] * torch.cuda.is_available()])
+def test_devices(operator, device):
+    x = sample(operator, 2)
+    expected = operator.adjoint(operator(x))
+    moved = operator.to(device)
+    assert all(buffer.device.type == device for buffer in moved.buffers())
+    back = moved.adjoint(moved(x.to(device)))
+    assert (back.device.type, back.shape) == (device, x.shape)
+    if device != "meta":
+        torch.testing.assert_close(back.cpu(), expected)
+
+
+def test_pickle(operator):
+    x = sample(operator)
+    expected = operator(x)
+    torch.testing.assert_close(pickle.loads(pickle.dumps(operator))(x), expected)
+    torch.save(operator, file := io.BytesIO())
+    loaded = torch.load(io.BytesIO(file.getvalue()), weights_only=False)
+    torch.testing.assert_close(loaded(x), expected)
+
+
+def test_frames_are_parseval_and_store_nothing(operator):
+    if not isinstance(operator, ops.Frame):
+        pytest.skip("not a frame")
+    x = sample(operator)
+    operator.float()
+    torch.testing.assert_close(operator.adjoint(operator(x)), x, rtol=0, atol=1e-12)
+    assert not operator.state_dict()
+
+
+def test_norm_matches_the_dense_matrix(operator):
+    x = sample(operator)
+    pack = torch.view_as_complex if operator.complex_input else torch.clone
+    real = torch.view_as_real(x) if operator.complex_input else x
+    images = operator(pack(torch.eye(real.numel(), dtype=real.dtype).view(-1, *real.shape)))
+    dense = (torch.view_as_real(images) if images.is_complex() else images).flatten(1)
+    expected = torch.linalg.matrix_norm(dense, 2)
+    assert 0.97 * expected <= operator.norm(60, like=x) <= expected * (1 + 1e-9)
+
+
+def test_wrong_shape_is_refused(operator):
+    with pytest.raises(InputError, match="last axes"):
+        operator(torch.zeros(*operator.input_shape[:-1], operator.input_shape[-1] + 1))
