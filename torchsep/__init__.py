@@ -11,7 +11,17 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = ["InputError", "Separation", "separate"]
 
-_SUBPACKAGES = ("io", "methods", "metrics", "operators", "plot", "proximal", "solvers", "synthetic")
+_SUBPACKAGES = (
+    "io",
+    "methods",
+    "metrics",
+    "operators",
+    "plot",
+    "proximal",
+    "solvers",
+    "survey",
+    "synthetic",
+)
 
 
 def __getattr__(name: str) -> Any:

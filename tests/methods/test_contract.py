@@ -46,8 +46,8 @@ def test_improves_a_shot_and_the_parts_sum_to_it(method):
 
 
 def test_two_half_predictions_do_as_well_as_one(method):
-    early = torch.linspace(4, -3, 256).clamp(0, 1)
-    halves = [SHOT.prediction * early * 1e4, SHOT.prediction * (early - 1)]
+    left = torch.linspace(3, -2, 48).clamp(0, 1)[:, None]
+    halves = [SHOT.prediction * left * 1e4, SHOT.prediction * (left - 1)]
     one, two = method(SHOT.data, SHOT.prediction), method(SHOT.data, halves)
     assert snr(SHOT.primaries, two.primaries) > snr(SHOT.primaries, one.primaries) - 1.5
 

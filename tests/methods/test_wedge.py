@@ -23,7 +23,7 @@ def test_windows_follow_a_gain_that_one_per_wedge_cannot():
     prediction = torch.randn(64, 128)
     data = prediction * torch.linspace(0.3, 2, 128)
     whole, local = (
-        Wedge(fit=fit, window=(32, 32))(data, prediction).primaries.norm()
+        Wedge(fit=fit, window=(32, 32), damping=0.1)(data, prediction).primaries.norm()
         for fit in ("wedge", "windows")
     )
     assert local < 0.3 * whole

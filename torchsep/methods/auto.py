@@ -16,6 +16,4 @@ class Auto(Method):
         first = Windowed(norm="l1").estimate(problem)
         assert first.multiples is not None
         problem = replace(problem, predictions=(first.multiples * problem.live)[:, None])
-        return replace(
-            first, multiples=Wedge(damping=1.0).estimate(problem).multiples, filters=None
-        )
+        return replace(first, multiples=Wedge().estimate(problem).multiples, filters=None)

@@ -1,0 +1,22 @@
+"""Timing that is fair to both sides of a comparison."""
+
+from collections.abc import Callable
+from statistics import median
+from time import perf_counter
+from typing import TypeVar
+
+Result = TypeVar("Result")
+Row = dict[str, object]
+
+
+def once(work: Callable[[], Result]) -> tuple[float, Result]:
+    """Return the seconds that one call takes, and its result."""
+    start = perf_counter()
+    result = work()
+    return perf_counter() - start, result
+
+
+def race(*contenders: Callable[[], object], rounds: int = 15) -> list[float]:
+    """Return each one's median seconds. They take turns, after one round to warm up."""
+    times = [[once(work)[0] for work in contenders] for _ in range(rounds + 1)]
+    return [median(column) for column in zip(*times[1:], strict=True)]
