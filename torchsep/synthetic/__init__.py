@@ -1,8 +1,17 @@
 """Modelled marine data whose true primaries and multiples are known."""
 
+from torchsep.synthetic.crossing import crossing_events
 from torchsep.synthetic.earth import Earth
 from torchsep.synthetic.example import Example
 from torchsep.synthetic.generator import ERRORS, KINDS, random_example
 from torchsep.synthetic.layered import layered_shot
 
-__all__ = ["ERRORS", "KINDS", "Earth", "Example", "layered_shot", "random_example"]
+__all__ = [
+    "ERRORS",
+    "KINDS",
+    "Earth",
+    "Example",
+    "crossing_events",
+    "layered_shot",
+    "random_example",
+]

@@ -1,0 +1,8 @@
+# @package _global_
+defaults:
+  - override /data: crossing
+  - override /method: threshold
+
+# The prediction has the true wavelet and amplitudes, as in the paper.
+method:
+  match: false
