@@ -16,6 +16,10 @@ FrameOption = str | Frame | Callable[[tuple[int, ...]], Any]
 
 FRAMES: dict[str, Callable[[tuple[int, ...]], Frame]] = {
     "curvelet": operators.Curvelet,
+    "wavelet": operators.Wavelet,
+    "fourier": operators.Fourier,
+    "cosine": operators.Cosine,
+    "identity": operators.Identity,
 }
 
 

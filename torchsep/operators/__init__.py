@@ -2,19 +2,27 @@
 
 from torchsep.operators.adjoint_check import dot_test
 from torchsep.operators.base import LinearOperator
+from torchsep.operators.cosine import Cosine
 from torchsep.operators.curvelet import Curvelet
+from torchsep.operators.fourier import Fourier
 from torchsep.operators.frame import Band, Frame
+from torchsep.operators.identity import Identity
 from torchsep.operators.matrices import Diagonal, Each, Matrix
 from torchsep.operators.padding import Padded
+from torchsep.operators.wavelet import Wavelet
 
 __all__ = [
     "Band",
+    "Cosine",
     "Curvelet",
     "Diagonal",
     "Each",
+    "Fourier",
     "Frame",
+    "Identity",
     "LinearOperator",
     "Matrix",
     "Padded",
+    "Wavelet",
     "dot_test",
 ]
