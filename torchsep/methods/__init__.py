@@ -2,10 +2,12 @@
 
 from torchsep.methods.auto import Auto
 from torchsep.methods.base import Method
-from torchsep.methods.bayesian import Bayesian
+from torchsep.methods.bayesian import Bayesian, unmixing
+from torchsep.methods.denoising import denoise
 from torchsep.methods.global_filter import Global
 from torchsep.methods.problem import Problem
 from torchsep.methods.registry import METHODS, build, separate
+from torchsep.methods.relaxation import Relaxation
 from torchsep.methods.result import Estimate, Separation
 from torchsep.methods.threshold import Threshold
 from torchsep.methods.wedge import Wedge
@@ -19,10 +21,13 @@ __all__ = [
     "Global",
     "Method",
     "Problem",
+    "Relaxation",
     "Separation",
     "Threshold",
     "Wedge",
     "Windowed",
     "build",
+    "denoise",
     "separate",
+    "unmixing",
 ]

@@ -12,6 +12,7 @@ from torchsep.methods.base import Method
 from torchsep.methods.bayesian import Bayesian
 from torchsep.methods.global_filter import Global
 from torchsep.methods.problem import Arrays
+from torchsep.methods.relaxation import Relaxation
 from torchsep.methods.result import Separation
 from torchsep.methods.threshold import Threshold
 from torchsep.methods.wedge import Wedge
@@ -22,6 +23,7 @@ METHODS: dict[str, type[Method]] = {
     "global": Global,
     "windowed": Windowed,
     "threshold": Threshold,
+    "relaxation": Relaxation,
     "bayesian": Bayesian,
     "wedge": Wedge,
 }

@@ -19,7 +19,9 @@ def pad_to(x: Tensor, shape: Sequence[int]) -> Tensor:
     """Append zeros to the last axes of `x`, or cut them, so that they have `shape`."""
     growth = [new - old for new, old in zip(shape, x.shape[-len(shape) :], strict=True)]
     if max(growth) <= 0:
-        return x[(..., *[slice(side) for side in shape])]
+        for axis, side in enumerate(shape, -len(shape)):
+            x = x.narrow(axis, 0, side)
+        return x
     return functional.pad(x, [amount for extra in reversed(growth) for amount in (0, extra)])
 
 

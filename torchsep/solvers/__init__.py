@@ -2,5 +2,6 @@
 
 from torchsep.solvers.driver import Solution, Solver, Stop, solve
 from torchsep.solvers.ista import FISTA, ISTA
+from torchsep.solvers.relaxation import BlockRelaxation
 
-__all__ = ["FISTA", "ISTA", "Solution", "Solver", "Stop", "solve"]
+__all__ = ["FISTA", "ISTA", "BlockRelaxation", "Solution", "Solver", "Stop", "solve"]

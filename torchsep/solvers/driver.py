@@ -4,15 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic
 
 import torch
 from torch import Tensor
 
 from torchsep.errors import check_count
-from torchsep.operators.vectors import trailing
+from torchsep.solvers.states import State, select
 
-State = TypeVar("State", bound=tuple)
 History = dict[str, Tensor]
 Callback = Callable[[int, Any], bool | None]
 
@@ -96,12 +95,6 @@ def solve(
     names = records[0] if records else {}
     history = {name: torch.stack([record[name] for record in records], -1) for name in names}
     return Solution(state, reason, len(records), history)
-
-
-def select(mask: Tensor, chosen: State, other: State) -> State:
-    """Return the state `chosen` for the batch items in `mask`, and `other` for the rest."""
-    pairs = zip(chosen, other, strict=True)
-    return type(other)(*(torch.where(trailing(mask, b.ndim - mask.ndim), a, b) for a, b in pairs))
 
 
 def _check_rules(

@@ -1,0 +1,106 @@
+"""Separation by weighted l1 norms: Herrmann, Böniger and Verschuur (2007), table 2."""
+
+import math
+
+from torch import Tensor
+
+from torchsep.errors import check_choice, check_count
+from torchsep.methods.base import Method
+from torchsep.methods.frames import FrameOption, check_frame, frame_for
+from torchsep.methods.noise import noise_level, noise_norm
+from torchsep.methods.options import Number, check_number, number
+from torchsep.methods.problem import Problem
+from torchsep.methods.result import Estimate
+from torchsep.methods.weights import largest
+from torchsep.operators import Frame
+from torchsep.operators.vectors import magnitude
+from torchsep.solvers import BlockRelaxation, solve
+from torchsep.solvers.relaxation import cooling
+
+
+class Relaxation(Method):
+    """Find sparse primaries `A1 x1` and multiples `A2 x2`, by minimising (equation 19)
+
+        ||y - A1 x1 - A2 x2||^2 / 2 + lambda (||w1 x1||_1 + ||w2 x2||_1)
+
+    for falling `lambda`. `w1` is `C1` times the predicted multiples' magnitudes and `w2` is `C2`
+    times the predicted primaries', or the noise's if that is more (equation 18). What neither
+    explains is the `residual`. The history's "correlation" is R of equation 21.
+
+    Args:
+        primary_sparsity: C1. More keeps more of the multiples out of the primaries.
+        multiple_sparsity: C2. More keeps more of the primaries out of the multiples.
+        first_multiplier: The first lambda.
+        last_multiplier: The last lambda. Those between fall by a constant factor.
+        noise: sigma, the RMS of white noise in the data's units. Estimated if None.
+        iterations: The number of values of lambda.
+        inner_iterations: L, the sweeps over both components at each.
+        stop: End early when the "misfit" reaches the noise, when the "correlation" stops falling,
+            on "either", or "never".
+        frame: `A1^H`: a name, a frame, or a function from a shape to a frame.
+        multiple_frame: `A2^H`, if it is not `frame`.
+    """
+
+    def __init__(
+        self,
+        *,
+        primary_sparsity: Number = 1.0,
+        multiple_sparsity: Number = 1.0,
+        first_multiplier: Number = 1.0,
+        last_multiplier: Number = 0.05,
+        noise: Number | None = None,
+        iterations: int = 5,
+        inner_iterations: int = 1,
+        stop: str = "either",
+        frame: FrameOption = "curvelet",
+        multiple_frame: FrameOption | None = None,
+        ndim: int = 2,
+        match: bool = True,
+    ) -> None:
+        super().__init__(ndim=ndim, match=match)
+        self.primary_sparsity = check_number("primary_sparsity", primary_sparsity)
+        self.multiple_sparsity = check_number("multiple_sparsity", multiple_sparsity)
+        self.first_multiplier = check_number("first_multiplier", first_multiplier, positive=True)
+        self.last_multiplier = check_number("last_multiplier", last_multiplier, positive=True)
+        self.noise = None if noise is None else check_number("noise", noise)
+        self.iterations = check_count("iterations", iterations)
+        self.inner_iterations = check_count("inner_iterations", inner_iterations)
+        self.stop = check_choice("stop", stop, ("either", "misfit", "correlation", "never"))
+        self.frame = check_frame(frame)
+        self.multiple_frame = None if multiple_frame is None else check_frame(multiple_frame)
+
+    def estimate(self, problem: Problem) -> Estimate:
+        data, predictions = problem.data, problem.predictions
+        first = frame_for(self.frame, data)
+        second = first if self.multiple_frame is None else frame_for(self.multiple_frame, data)
+        primaries, multiples = first(data - predictions.sum(1)), second(predictions)
+        # A component's weights are the other's prediction, seen in its own frame.
+        rival_multiples = multiples if second is first else first(predictions)
+        rival_primaries = primaries if second is first else second(data - predictions.sum(1))
+        noise = noise_level(problem, self.noise)
+        solver = BlockRelaxation(
+            [first.H, second.H],
+            data,
+            [
+                _weights(self.primary_sparsity, largest(rival_multiples), noise, first),
+                _weights(self.multiple_sparsity, magnitude(rival_primaries), noise, second),
+            ],
+            cooling(
+                number(self.first_multiplier, data),
+                number(self.last_multiplier, data),
+                self.iterations,
+            ),
+            start=[primaries, multiples.sum(1)],
+            sweeps=self.inner_iterations,
+            noise_norm=noise_norm(problem, noise) if self.stop in ("either", "misfit") else None,
+            decorrelate=self.stop in ("either", "correlation"),
+        )
+        solution = solve(solver, self.iterations)
+        primaries, multiples = solution.state.parts
+        return Estimate(multiples, primaries, solution.history, solution.reason)
+
+
+def _weights(sparsity: Number, rival: Tensor, noise: Tensor, frame: Frame) -> Tensor:
+    """Equation 18, with the noise scaled by each atom's norm."""
+    floor = noise[:, None] * (math.sqrt(2 * math.log(frame.size)) * frame.atom_norms(rival))
+    return (number(sparsity, rival) * rival).maximum(floor)

@@ -1,0 +1,105 @@
+"""Block relaxation with cooling: Elad, Starck, Querre and Donoho (2005)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from torchsep.operators import LinearOperator
+from torchsep.operators.vectors import inner, magnitude, norm, ratio, trailing
+from torchsep.proximal import soft_threshold
+from torchsep.solvers.driver import Solver, Stop
+from torchsep.solvers.ista import Shrink
+
+
+class Blocks(NamedTuple):
+    """Each block's `x_j` and `A_j x_j`, what they leave of `y`, and the multiplier in use."""
+
+    x: tuple[Tensor, ...]
+    parts: tuple[Tensor, ...]
+    residual: Tensor
+    multiplier: Tensor
+    correlation: Tensor
+
+
+class BlockRelaxation(Solver[Blocks]):
+    """Minimise `||y - sum_j A_j x_j||^2 / 2 + lambda sum_j ||w_j x_j||_1` while `lambda` falls.
+
+    A step sets `lambda`, then thresholds each block in turn with the others fixed. One block gives
+    cooled iterative thresholding.
+
+    Args:
+        operators: The `A_j`, each of norm at most 1.
+        observed: `y`.
+        weights: The `w_j`, each broadcasting to its `x_j`.
+        multipliers: `lambda` at each step, `(..., steps)`. The last one holds from then on.
+        start: The first `x_j`; zero by default.
+        sweeps: Passes over the blocks in each step.
+        noise_norm: Stop once the misfit's norm is at most this.
+        decorrelate: Stop once the correlation of `y - A_2 x_2` and `y - A_1 x_1` stops falling.
+        shrink: Called as `shrink(x, threshold)`.
+    """
+
+    def __init__(
+        self,
+        operators: Sequence[LinearOperator],
+        observed: Tensor,
+        weights: Sequence[float | Tensor],
+        multipliers: Tensor,
+        *,
+        start: Sequence[Tensor] | None = None,
+        sweeps: int = 1,
+        noise_norm: float | Tensor | None = None,
+        decorrelate: bool = False,
+        shrink: Shrink = soft_threshold,
+    ) -> None:
+        self.operators, self.observed, self.weights = operators, observed, weights
+        self.initial = start or [operator.zeros_for(observed) for operator in operators]
+        self.axes = len(operators[0].output_shape)
+        self.multipliers = multipliers.expand(*observed.shape[: -self.axes], -1)
+        self.sweeps, self.shrink = sweeps, shrink
+        self.noise_norm, self.decorrelate = noise_norm, decorrelate
+
+    def start(self) -> Blocks:
+        parts = tuple(A(x) for A, x in zip(self.operators, self.initial, strict=True))
+        first = self.multipliers[..., 0]
+        unbeaten = torch.full_like(first, torch.inf)
+        return Blocks(tuple(self.initial), parts, self.observed - sum(parts), first, unbeaten)
+
+    def step(self, state: Blocks, iteration: int) -> Blocks:
+        x, parts, residual = list(state.x), list(state.parts), state.residual
+        multiplier = self.multipliers[..., min(iteration, self.multipliers.shape[-1] - 1)]
+        for _ in range(self.sweeps):
+            for j, operator in enumerate(self.operators):
+                threshold = trailing(multiplier, len(operator.input_shape)) * self.weights[j]
+                x[j] = self.shrink(x[j] + operator.adjoint(residual), threshold)
+                parts[j] = operator(x[j])
+                residual = self.observed - sum(parts)
+        first, last = (parts[0] + residual).detach(), (parts[-1] + residual).detach()
+        sizes = norm(first, self.axes) * norm(last, self.axes)
+        correlation = ratio(inner(first, last, self.axes), sizes)
+        return Blocks(tuple(x), tuple(parts), residual, multiplier, correlation)
+
+    def measure(self, state: Blocks) -> dict[str, Tensor]:
+        misfit = norm(state.residual, self.axes)
+        penalty = sum(
+            (weights * magnitude(x)).flatten(misfit.ndim).sum(-1)
+            for weights, x in zip(self.weights, state.x, strict=True)
+        )
+        measures = {"objective": misfit.square() / 2 + state.multiplier * penalty, "misfit": misfit}
+        return measures | ({"correlation": state.correlation} if len(state.x) > 1 else {})
+
+    def finished(self, previous: Blocks, state: Blocks) -> dict[Stop, Tensor]:
+        rules = {}
+        if self.noise_norm is not None:
+            rules[Stop.NOISE_LEVEL] = norm(state.residual, self.axes) <= self.noise_norm
+        if self.decorrelate:
+            rules[Stop.DECORRELATED] = state.correlation >= previous.correlation
+        return rules
+
+
+def cooling(first: Tensor, last: Tensor, steps: int) -> Tensor:
+    """Return multipliers that fall by a constant factor from `first` to `last`: `(..., steps)`."""
+    remaining = torch.linspace(0, 1, steps, dtype=first.dtype, device=first.device).flip(0)
+    return last[..., None] * (first / last)[..., None] ** remaining

@@ -1,0 +1,28 @@
+"""Work on all tensors of a state: a named tuple of tensors, or of tuples of them."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import torch
+from torch import Tensor
+
+from torchsep.operators.vectors import trailing
+
+State = TypeVar("State", bound=tuple)
+
+
+def map_state(function: Callable[..., Tensor], *states: State) -> State:
+    """Return a state of the same form, by calling `function` on corresponding tensors."""
+    fields = [
+        map_state(function, *items) if isinstance(items[0], tuple) else function(*items)
+        for items in zip(*states, strict=True)
+    ]
+    kind: Any = type(states[0])
+    return kind(fields) if kind is tuple else kind(*fields)
+
+
+def select(mask: Tensor, chosen: State, other: State) -> State:
+    """Return the state `chosen` for the batch items in `mask`, and `other` for the rest."""
+    return map_state(
+        lambda a, b: torch.where(trailing(mask, b.ndim - mask.ndim), a, b), chosen, other
+    )
