@@ -92,3 +92,11 @@ def test_each_band_holds_the_wave_that_it_describes():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         Wavelet((8, 20), **options)
+
+
+def test_autocast_and_a_bad_neighbour_in_the_batch_change_nothing():
+    frame, x = Wavelet((19, 32)), noise(3, 19, 32).float()
+    expected = frame(x[1])
+    x[::2] = math.nan
+    with torch.autocast("cpu"):
+        torch.testing.assert_close(frame(x)[1], expected)

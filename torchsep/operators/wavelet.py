@@ -118,22 +118,23 @@ def _band(scale: int, grid: tuple[int, ...], highs: tuple[int, ...], edge: float
 
 def _interleaved(x: Tensor, grid: tuple[int, ...]) -> list[Tensor]:
     """Return views of the bands that one level leaves interleaved, the low-pass first."""
-    return [x[(..., *(slice(high, None, 2) for high in highs))] for highs in _passes(grid)]
+    steps = [[slice(high, None, 2) for high in highs] for highs in _passes(grid)]
+    return [x[(..., *step)] for step in steps]
 
 
 def _block_matrices(filters: Tensor) -> Tensor:
     """Return `BLOCK` rows of the banded matrix of one level, and of its transpose.
 
-    The level is `y[2 k + p] = sum_i filters[p, i] x[2 k + i + 1 - taps / 2]`, so a block reaches
-    `taps / 2` samples to each side. The result is `(2, BLOCK, BLOCK + taps)`.
+    The level is `y[2 k + p] = sum_i filters[p, i] x[2 k + i + 1 - taps / 2]`. A block reaches
+    at most `taps / 2` samples to each side: the result is `(2, BLOCK, BLOCK + 2 reach)`.
     """
     taps = filters.shape[1]
-    reach = taps // 2
+    reach = taps // 4 * 2
     places = torch.arange(-reach, BLOCK + reach, device="cpu")
     parity = places[:, None] % 2
-    tap = places - (places[:, None] - parity) + reach - 1
+    tap = places - (places[:, None] - parity) + taps // 2 - 1
     banded = filters[parity, tap % taps] * ((tap >= 0) & (tap < taps))
-    return torch.stack([banded, banded.T])[:, reach:-reach]
+    return torch.stack([banded, banded.T])[:, reach : reach + BLOCK]
 
 
 def _circulate(x: Tensor, axis: int, matrix: Tensor) -> Tensor:
@@ -142,13 +143,22 @@ def _circulate(x: Tensor, axis: int, matrix: Tensor) -> Tensor:
     The period is even: the last sample of an odd length passes through.
     """
     side, width = x.shape[axis], matrix.shape[1]
-    period, blocks, reach = side // 2 * 2, math.ceil(side / BLOCK), (width - BLOCK) // 2
-    windows = _wrap(x.narrow(axis, 0, period), axis, reach, blocks * BLOCK + 2 * reach)
+    period, reach = side // 2 * 2, (width - BLOCK) // 2
+    blocks, overlap = math.ceil(side / BLOCK), math.ceil(2 * reach / BLOCK)
+    wrapped = _wrap(x.narrow(axis, 0, period), axis, reach, (blocks + overlap) * BLOCK)
+    # Products are written in place, which also keeps autocast from rounding them.
+    y = wrapped.new_empty(wrapped.shape)
     if axis == -1:
-        y = (windows.unfold(-1, width, BLOCK).contiguous() @ matrix.T).flatten(-2)
+        # BLAS cannot read rows that overlap, so add each neighbouring block's share in turn.
+        rows, sums = wrapped.reshape(-1, BLOCK), y.view(-1, BLOCK)
+        for shift, part in enumerate(matrix.T.split(BLOCK)):
+            sums[: len(rows) - shift].addmm_(rows[shift:, : len(part)], part, beta=min(shift, 1))
     else:
-        y = matrix @ windows.flatten(axis + 1).unfold(-2, width, BLOCK).mT
-        y = y.view(*x.shape[:axis], blocks * BLOCK, *x.shape[axis + 1 :])
+        # One batch of windows; those that straddle two inputs land in the margin that is cut off.
+        across = math.prod(x.shape[axis + 1 :])
+        windows = wrapped.reshape(-1, across).unfold(0, width, BLOCK).mT
+        sums = y.view(-1, BLOCK, across)[: len(windows)]
+        torch.bmm(matrix.expand(len(windows), -1, -1), windows, out=sums)
     if side > period:
         y.select(axis, period).copy_(x.select(axis, period))
     return y.narrow(axis, 0, side)
@@ -157,6 +167,8 @@ def _circulate(x: Tensor, axis: int, matrix: Tensor) -> Tensor:
 def _wrap(x: Tensor, axis: int, before: int, length: int) -> Tensor:
     """Repeat `x` along `axis`, and return `length` samples from `before` ahead of its start."""
     period = x.shape[axis]
+    if (before, length) == (0, period):
+        return x
     head = before % period
     repeats, tail = divmod(length - head, period)
     ends = x.narrow(axis, period - head, head), x.narrow(axis, 0, tail)
