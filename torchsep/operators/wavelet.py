@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import product
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -118,7 +119,7 @@ def _band(scale: int, grid: tuple[int, ...], highs: tuple[int, ...], edge: float
 
 def _interleaved(x: Tensor, grid: tuple[int, ...]) -> list[Tensor]:
     """Return views of the bands that one level leaves interleaved, the low-pass first."""
-    steps = [[slice(high, None, 2) for high in highs] for highs in _passes(grid)]
+    steps: list[list[Any]] = [[slice(h, None, 2) for h in highs] for highs in _passes(grid)]
     return [x[(..., *step)] for step in steps]
 
 
