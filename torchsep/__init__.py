@@ -17,6 +17,7 @@ _SUBPACKAGES = (
     "metrics",
     "operators",
     "plot",
+    "prediction",
     "proximal",
     "solvers",
     "survey",

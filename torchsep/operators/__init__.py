@@ -2,12 +2,14 @@
 
 from torchsep.operators.adjoint_check import dot_test
 from torchsep.operators.base import LinearOperator
+from torchsep.operators.convolution import MultidimensionalConvolution
 from torchsep.operators.cosine import Cosine
 from torchsep.operators.curvelet import Curvelet
 from torchsep.operators.fourier import Fourier
 from torchsep.operators.frame import Band, Frame
 from torchsep.operators.identity import Identity
 from torchsep.operators.matrices import Diagonal, Each, Matrix
+from torchsep.operators.moveout import NormalMoveout, Stack
 from torchsep.operators.padding import Padded
 from torchsep.operators.wavelet import Wavelet
 
@@ -22,7 +24,10 @@ __all__ = [
     "Identity",
     "LinearOperator",
     "Matrix",
+    "MultidimensionalConvolution",
+    "NormalMoveout",
     "Padded",
+    "Stack",
     "Wavelet",
     "dot_test",
 ]

@@ -5,6 +5,7 @@ from torchsep.synthetic.earth import Earth
 from torchsep.synthetic.example import Example
 from torchsep.synthetic.generator import ERRORS, KINDS, random_example
 from torchsep.synthetic.layered import layered_shot
+from torchsep.synthetic.salt import salt_line, salt_velocity
 
 __all__ = [
     "ERRORS",
@@ -14,4 +15,6 @@ __all__ = [
     "crossing_events",
     "layered_shot",
     "random_example",
+    "salt_line",
+    "salt_velocity",
 ]

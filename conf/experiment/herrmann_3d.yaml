@@ -1,0 +1,8 @@
+# @package _global_
+defaults:
+  - override /data: salt
+  - override /method: relaxation
+
+# As in the paper, the curvelets start from the matched filter's multiples.
+method:
+  match: false

@@ -1,0 +1,7 @@
+"""Predict multiples from the data alone."""
+
+from torchsep.prediction.gather import predict_gather
+from torchsep.prediction.iterative import iterative_srme
+from torchsep.prediction.line import predict_line
+
+__all__ = ["iterative_srme", "predict_gather", "predict_line"]

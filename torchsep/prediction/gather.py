@@ -1,0 +1,112 @@
+"""Surface multiples of one gather over a flat earth, predicted from the gather itself.
+
+Over flat layers every shot is the same, and is even in offset. The sum over the surface is then a
+convolution over offset, and so a product of cosine transforms.
+"""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchsep.errors import InputError
+from torchsep.methods.result import Array
+from torchsep.operators import NormalMoveout
+from torchsep.operators.padding import fast_length
+from torchsep.prediction.arrays import as_traces, like, wavefields
+
+_HOLE = 1.5  # traces further apart than this many spacings have missing ones between them
+_LONGEST = 100_000  # spacings from the source to the farthest trace
+
+
+def predict_gather(
+    data: Array,
+    offsets: Tensor | np.ndarray,
+    primaries: Tensor | np.ndarray | None = None,
+    *,
+    interval: float | None = None,
+    velocity: float | Tensor = 1500.0,
+) -> Array:
+    """Return `M(x) = -sum over u of P(u) * P0(x - u)`, where `*` convolves in time.
+
+    The result is raw: it holds the wavelet twice, and the square of the data's units.
+
+    Args:
+        data: P, `(..., traces, samples)`, with the first sample at time zero and no direct wave.
+        offsets: Metres, `(traces,)`: split or end-on, in any order, about evenly spaced.
+        primaries: P0, an estimate of the primaries. By default it is the data.
+        interval: Seconds between samples. If it is given, missing near offsets are filled by
+            moving the nearest trace along hyperbolas; otherwise they count as zero.
+        velocity: Of those hyperbolas, in metres per second: a number, or one per sample.
+    """
+    recorded, estimate = wavefields(data, primaries, ("traces", "samples"))
+    signed = _checked(offsets, recorded.shape[-2])
+    spacing, distances = _spacing(signed), signed.abs()
+    fields, known = torch.stack([recorded, estimate]), distances
+    if interval is not None:
+        fields, known = _fill_near_offsets(fields, distances, spacing, interval, velocity)
+
+    # The period is over three times the spread, so that nothing wraps round onto it.
+    count = 2 * math.ceil(float(distances.max()) / spacing) + 1
+    period = 2 * count - 1
+    wavenumbers = 2 * math.pi / (period * spacing) * torch.arange(count, dtype=torch.float64)
+    analysis = 2 * torch.cos(wavenumbers[:, None] * known) * _widths(known, spacing)
+    synthesis = 2 * torch.cos(distances[:, None] * wavenumbers) / period
+    synthesis[:, 0] /= 2
+
+    samples = recorded.shape[-1]
+    length = 2 * fast_length(samples)
+    spectra = torch.fft.rfft(analysis.to(fields) @ fields, length)
+    plane_waves = torch.fft.irfft(-spectra[0] * spectra[1], length)[..., :samples]
+    return like(data, synthesis.to(fields) @ plane_waves)
+
+
+def _checked(offsets: Tensor | np.ndarray, traces: int) -> Tensor:
+    given = offsets if isinstance(offsets, Tensor) else np.asarray(offsets)
+    signed = as_traces("offsets", given, ("traces",)).detach().cpu().double()
+    if signed.shape != (traces,):
+        raise InputError(
+            f"The offsets have shape {tuple(signed.shape)}, but the gather has {traces} traces. "
+            "Give one offset for each trace."
+        )
+    return signed
+
+
+def _spacing(offsets: Tensor) -> float:
+    """Return the usual distance between neighbours, which survives holes and rounded offsets."""
+    steps = offsets.unique().diff()
+    if len(steps) == 0:
+        raise InputError("All traces have the same offset. Give a shot gather's offsets in metres.")
+    spacing = float(steps[steps <= _HOLE * steps.median()].mean())
+    if (farthest := float(offsets.abs().max())) > _LONGEST * spacing:
+        raise InputError(
+            f"The offsets reach {farthest:g} but are only {spacing:g} apart. "
+            "Give distances from the source, not coordinates."
+        )
+    return spacing
+
+
+def _widths(distances: Tensor, spacing: float) -> Tensor:
+    """Return how much of the half-line each trace stands for, in spacings."""
+    places, place, sharing = distances.unique(return_inverse=True, return_counts=True)
+    # The nearest trace's inner neighbour is its own mirror image.
+    steps = places.diff(prepend=-places[:1], append=places[-1:] + spacing) / spacing
+    steps = steps.where(steps <= _HOLE, 1)
+    return ((steps[:-1] + steps[1:]) / 2 / sharing)[place]
+
+
+def _fill_near_offsets(
+    fields: Tensor, distances: Tensor, spacing: float, interval: float, velocity: float | Tensor
+) -> tuple[Tensor, Tensor]:
+    """Append traces from the nearest offset in to zero; return them all, and their distances."""
+    nearest, index = float(distances.min()), int(distances.argmin())
+    count = math.floor(nearest / spacing + 0.25)
+    if count == 0:
+        return fields, distances
+    missing = (nearest - spacing * torch.arange(1, count + 1, dtype=torch.float64)).abs()
+    moveout = NormalMoveout(
+        (nearest**2 - missing**2).sqrt(), velocity, fields.shape[-1], interval, stretch=None
+    )
+    copies = fields[..., [index] * count, :]
+    return torch.cat([fields, moveout(copies)], -2), torch.cat([distances, missing])
