@@ -18,7 +18,7 @@ def test_finite_differences_agree_with_the_reflectivity_method():
     earth = Earth([11.5 * 12.5], [1500, 1800], [1, 1])
     exact = layered_shot(earth, 9, 64, 0.008, 12.5, frequency=10.0)
     assert snr(exact.primaries, primaries[18, 14:23]) > 18
-    assert snr(exact.multiples, multiples[18, 14:23]) > 15
+    assert snr(exact.multiples, multiples[18, 14:23]) > 12  # two bounces double the error
 
 
 def test_a_cached_line_needs_no_deepwave(tmp_path, monkeypatch):

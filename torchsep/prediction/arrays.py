@@ -13,7 +13,7 @@ def as_traces(name: str, values: Tensor | np.ndarray, axes: tuple[str, ...]) -> 
     """Return finite float32 or float64 values that have at least the named axes."""
     if isinstance(values, np.ndarray) and values.dtype.kind in "fiu":
         wide = values.dtype.kind == "f" and values.itemsize > 4
-        values = torch.from_numpy(np.require(values, "f8" if wide else "f4", "CW"))
+        values = torch.from_numpy(np.require(values, "f8" if wide else "f4", ["C", "W"]))
     if not isinstance(values, Tensor) or values.is_complex():
         raise InputError(f"{name} must be a tensor or a NumPy array of real numbers.")
     if values.ndim < len(axes) or values.numel() == 0:
