@@ -19,7 +19,7 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     """Compare windowed least squares with one soft threshold of each strength."""
     example = data()
     methods = {
-        "windowed least squares": Windowed(norm="l2"),
+        "windowed least squares": Windowed(norm="l2", match=method().match),
         **{f"threshold {each:g}": method(strength=each) for each in settings.strengths},
     }
     estimates = {

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
 from importlib import import_module
@@ -69,7 +70,9 @@ def arguments(name: str, config: DictConfig, folder: Path) -> dict[str, Any]:
         kind = offered["method"].func
         if "frame" not in inspect.signature(kind).parameters:
             raise InputError(f"{kind.__name__} takes no frame. Leave out frame=.")
-        offered["method"] = partial(offered["method"], frame=offered.pop("frame"))
+        offered["method"] = _Bound(
+            kind, **offered["method"].keywords | {"frame": offered.pop("frame")}
+        )
     for group in GROUPS:
         if group in offered and group not in wanted:
             raise InputError(f"{name} would ignore the {group}. Leave out {group}=.")
@@ -86,7 +89,18 @@ def bind(node: DictConfig) -> partial[Any]:
     target = get_object(node._target_)
     known = inspect.signature(target).parameters
     _check_keys(f"{target.__name__} option", (key for key in node if key != "_target_"), known)
-    return instantiate(node, _partial_=True, _convert_="all")
+    return _Bound(target, **instantiate(node, _partial_=True, _convert_="all").keywords)
+
+
+class _Bound(partial[Any]):
+    """Checks the options that an experiment adds, since the user may have chosen the target."""
+
+    def __call__(self, /, *args: Any, **options: Any) -> Any:
+        name = self.func.__name__
+        _check_keys(f"{name} option", options, inspect.signature(self.func).parameters)
+        if isinstance(self.func, type) and (replaced := sorted(options.keys() & self.keywords)):
+            warnings.warn(f"This experiment replaces {name}'s {', '.join(replaced)}.", stacklevel=2)
+        return super().__call__(*args, **options)
 
 
 def _settings(schema: type, node: DictConfig) -> Any:

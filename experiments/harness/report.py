@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 Row = dict[str, Any]
+PRINTED_LINES = 40
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,9 @@ def write_table(rows: Sequence[Row], path: Path) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows(lines)
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
+    for line in lines[:PRINTED_LINES]:
         print("  ".join(map(str.ljust, line, widths)).rstrip())
-    print()
+    print(f"The rest is in {path.name}.\n" if len(lines) > PRINTED_LINES else "")
 
 
 def read_table(path: Path) -> list[Row]:

@@ -1,0 +1,8 @@
+# @package _global_
+defaults:
+  - override /data: layered
+  - override /method: relaxation
+
+# As in the paper, every frame gets all of the same five multipliers.
+method:
+  stop: never
