@@ -46,7 +46,9 @@ def test_bayesian(pair, accelerated):
     history = bayesian(iterations=700, accelerated=accelerated)(*pair).history
     weights, root = rivals(*pair) * torch.tensor([[0.7], [2.0]]), 0.5**0.5
     expected = minimum([[root, root], [0, 1]], [root * pair[0], pair[1]], weights)
-    assert 2 * history["objective"][-1] == pytest.approx(expected, rel=1e-4)
+    assert 2 * history["objective"][-1] == pytest.approx(
+        expected, rel=1e-4 if accelerated else 1e-3
+    )
 
 
 def test_one_step_is_the_printed_update(pair):

@@ -32,7 +32,7 @@ def test_a_mute_does_not_hide_the_noise(noise):
 
 
 def test_noise_ends_in_the_residual(noise):
-    result = Relaxation(iterations=15)(SHOT.data + noise, SHOT.prediction)
+    result = Relaxation(first_multiplier=1, iterations=15)(SHOT.data + noise, SHOT.prediction)
     assert snr(noise, result.residual) > 5
 
 

@@ -39,7 +39,7 @@ class Bayesian(Method):
         self,
         *,
         primary_sparsity: Number = 0.7,
-        multiple_sparsity: Number = 2.0,
+        multiple_sparsity: Number = 1.0,
         data_weight: Number = 0.5,
         floor: Number = 1e-3,
         iterations: int = 10,
