@@ -4,7 +4,7 @@ defaults:
   - data: null
   - method: null
   - frame: null
-  - experiment: ???
+  - experiment: null
 
 seed: 0
 size: quick  # or paper

@@ -86,7 +86,7 @@ def _products(data: np.ndarray, primaries: np.ndarray) -> list[float]:
     """Return the energies of the data, the primaries and the rest, and the last two's product."""
     data, kept = data.astype(np.float64).ravel(), primaries.astype(np.float64).ravel()
     removed = data - kept
-    return [data @ data, kept @ kept, removed @ removed, kept @ removed]
+    return [float(x) for x in (data @ data, kept @ kept, removed @ removed, kept @ removed)]
 
 
 def _scores(data: float, kept: float, removed: float, shared: float) -> Row:

@@ -29,9 +29,8 @@ def run(settings: Settings, data: Data, seed: int) -> Report:
         raise InputError(f"percents is {settings.percents}. Give numbers above 0 and up to 100.")
     example = data()
     frames: dict[str, Frame] = {name: kind(example.data.shape) for name, kind in FRAMES.items()}
-    salt = random_example(
-        seed, kind="salt-shot", shape=tuple(min(n, 256) for n in frames["curvelet"].shape)
-    )
+    traces, samples = example.data.shape
+    salt = random_example(seed, "salt-offset", shape=(min(traces, 128), min(samples, 512)))
     figures = {
         "figure1": _atoms(Curvelet((256, 256))),
         "figure2": _approximations(example, settings.percents),
@@ -84,9 +83,9 @@ def _atoms(frame: Curvelet) -> Figure:
 
     figure = Figure(figsize=(9, 4.4), layout="constrained")
     left, right = figure.subplots(1, 2)
-    left.imshow(space.T, cmap="gray_r", vmin=-1, vmax=1)
+    left.imshow(space.T.numpy(), cmap="gray_r", vmin=-1, vmax=1)
     left.set(title="Four curvelets", xlabel="Trace", ylabel="Sample")
-    right.imshow(frequency.T, cmap="gray_r", extent=(-0.5, 0.5, 0.5, -0.5))
+    right.imshow(frequency.T.numpy(), cmap="gray_r", extent=(-0.5, 0.5, 0.5, -0.5))
     right.set(title="Their spectra", xlabel="Cycles per trace", ylabel="Cycles per sample")
     return figure
 
@@ -110,7 +109,7 @@ def _decay(example: Example, frames: dict[str, Frame]) -> Figure:
             sizes = frame(part).abs().sort(descending=True).values
             curve = sizes[(ranks * (frame.size - 1)).long()] / sizes[0]
             label = name if style == "-" else None
-            axes.loglog(100 * ranks, curve, style, color=f"C{colour}", label=label)
+            axes.loglog(100 * ranks.numpy(), curve.numpy(), style, color=f"C{colour}", label=label)
     axes.set(xlabel="Rank (% of the coefficients)", ylabel="Relative magnitude", ylim=(1e-5, 1.5))
     axes.set_title("Data (solid), primaries (dashed) and multiples (dotted)")
     axes.legend()
@@ -123,5 +122,6 @@ def _cross_plots(example: Example, frames: dict[str, Frame]) -> Figure:
         primaries, multiples = frame(example.primaries).abs(), frame(example.multiples).abs()
         shown = (primaries + multiples).topk(min(20_000, frame.size)).indices
         axes.plot(primaries[shown], multiples[shown], "k.", markersize=1.5)
+        axes.locator_params(nbins=4)
         axes.set(title=name, xlabel="|primaries|", ylabel="|multiples|")
     return figure

@@ -5,4 +5,5 @@ defaults:
 
 # As in the paper, every frame gets all of the same five multipliers.
 method:
+  iterations: 5
   stop: never

@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -115,7 +115,7 @@ def _settings(schema: type, node: DictConfig) -> Any:
         raise InputError(f"{cause}. Give experiment.{error.key}=VALUE.") from error
 
 
-def _check_keys(what: str, keys: Iterable[Any], known: Iterable[str]) -> None:
+def _check_keys(what: str, keys: Iterable[Any], known: Collection[str]) -> None:
     for key in keys:
         if key not in known:
             raise unknown(what, key, known)

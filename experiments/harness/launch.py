@@ -51,7 +51,9 @@ def quote_paths(words: list[str]) -> list[str]:
 
 def _job(composed: DictConfig) -> None:
     runtime = HydraConfig.get().runtime
+    if (name := runtime.choices["experiment"]) is None:
+        sys.exit(f"Give experiment=NAME, one of: {', '.join(config.names())}.")
     try:
-        execute(runtime.choices["experiment"], composed, Path(runtime.output_dir))
+        execute(name, composed, Path(runtime.output_dir))
     except InputError as error:
         sys.exit(f"Error: {error}")

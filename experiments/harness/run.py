@@ -31,9 +31,10 @@ def execute(name: str, config: DictConfig, folder: Path) -> Report:
     random.seed(config.seed)
     torch.manual_seed(config.seed)
     _reset_peak_memory()
-    started = time.perf_counter()
+    started, cpu_started = time.perf_counter(), time.process_time()
     report: Report = load(name).run(**given)
     seconds, peak = round(time.perf_counter() - started, 2), _peak_megabytes()
+    cpu_seconds = round(time.process_time() - cpu_started, 2)
 
     for label, rows in {"table": report.rows, **report.tables}.items():
         write_table(rows, folder / f"{label}.csv")
@@ -43,6 +44,7 @@ def execute(name: str, config: DictConfig, folder: Path) -> Report:
         "version": RECORD_VERSION,
         "experiment": name,
         "seconds": seconds,
+        "cpu_seconds": cpu_seconds,
         "peak_memory_mb": peak,
         "threads": torch.get_num_threads(),
         "torchsep": torchsep.__version__,

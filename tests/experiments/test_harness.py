@@ -13,7 +13,7 @@ from hydra.errors import ConfigCompositionException
 
 import torchsep
 from experiments.harness import config
-from experiments.harness.launch import quote_paths
+from experiments.harness.launch import main, quote_paths
 from experiments.harness.report import read_table
 from experiments.harness.run import execute
 from torchsep.cli.config import configured_method
@@ -79,7 +79,9 @@ def test_a_group_that_would_be_ignored_is_an_error():
         arguments("field", "data=layered")
 
 
-def test_the_seed_decides_the_result(tmp_path):
+def test_the_seed_decides_the_result(tmp_path, monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *args, **options: None)
+
     def rows(seed):
         small = composed("herrmann_noise", f"seed={seed}", "data.traces=16", "data.samples=256")
         torch.rand(1)
@@ -125,3 +127,11 @@ def test_the_slurm_launcher_composes():
     launcher = composed("field", "hydra/launcher=slurm", return_hydra_config=True).hydra.launcher
     assert launcher._target_.endswith("SlurmLauncher")
     assert launcher.mem_gb == 8
+
+
+def test_help_lists_the_experiments(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["experiments", "--help"])
+    with pytest.raises(SystemExit) as exit:
+        main()
+    assert not exit.value.code
+    assert "saab_table" in capsys.readouterr().out
