@@ -22,14 +22,18 @@ REQUIRES = ("deepwave",)
 
 @dataclass
 class Settings:
-    """SRME makes `passes` passes, and never sees the offsets under `gap` metres."""
+    """SRME makes `passes` passes, and never sees the offsets under `gap` metres.
+
+    `shot_by_shot` adds a row for the same method on each shot alone.
+    """
 
     passes: int = 3
     gap: float = 30.0
+    shot_by_shot: bool = False
 
 
 def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
-    """Subtract by iterative matched filtering, then by curvelets shot by shot and in 3-D."""
+    """Subtract by iterative matched filtering, then by curvelets in 3-D."""
     line = data()
     stations, samples = len(line.data), line.data.shape[-1]
     if line.data.shape != (stations, stations, samples):
@@ -54,11 +58,12 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     steps = {
         "input": lambda: line.data,
         "matched filter": matched_filter,
-        "2-D curvelets": lambda: curvelets(2),
+        **({"2-D curvelets": lambda: curvelets(2)} if settings.shot_by_shot else {}),
         "3-D curvelets": lambda: curvelets(3),
     }
     gain = torch.arange(samples) * line.interval
-    estimates, rows = {}, []
+    estimates: dict[str, Tensor] = {}
+    rows = []
     for name, step in steps.items():
         started = time.perf_counter()
         estimates[name] = estimate = step()
@@ -73,7 +78,6 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
             }
         )
 
-    del estimates["2-D curvelets"]
     volumes = {**estimates, "true primaries": line.primaries}
 
     def compare(section: Callable[[Tensor], Tensor]) -> Figure:
