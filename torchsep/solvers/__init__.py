@@ -2,6 +2,19 @@
 
 from torchsep.solvers.driver import Solution, Solver, Stop, solve
 from torchsep.solvers.ista import FISTA, ISTA
+from torchsep.solvers.lbfgs import LBFGS, with_gradient
+from torchsep.solvers.lsqr import LSQR
 from torchsep.solvers.relaxation import BlockRelaxation
 
-__all__ = ["FISTA", "ISTA", "BlockRelaxation", "Solution", "Solver", "Stop", "solve"]
+__all__ = [
+    "FISTA",
+    "ISTA",
+    "LBFGS",
+    "LSQR",
+    "BlockRelaxation",
+    "Solution",
+    "Solver",
+    "Stop",
+    "solve",
+    "with_gradient",
+]
