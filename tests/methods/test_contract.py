@@ -18,6 +18,8 @@ from torchsep.synthetic import layered_shot
 
 VARIANTS = {name: (name, {}) for name in METHODS} | {
     "windowed-l1": ("windowed", {"norm": "l1", "neighbours": 1}),
+    "wedge": ("wedge", {"amplitude_bound": 0.3, "phase_bound": 0.3}),  # idle in this fit
+    "wedge-coefficient": ("wedge", {"fit": "coefficient", "damping": 0.5, "max_shift": 3}),
 }
 SHOT = layered_shot(traces=48, samples=256, interval=0.008, spacing=25.0)
 FRAME_METHODS = [name for name in METHODS if "frame" in inspect.signature(METHODS[name]).parameters]
@@ -103,6 +105,7 @@ def test_gradients_reach_the_inputs_and_every_continuous_option(variant):
     name, fixed = variant
     parameters = inspect.signature(METHODS[name]).parameters
     options = {key: p.default for key, p in parameters.items() if isinstance(p.default, float)}
+    options = {key: value for key, value in options.items() if key not in fixed}
     if "iterations" in parameters:
         fixed = fixed | {"iterations": 3}
 

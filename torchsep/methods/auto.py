@@ -15,5 +15,7 @@ class Auto(Method):
     def estimate(self, problem: Problem) -> Estimate:
         first = Windowed(norm="l1").estimate(problem)
         assert first.multiples is not None
-        problem = replace(problem, predictions=(first.multiples * problem.live)[:, None])
-        return replace(first, multiples=Wedge().estimate(problem).multiples, filters=None)
+        problem = replace(problem, predictions=first.multiples[:, None])
+        return replace(
+            first, multiples=Wedge(match=False).estimate(problem).multiples, filters=None
+        )

@@ -34,9 +34,12 @@ class Method(nn.Module):
         """Separate a batch of gathers of unit RMS, whose predictions are matched."""
         raise NotImplementedError
 
-    def matched(self, problem: Problem) -> Tensor:
-        """Return the raw predictions, fitted to the data."""
-        return global_match(problem.data, problem.predictions)[0]
+    def prepare(self, problem: Problem) -> Problem:
+        """Match the predictions to the data, and mute them like it."""
+        predictions = problem.predictions
+        if self.match:
+            predictions, _ = global_match(problem.data, predictions, problem.live)
+        return replace(problem, predictions=predictions * problem.live[:, None])
 
     def forward(
         self, data: Tensor | np.ndarray, prediction: Arrays, *, ndim: int | None = None
@@ -46,16 +49,11 @@ class Method(nn.Module):
         tracked = torch.is_grad_enabled() and isinstance(data, Tensor)
         with torch.set_grad_enabled(tracked):
             gathers, predictions = as_tensors(data, prediction, ndim)
-            problem = pose(gathers, predictions, ndim, raw=self.match)
-            if self.match:
-                problem = replace(
-                    problem, predictions=self.matched(problem) * problem.live[:, None]
-                )
+            problem = self.prepare(pose(gathers, predictions, ndim, raw=self.match))
             estimate = self.estimate(problem)
             parts = [_like(data, part) for part in _parts(gathers, problem, estimate)]
         batch = gathers.shape[:-ndim]
-        history = {name: _unflatten(values, batch) for name, values in estimate.history.items()}
-        filters = _unflatten(estimate.filters, batch)
+        history, filters = _unflatten([estimate.history, estimate.filters], batch)
         return Separation(parts[0], parts[1], parts[2], history, estimate.reason, filters)
 
 
@@ -90,7 +88,9 @@ def _like(data: Tensor | np.ndarray, part: Tensor) -> Any:
 
 
 def _unflatten(values: Any, batch: torch.Size) -> Any:
-    """Give a tensor, or each in a list, the user's batch axes."""
+    """Give a tensor, or each in a list or dict, the user's batch axes."""
+    if isinstance(values, dict):
+        return {name: _unflatten(item, batch) for name, item in values.items()}
     if isinstance(values, list):
         return [_unflatten(item, batch) for item in values]
     return values.reshape((*batch, *values.shape[1:])) if isinstance(values, Tensor) else values

@@ -1,7 +1,5 @@
 """Subtraction after one matching filter for the whole gather."""
 
-from torch import Tensor
-
 from torchsep.errors import check_count
 from torchsep.methods.base import Method
 from torchsep.methods.matching import DAMPING, REWEIGHTINGS, TAPS, global_match
@@ -37,14 +35,14 @@ class Global(Method):
         self.damping = check_number("damping", damping)
         self.reweightings = check_count("reweightings", reweightings, minimum=0)
 
-    def matched(self, problem: Problem) -> Tensor:
-        return problem.predictions  # the match is this method's estimate
+    def prepare(self, problem: Problem) -> Problem:
+        return problem  # the match is this method's estimate
 
     def estimate(self, problem: Problem) -> Estimate:
         if not self.match:
             return Estimate(problem.predictions.sum(1))
         damping = number(self.damping, problem.data)
         matched, filters = global_match(
-            problem.data, problem.predictions, self.taps, damping, self.reweightings
+            problem.data, problem.predictions, problem.live, self.taps, damping, self.reweightings
         )
         return Estimate(matched.sum(1), filters=filters)

@@ -6,7 +6,7 @@ from torch.nn import functional
 
 from torchsep.methods.linear_algebra import precise, solve_small
 from torchsep.operators.padding import fast_length
-from torchsep.operators.vectors import power
+from torchsep.operators.vectors import power, trailing
 
 TAPS = 31
 DAMPING = 1e-4
@@ -16,6 +16,7 @@ REWEIGHTINGS = 2
 def global_match(
     data: Tensor,
     predictions: Tensor,
+    live: Tensor,
     taps: int = TAPS,
     damping: float | Tensor = DAMPING,
     reweightings: int = REWEIGHTINGS,
@@ -25,8 +26,8 @@ def global_match(
     Each reweighting fits what is left, divided by its own envelope, so that the filters are decided
     where multiples stand alone and not by their chance overlap with the strongest primaries.
 
-    Takes `(batch, *shape)` and `(batch, count, *shape)`. Returns the filtered predictions, and the
-    centred filters `(batch, count, taps)`.
+    `data` and `live`, its unmuted samples, are `(batch, *shape)`. Returns the filtered predictions,
+    `(batch, count, *shape)`, and the centred filters `(batch, count, taps)`.
     """
     samples = data.shape[-1]
     reach = min(taps // 2, samples // 4)
@@ -35,7 +36,7 @@ def global_match(
     filters = data.new_zeros(*predictions.shape[:2], 2 * reach + 1)
     left = data
     for _ in range(max(reweightings, 1)):
-        weights = _inverse_envelope(left) if reweightings else torch.ones_like(left)
+        weights = live * _inverse_envelope(left) if reweightings else live
         traces = torch.cat([predictions, left[:, None]], 1) * weights[:, None]
         filters = filters + _least_squares(traces.flatten(2, -2), reach, length, damping)
         centred = functional.pad(filters, (0, length - 2 * reach - 1)).roll(-reach, -1)
@@ -78,3 +79,27 @@ def _overhang(traces: Tensor, reach: int) -> Tensor | float:
     rows = torch.cat([head, tail], 2).unfold(-1, 2 * reach + 1, 1).flip(-1)
     rows = precise(rows.permute(0, 1, 4, 2, 3).flatten(3).flatten(1, 2))
     return rows @ rows.mT
+
+
+def bulk_shift(data: Tensor, predictions: Tensor, reach: int) -> tuple[Tensor, Tensor]:
+    """Delay each prediction to its strongest correlation with the data, of either sign.
+
+    Returns the moved predictions and the delays, `(batch, count)` samples of at most `reach`.
+    """
+    samples = data.shape[-1]
+    reach = min(reach, samples - 1)
+    if reach == 0:
+        return predictions, data.new_zeros(predictions.shape[:2], dtype=torch.int64)
+    with torch.no_grad():
+        length = fast_length(samples + reach)
+        balanced = torch.stack(
+            [x * _inverse_envelope(x) for x in (data, *predictions.unbind(1))], 1
+        )
+        spectra = torch.fft.rfft(balanced.flatten(2, -2), length)
+        correlation = torch.fft.irfft((spectra[:, 1:].conj() * spectra[:, :1]).sum(2), length)
+        lags = torch.arange(-reach, reach + 1, device=data.device)
+        peak, best = correlation[..., lags].abs().max(-1)
+        shift = lags[best] * (peak > 0)
+    source = torch.arange(samples, device=data.device) + reach - trailing(shift, data.ndim - 1)
+    moved = functional.pad(predictions, (reach, reach)).gather(-1, source.expand_as(predictions))
+    return moved, shift

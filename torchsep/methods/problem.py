@@ -19,7 +19,7 @@ class Problem:
 
     Attributes:
         data: `(batch, *shape)`.
-        predictions: `(batch, count, *shape)`, zero where the data is muted.
+        predictions: `(batch, count, *shape)`.
         live: `(batch, *shape)`, false where the data is muted.
         scale: `(batch,)`, the RMS that the data had.
     """
@@ -89,7 +89,7 @@ def pose(data: Tensor, predictions: Tensor, ndim: int, *, raw: bool) -> Problem:
     shape = data.shape[-ndim:]
     data = data.reshape(-1, *shape)
     live = _live(data.detach())
-    predictions = predictions.reshape(len(data), -1, *shape) * live[:, None]
+    predictions = predictions.reshape(len(data), -1, *shape)
     scale = rms(data, ndim)
     divisor = _divisor(rms(predictions, ndim) if raw else scale[:, None], ndim)
     return Problem(

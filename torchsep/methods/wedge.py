@@ -1,34 +1,44 @@
 """Complex least squares in the curvelet domain: Kumar, Kumar, Hampson, Hartley and Thompson."""
 
-import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from torchsep.errors import check_choice
+from torchsep.errors import check_choice, check_count
 from torchsep.methods.base import Method
 from torchsep.methods.frames import FrameOption, check_frame, frame_for
-from torchsep.methods.linear_algebra import solve_small
+from torchsep.methods.gains import BoundedGains, Gains, WindowGains
+from torchsep.methods.matching import bulk_shift
 from torchsep.methods.options import Number, Sizes, check_number, check_sizes, number, per_axis
 from torchsep.methods.problem import Problem
 from torchsep.methods.result import Estimate
-from torchsep.methods.tapers import Tapers
-from torchsep.operators.vectors import power, trailing
+from torchsep.operators import Frame
+from torchsep.operators.vectors import norm
+from torchsep.solvers import Solver, Stop, solve
 
 
 class Wedge(Method):
-    """Scale and rotate each prediction's coefficients `M` to fit the data's `d`, window by window:
+    """Scale and rotate the predictions' coefficients `M` to fit the data's `d`, window by window:
 
         f = argmin ||d - M f||^2 + damping ||d - M 1||^2 ||f - 1||^2
 
     The gains are damped towards one, the global match, and the more so where that leaves much.
+    `Separation.filters` is a dict: "gains" lists `(..., predictions, *windows)` for each of the
+    frame's bands, and "shift" is each prediction's delay in samples.
 
     Args:
-        fit: One gain per prediction for the whole "domain", for each "wedge", or for "windows"
-            in each wedge.
+        fit: One gain per prediction for the whole "domain", for each "wedge", or for "windows" in
+            each wedge. "coefficient" is the bounded fit of Neelamani, Baumstein and Ross (2010).
         window: `(traces, samples)` of the data, or a size per axis. Windows overlap by half, and
             every wedge has the same number.
         damping: 0 gives plain least squares, which over-fits in small windows.
+        amplitude_bound: For "coefficient": a gain lies between `1 / (1 + this)` and `1 + this`.
+        phase_bound: For "coefficient": the largest rotation, in radians.
+        max_shift: First delay each prediction by the best whole number of samples, up to this.
+        iterations: 1 is the paper's fit. Wedges overlap, so it leaves a little; more refit that.
         frame: A name, a frame, or a function from a shape to a frame. Real coefficients have no
             phase, and are only scaled.
     """
@@ -39,46 +49,80 @@ class Wedge(Method):
         fit: str = "windows",
         window: Sizes = (32, 96),
         damping: Number = 0.5,
+        amplitude_bound: Number = 0.3,
+        phase_bound: Number = 0.3,
+        max_shift: int = 0,
+        iterations: int = 1,
         frame: FrameOption = "curvelet",
         ndim: int = 2,
         match: bool = True,
     ) -> None:
         super().__init__(ndim=ndim, match=match)
-        self.fit = check_choice("fit", fit, ("windows", "wedge", "domain"))
+        self.fit = check_choice("fit", fit, ("windows", "wedge", "domain", "coefficient"))
         self.window = check_sizes("window", window, minimum=2)
         self.damping = check_number("damping", damping)
+        self.amplitude_bound = check_number("amplitude_bound", amplitude_bound)
+        self.phase_bound = check_number("phase_bound", phase_bound)
+        self.max_shift = check_count("max_shift", max_shift, minimum=0)
+        self.iterations = check_count("iterations", iterations)
         self.frame = check_frame(frame)
 
+    def prepare(self, problem: Problem) -> Problem:
+        return problem  # the shift comes first, and is part of the estimate
+
     def estimate(self, problem: Problem) -> Estimate:
-        frame = frame_for(self.frame, problem.data)
-        matched = problem.predictions.sum(1)
-        models, left = frame(problem.predictions), frame(problem.data - matched)[:, None]
+        predictions, shift = bulk_shift(problem.data, problem.predictions, self.max_shift)
+        predictions = super().prepare(replace(problem, predictions=predictions)).predictions
+        frame, matched = frame_for(self.frame, problem.data), predictions.sum(1)
         split = (lambda c: [c[:, :, None]]) if self.fit == "domain" else frame.blocks
-        window = per_axis("window", self.window, problem.ndim)
-        extent = getattr(frame, "frame", frame).shape
+        fits = [self._gains(models, frame) for models in split(frame(predictions))]
+        solution = solve(_Refitting(frame, split, fits, problem.data - matched), self.iterations)
+        gains = [band for changes in solution.state.changes for band in (1 + changes).unbind(2)]
+        return Estimate(
+            matched + solution.state.correction,
+            history=solution.history,
+            reason=solution.reason if self.iterations > 1 else Stop.DIRECT,
+            filters={"gains": gains, "shift": shift},
+        )
+
+    def _gains(self, models: Tensor, frame: Frame) -> Gains:
+        """Return the fit for one block of wedges, `(batch, predictions, wedges, *grid)`."""
+        if self.fit == "coefficient":
+            bounds = number(self.amplitude_bound, models), number(self.phase_bound, models)
+            return BoundedGains(models, *bounds)
+        extent = getattr(frame, "frame", frame).shape  # the grids span the padding too
+        window = per_axis("window", self.window, len(extent))
         counts = [max(round(2 * side / size), 1) for side, size in zip(extent, window, strict=True)]
-
-        corrections: list[Tensor] = []
-        filters: list[Tensor] = []
-        for model, target in zip(split(models), split(left), strict=True):
-            grid = model.shape[3:]
-            local = self.fit == "windows" and len(grid) == problem.ndim
-            tapers = Tapers(grid, counts if local else [1] * len(grid), model)
-            changes = _fit(model, target, tapers, number(self.damping, model))
-            corrections.append((tapers.blend(changes) * model).sum(1).flatten(1))
-            filters += (1 + changes).unbind(2)
-        return Estimate(matched + frame.adjoint(torch.cat(corrections, 1)), filters=filters)
+        if self.fit != "windows" or models.ndim - 3 != len(extent):
+            counts = [1] * (models.ndim - 3)
+        return WindowGains(models, counts, number(self.damping, models))
 
 
-def _fit(models: Tensor, target: Tensor, tapers: Tapers, damping: Tensor) -> Tensor:
-    """Return `f - 1` in each window: `(batch, count, wedges, *grid)` to `(..., *windows)`."""
-    count, eps = models.shape[1], torch.finfo(models.dtype).eps
-    right = tapers.sums(models.conj() * target)
-    points = math.prod(models.shape[3:]) / math.prod(right.shape[3:])
-    ridge = damping * tapers.sums(power(target)) + eps**2 * points
-    if count == 1:
-        return right / (tapers.sums(power(models)) + ridge)
-    gram = tapers.sums(models.conj()[:, :, None] * models[:, None]).movedim((1, 2), (-2, -1))
-    ridge = ridge[:, 0] + 10 * eps * gram.diagonal(dim1=-2, dim2=-1).real.sum(-1)
-    identity = torch.eye(count, dtype=ridge.dtype, device=ridge.device)
-    return solve_small(gram + trailing(ridge, 2) * identity, right.movedim(1, -1)).movedim(-1, 1)
+class _Fit(NamedTuple):
+    changes: tuple[Tensor, ...]  # each block's gains, less one
+    correction: Tensor  # what they add to the matched predictions
+
+
+class _Refitting(Solver[_Fit]):
+    """Transform what is left of `target`, update every gain, and transform back."""
+
+    def __init__(
+        self,
+        frame: Frame,
+        split: Callable[[Tensor], list[Tensor]],
+        fits: Sequence[Gains],
+        target: Tensor,
+    ) -> None:
+        self.frame, self.split, self.fits, self.target = frame, split, fits, target
+
+    def start(self) -> _Fit:
+        return _Fit(tuple(fit.zeros() for fit in self.fits), torch.zeros_like(self.target))
+
+    def step(self, state: _Fit, iteration: int) -> _Fit:
+        left = self.split(self.frame(self.target - state.correction)[:, None])
+        changes = [f.update(c, r) for f, c, r in zip(self.fits, state.changes, left, strict=True)]
+        parts = [fit.apply(c).flatten(1) for fit, c in zip(self.fits, changes, strict=True)]
+        return _Fit(tuple(changes), self.frame.adjoint(torch.cat(parts, 1)))
+
+    def measure(self, state: _Fit) -> dict[str, Tensor]:
+        return {"misfit": norm(self.target - state.correction, self.target.ndim - 1)}

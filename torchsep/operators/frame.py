@@ -18,7 +18,8 @@ class Band:
 
     Attributes:
         scale: 0 is the coarsest.
-        shape: The grid. Entry `i` of an axis lies at the fraction `i / shape[axis]` of the input.
+        shape: The grid. Entry `i` of an axis lies at the fraction `i / shape[axis]` of the input,
+            or, in a frame that is not local, of the spectrum.
         atom_norm: The RMS size of the coefficients of unit white noise.
         direction: The unit vector, in cycles per sample along each axis, through the middle of the
             band: the normal to the wavefronts that it holds. None if it has no one direction.
