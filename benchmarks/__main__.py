@@ -8,7 +8,7 @@ from rich.table import Table
 
 from torchsep.errors import unknown
 
-BENCHMARKS = ("curvelets",)
+BENCHMARKS = ("curvelets", "methods")
 
 
 def main(names: list[str]) -> None:
