@@ -38,10 +38,10 @@ class WindowGains:
     def update(self, changes: Tensor, left: Tensor) -> Tensor:
         models, sums, eps = self.models, self.tapers.sums, torch.finfo(left.dtype).eps
         points = math.prod(models.shape[3:]) / math.prod(self.counts)
-        ridge = self.damping * sums(power(left)) + eps**2 * points
+        ridge = self.damping * self.tapers.energies(left) + eps**2 * points
         right = sums(models.conj() * left) - ridge * changes
         if models.shape[1] == 1:
-            return changes + right / (sums(power(models)) + ridge)
+            return changes + right / (self.tapers.energies(models) + ridge)
         gram = sums(models.conj()[:, :, None] * models[:, None]).movedim((1, 2), (-2, -1))
         ridge = ridge[:, 0] + 10 * eps * gram.diagonal(dim1=-2, dim2=-1).real.sum(-1)
         gram = gram + trailing(ridge, 2) * torch.eye(models.shape[1], device=ridge.device)

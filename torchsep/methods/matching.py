@@ -6,7 +6,7 @@ from torch.nn import functional
 
 from torchsep.methods.linear_algebra import precise, solve_small
 from torchsep.operators.padding import fast_length
-from torchsep.operators.vectors import power, trailing
+from torchsep.operators.vectors import trailing
 
 TAPS = 31
 DAMPING = 1e-4
@@ -64,7 +64,7 @@ def _least_squares(traces: Tensor, reach: int, length: int, damping: float | Ten
     correlations = torch.fft.irfft(precise(products), length)
     gram = correlations[:, :, :-1][..., lags[:, None] - lags].transpose(2, 3)
     gram = gram.flatten(3).flatten(1, 2) - _overhang(traces[:, :-1], reach)
-    energy = precise(power(traces[:, :-1]).sum((2, 3))).repeat_interleave(len(lags), 1)
+    energy = correlations[..., 0].diagonal(dim1=1, dim2=2).repeat_interleave(len(lags), 1)
     ridge = torch.where(energy > 0, (damping + torch.finfo(traces.dtype).eps) * energy, 1)
     right = correlations[:, :, -1][..., lags]
     return solve_small(gram + ridge.diag_embed(), right.flatten(1)).view_as(right).to(traces.dtype)
@@ -74,10 +74,11 @@ def _overhang(traces: Tensor, reach: int) -> Tensor | float:
     """What the correlations count beyond the ends of the record, where nothing was recorded."""
     if reach == 0:
         return 0.0
-    head = functional.pad(traces[..., :reach], (2 * reach, 0))
-    tail = functional.pad(traces[..., -reach:], (0, 2 * reach))
-    rows = torch.cat([head, tail], 2).unfold(-1, 2 * reach + 1, 1).flip(-1)
-    rows = precise(rows.permute(0, 1, 4, 2, 3).flatten(3).flatten(1, 2))
+    head = functional.pad(traces[..., :reach].mT, (0, 0, 2 * reach, 0))
+    tail = functional.pad(traces[..., -reach:].mT, (0, 0, 0, 2 * reach))
+    ends = precise(torch.cat([head, tail], -1))
+    rows = torch.stack([ends[:, :, start : start + reach] for start in range(2 * reach, -1, -1)], 2)
+    rows = rows.flatten(3).flatten(1, 2)
     return rows @ rows.mT
 
 

@@ -18,11 +18,22 @@ class Tapers:
 
     def sums(self, x: Tensor) -> Tensor:
         """Sum under each taper: `(..., *grid)` to `(..., *counts)`."""
-        return _along_axes(x, self.matrices)
+        for axis, matrix in enumerate(self.matrices, -len(self.matrices)):
+            x = _multiply(matrix.T, x, axis)
+        return x
+
+    def energies(self, x: Tensor) -> Tensor:
+        """Return `sums(|x|^2)`."""
+        if not x.is_complex():
+            return self.sums(x.square())
+        squares = self.sums(torch.view_as_complex(torch.view_as_real(x).square()))
+        return squares.real + squares.imag
 
     def blend(self, values: Tensor) -> Tensor:
         """Add the tapers, each times its value: `(..., *counts)` to `(..., *grid)`."""
-        return _along_axes(values, [matrix.T for matrix in self.matrices])
+        for axis, matrix in enumerate(reversed(self.matrices), 1):
+            values = _multiply(matrix, values, -axis)
+        return values
 
 
 def _tapers(points: int, count: int, like: Tensor) -> Tensor:
@@ -34,10 +45,10 @@ def _tapers(points: int, count: int, like: Tensor) -> Tensor:
     return (1 + torch.cos(math.pi * (distance - count / 2).clamp(-1, 1))) / 2
 
 
-def _along_axes(x: Tensor, matrices: Sequence[Tensor]) -> Tensor:
-    """Multiply each of the last axes by its matrix."""
-    x = x @ matrices[-1].to(x.dtype)
-    for axis, matrix in enumerate(matrices[:-1], -len(matrices)):
-        rest = x.shape[axis + 1 :]
-        x = (matrix.T.to(x.dtype) @ x.flatten(axis + 1)).unflatten(-1, rest)
-    return x
+def _multiply(matrix: Tensor, x: Tensor, axis: int) -> Tensor:
+    """Apply a real matrix along a negative `axis`, in real arithmetic where `x` allows it."""
+    if axis == -1:
+        return x @ matrix.T.to(x.dtype)
+    if x.is_complex():
+        return torch.view_as_complex(_multiply(matrix, torch.view_as_real(x), axis - 1))
+    return (matrix @ x.flatten(axis + 1)).unflatten(-1, x.shape[axis + 1 :])
