@@ -9,6 +9,7 @@ from torchsep.methods.problem import Problem
 from torchsep.methods.registry import METHODS, build, separate
 from torchsep.methods.relaxation import Relaxation
 from torchsep.methods.result import Estimate, Separation
+from torchsep.methods.symbol import Symbol
 from torchsep.methods.threshold import Threshold
 from torchsep.methods.wedge import Wedge
 from torchsep.methods.windowed import Windowed
@@ -23,6 +24,7 @@ __all__ = [
     "Problem",
     "Relaxation",
     "Separation",
+    "Symbol",
     "Threshold",
     "Wedge",
     "Windowed",

@@ -36,7 +36,7 @@ def global_match(
     filters = data.new_zeros(*predictions.shape[:2], 2 * reach + 1)
     left = data
     for _ in range(max(reweightings, 1)):
-        weights = live * _inverse_envelope(left) if reweightings else live
+        weights = live * inverse_envelope(left) if reweightings else live
         traces = torch.cat([predictions, left[:, None]], 1) * weights[:, None]
         filters = filters + _least_squares(traces.flatten(2, -2), reach, length, damping)
         centred = functional.pad(filters, (0, length - 2 * reach - 1)).roll(-reach, -1)
@@ -46,7 +46,7 @@ def global_match(
     return matched, functional.pad(filters, (taps // 2 - reach,) * 2)
 
 
-def _inverse_envelope(x: Tensor) -> Tensor:
+def inverse_envelope(x: Tensor) -> Tensor:
     """One over the RMS in about 24 traces by 24 samples, with a floor. `x` is at most unit RMS."""
     gathers = x.flatten(1, -2).unflatten(1, (-1, x.shape[-2]))
     cell = (min(8, x.shape[-2]), min(8, x.shape[-1]))
@@ -94,7 +94,7 @@ def bulk_shift(data: Tensor, predictions: Tensor, reach: int) -> tuple[Tensor, T
     with torch.no_grad():
         length = fast_length(samples + reach)
         balanced = torch.stack(
-            [x * _inverse_envelope(x) for x in (data, *predictions.unbind(1))], 1
+            [x * inverse_envelope(x) for x in (data, *predictions.unbind(1))], 1
         )
         spectra = torch.fft.rfft(balanced.flatten(2, -2), length)
         correlation = torch.fft.irfft((spectra[:, 1:].conj() * spectra[:, :1]).sum(2), length)

@@ -14,6 +14,7 @@ from torchsep.methods.global_filter import Global
 from torchsep.methods.problem import Arrays
 from torchsep.methods.relaxation import Relaxation
 from torchsep.methods.result import Separation
+from torchsep.methods.symbol import Symbol
 from torchsep.methods.threshold import Threshold
 from torchsep.methods.wedge import Wedge
 from torchsep.methods.windowed import Windowed
@@ -26,6 +27,7 @@ METHODS: dict[str, type[Method]] = {
     "relaxation": Relaxation,
     "bayesian": Bayesian,
     "wedge": Wedge,
+    "symbol": Symbol,
 }
 
 

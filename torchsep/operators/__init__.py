@@ -11,22 +11,31 @@ from torchsep.operators.identity import Identity
 from torchsep.operators.matrices import Diagonal, Each, Matrix
 from torchsep.operators.moveout import NormalMoveout, Stack
 from torchsep.operators.padding import Padded
+from torchsep.operators.phase_space import BandDifference, FourierDifference, PositionDifference
+from torchsep.operators.radon import ParabolicRadon
+from torchsep.operators.scaling import FrameScaling, Pseudodifferential
 from torchsep.operators.wavelet import Wavelet
 
 __all__ = [
     "Band",
+    "BandDifference",
     "Cosine",
     "Curvelet",
     "Diagonal",
     "Each",
     "Fourier",
+    "FourierDifference",
     "Frame",
+    "FrameScaling",
     "Identity",
     "LinearOperator",
     "Matrix",
     "MultidimensionalConvolution",
     "NormalMoveout",
     "Padded",
+    "ParabolicRadon",
+    "PositionDifference",
+    "Pseudodifferential",
     "Stack",
     "Wavelet",
     "dot_test",

@@ -3,6 +3,7 @@
 from torchsep.synthetic.crossing import crossing_events
 from torchsep.synthetic.earth import Earth
 from torchsep.synthetic.example import Example
+from torchsep.synthetic.faulted import faulted_velocity
 from torchsep.synthetic.generator import ERRORS, KINDS, random_example
 from torchsep.synthetic.layered import layered_shot
 from torchsep.synthetic.salt import salt_line, salt_velocity
@@ -13,6 +14,7 @@ __all__ = [
     "Earth",
     "Example",
     "crossing_events",
+    "faulted_velocity",
     "layered_shot",
     "random_example",
     "salt_line",

@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - override /data: random
+  - override /method: symbol
+
+experiment:
+  iterations: ${sized:2,50}

@@ -1,0 +1,96 @@
+"""Shahidi and Herrmann, figure 8: SNR against iterations, with and without the frequency term."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from torch import Tensor
+
+from experiments.harness import Data, MakeMethod, Report, Row
+from torchsep import plot
+from torchsep.errors import InputError
+from torchsep.methods import Global, Symbol
+from torchsep.methods.problem import as_tensors, pose
+from torchsep.metrics import snr
+from torchsep.solvers import solve
+from torchsep.synthetic import Example
+
+PAPER = {
+    "angle_weight": 1.0,
+    "scale_weight": 0.0,
+    "damping": 0.0,
+    "start": "ratio",
+    "balance": False,
+}
+
+
+@dataclass
+class Settings:
+    """The paper does not give its data's scale, so its weights are taken for unit RMS.
+
+    Attributes:
+        iterations: The steps of each case.
+        smoothness: lambda, in the paper's cases.
+        fourier_smoothness: mu, where the term is on.
+    """
+
+    iterations: int = 50
+    smoothness: float = 0.5
+    fourier_smoothness: float = 1.0
+
+
+def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
+    """Follow the SNR of the paper's two cases, of a heavier angular penalty, and of the method."""
+    example = data()
+    if not isinstance(method(), Symbol):
+        raise InputError("shahidi_separation follows the symbol method. Leave out method=.")
+    smoothness, mu = settings.smoothness, settings.fourier_smoothness
+    if smoothness <= 0:
+        raise InputError(f"experiment.smoothness is {smoothness}. Give a positive number.")
+    paper = PAPER | {"smoothness": smoothness, "precondition": False}
+    cases = {
+        "equation 4": paper,
+        "equation 5": paper | {"fourier_smoothness": mu},
+        # Half of each spectrum is kept, so on equal grids the term adds about mu^2 / 2.
+        "heavier angles": paper | {"angle_weight": (1 + (mu / smoothness) ** 2 / 2) ** 0.5},
+        "equation 4, DCT": paper | {"precondition": True},
+        "defaults": {},
+    }
+    panels = {"data": example.data, "true primaries": example.primaries}
+    matched = Global()(example.data, example.prediction).primaries
+    rows: list[Row] = [
+        {"case": name, "snr_db": snr(example.primaries, estimate)}
+        for name, estimate in {"input": example.data, "global match": matched}.items()
+    ]
+    curves = {}
+    for name, options in cases.items():
+        curve, panels[name] = _follow(method(**options), example, settings.iterations)
+        curves[name], best = curve, max(curve)
+        rows.append(
+            {"case": name, "snr_db": curve[-1], "best_db": best, "best_at": curve.index(best) + 1}
+        )
+    steps = [
+        {"iteration": step + 1} | {name: curve[step] for name, curve in curves.items()}
+        for step in range(settings.iterations)
+    ]
+    figures = {
+        "snr": plot.convergence(curves, label="SNR, dB", log=False),
+        "figure8": plot.gathers(panels, example.interval, columns=4),
+    }
+    return Report(rows, figures, {"snr": steps})
+
+
+def _follow(method: Symbol, example: Example, iterations: int) -> tuple[list[float], Tensor]:
+    """Return the SNR after each step, and the last primaries. The solver never sees the truth."""
+    arrays = as_tensors(example.data, example.prediction, 2)
+    problem = method.prepare(pose(*arrays, 2, raw=method.match))
+    fit, curve = method._fit(problem), []
+
+    def primaries(state: Any) -> Tensor:
+        multiples = fit.scaling.multiples(fit.symbol(state.x)) * problem.live * problem.scale
+        return example.data - multiples.view_as(example.data)
+
+    def record(_: int, state: Any) -> None:
+        curve.append(snr(example.primaries, primaries(state)))
+
+    solution = solve(fit.solver(), iterations, callback=record)
+    return curve, primaries(solution.state)
