@@ -45,7 +45,7 @@ class ParabolicRadon(LinearOperator):
                 f"The moveouts span {reach * interval:g} s, but the record lasts "
                 f"{samples * interval:g} s. Give the moveouts and the interval in seconds."
             )
-        self.length = 2 * fast_length(math.ceil((samples + reach) / 2) + 8)
+        self.length: int = 2 * fast_length(math.ceil((samples + reach) / 2) + 8)
         self.register_table("delays", delays)
 
     def forward(self, x: Tensor) -> Tensor:
