@@ -3,5 +3,8 @@ defaults:
   - override /data: random
   - override /method: symbol
 
+data:
+  shape: ["${sized:32,64}", "${sized:128,384}"]
+
 experiment:
   iterations: ${sized:2,50}

@@ -11,5 +11,5 @@ method:
   balance: false
 
 experiment:
-  shape: ${sized:[32,16],[256,128]}
-  iterations: ${sized:[5,2],[50,20]}
+  shape: ["${sized:32,256}", "${sized:16,128}"]
+  iterations: ["${sized:5,50}", "${sized:2,20}"]
