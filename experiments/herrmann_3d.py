@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from torch import Tensor
 
 from experiments.harness import Data, MakeMethod, Report
+from experiments.harness.velocities import rms_velocity
 from torchsep import plot
 from torchsep.errors import InputError
 from torchsep.metrics import snr
@@ -103,19 +104,10 @@ def _stacker(line: Example, velocity: Tensor) -> Callable[[Tensor], Tensor]:
     shots, receivers = midpoints - steps, midpoints + steps
     inside = (shots >= 0) & (receivers < stations)
     offsets = (receivers - shots) * line.spacing
-    speeds = _rms_velocity(velocity, line.spacing, np.arange(samples) * line.interval)
+    speeds = rms_velocity(velocity, line.spacing, np.arange(samples) * line.interval)
     moveout = NormalMoveout(offsets, speeds[:, None], samples, line.interval)
     operator = Stack(moveout.live & inside[..., None]) @ moveout
     return lambda volume: operator(volume[shots * inside, receivers * inside])
-
-
-def _rms_velocity(velocity: Tensor, spacing: float, times: np.ndarray) -> Tensor:
-    """Return (stations, times), from the velocity straight below each station."""
-    delays = 2 * spacing / velocity.T.numpy()
-    arrivals = delays.cumsum(1)
-    speeds = np.sqrt((velocity.T.numpy() ** 2 * delays).cumsum(1) / arrivals)
-    columns = zip(arrivals, speeds, strict=True)
-    return torch.from_numpy(np.stack([np.interp(times, *column) for column in columns]))
 
 
 def _model(velocity: Tensor, spacing: float) -> Figure:

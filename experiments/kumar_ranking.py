@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from torch import Tensor
 
 from experiments.harness import Data, MakeMethod, Report, Row
-from experiments.herrmann_3d import _rms_velocity
+from experiments.harness.velocities import rms_velocity
 from torchsep import plot
 from torchsep.errors import InputError, check_count
 from torchsep.methods import Global, Windowed
@@ -113,7 +113,7 @@ def _radon_model(
     """Correct each midpoint gather for moveout, keep what curves down, and undo the correction."""
     samples = recorded.shape[-1]
     velocity = salt_velocity(len(line.data), line.spacing)[:, midpoints]
-    speeds = _rms_velocity(velocity, line.spacing, np.arange(samples) * line.interval)
+    speeds = rms_velocity(velocity, line.spacing, np.arange(samples) * line.interval)
     moveout = NormalMoveout(
         offsets.expand(len(midpoints), -1), speeds[:, None], samples, line.interval
     )

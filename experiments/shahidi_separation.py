@@ -1,7 +1,7 @@
 """Shahidi and Herrmann, figure 8: SNR against iterations, with and without the frequency term."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from torch import Tensor
 
@@ -63,7 +63,7 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     ]
     curves = {}
     for name, options in cases.items():
-        curve, panels[name] = _follow(method(**options), example, settings.iterations)
+        curve, panels[name] = _follow(cast(Symbol, method(**options)), example, settings.iterations)
         curves[name], best = curve, max(curve)
         rows.append(
             {"case": name, "snr_db": curve[-1], "best_db": best, "best_at": curve.index(best) + 1}

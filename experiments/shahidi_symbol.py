@@ -51,7 +51,7 @@ def run(settings: Settings, method: MakeMethod, seed: int) -> Report:
     long, short = settings.iterations
     plain = {"precondition": False}
     term = {"fourier_smoothness": settings.fourier_smoothness}
-    cases = {
+    cases: dict[str, Row] = {
         "equation 4": plain | {"iterations": long},
         "equation 4, stopped early": plain | {"iterations": short},
         "equation 5": plain | term | {"iterations": short},

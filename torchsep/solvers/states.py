@@ -1,7 +1,7 @@
 """Work on all tensors of a state: a named tuple of tensors, or of tuples of them."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import torch
 from torch import Tensor
@@ -17,8 +17,7 @@ def map_state(function: Callable[..., Tensor], *states: State) -> State:
         map_state(function, *items) if isinstance(items[0], tuple) else function(*items)
         for items in zip(*states, strict=True)
     ]
-    kind: Any = type(states[0])
-    return kind(fields) if kind is tuple else kind(*fields)
+    return getattr(states[0], "_make", tuple)(fields)  # type: ignore[return-value]
 
 
 def select(mask: Tensor, chosen: State, other: State) -> State:
