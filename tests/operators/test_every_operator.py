@@ -8,6 +8,7 @@ import torch
 
 from torchsep import InputError
 from torchsep import operators as ops
+from torchsep.operators.morlet import Morlet
 from torchsep.operators.vectors import random_vector
 
 
@@ -23,6 +24,11 @@ OPERATORS = {
     "wavelet": lambda: ops.Wavelet((9, 20), ("db2", "sym4")),
     "wavelet-1d": lambda: ops.Wavelet((5,), "coif2"),
     "wavelet-3d": lambda: ops.Wavelet((3, 4, 6), levels=2),
+    "undecimated": lambda: ops.UndecimatedWavelet((5, 8), ("db2", "sym4")),
+    "undecimated-time": lambda: ops.UndecimatedWavelet((2, 3, 7), axes=(-1,)),
+    "dualtree": lambda: ops.DualTreeWavelet((7, 12), ("db2", "sym4"), levels=2),
+    "dualtree-3d": lambda: ops.DualTreeWavelet((3, 4, 9), bands=3),
+    "morlet": lambda: Morlet((3, 14)),
     "fourier": lambda: ops.Fourier((5, 8)),
     "fourier-1d": lambda: ops.Fourier((7,)),
     "cosine": lambda: ops.Cosine((3, 4, 5)),
@@ -33,6 +39,8 @@ OPERATORS = {
     "convolution": lambda: ops.MultidimensionalConvolution(noise(3, 4, 7), shots=2),
     "moveout": lambda: ops.NormalMoveout(torch.tensor([0, -20, 45]), 1500, 14, 0.004),
     "radon": lambda: ops.ParabolicRadon([-30, 5, 50], [-0.003, 0, 0.006, 0.013], 11, 0.004),
+    "filter": lambda: ops.NonstationaryFilter(noise(2, 3, 7), (2, 3), (0, 2)),
+    "filter-knots": lambda: ops.NonstationaryFilter(noise(1, 4, 5, 9), 2, spacing=3, ndim=3),
     "stack": lambda: ops.Stack(noise(2, 3, 5).relu()),
     "symbol-scaling": lambda: ops.FrameScaling(c := ops.Curvelet((9, 12)), noise(c.size)),
     "symbol-exact": lambda: ops.Pseudodifferential((5, 6), lambda x, k: x[0] + 1j * k[1], 2),

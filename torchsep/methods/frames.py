@@ -17,6 +17,8 @@ FrameOption = str | Frame | Callable[[tuple[int, ...]], Any]
 FRAMES: dict[str, Callable[[tuple[int, ...]], Frame]] = {
     "curvelet": operators.Curvelet,
     "wavelet": operators.Wavelet,
+    "undecimated": operators.UndecimatedWavelet,
+    "dualtree": operators.DualTreeWavelet,
     "fourier": operators.Fourier,
     "cosine": operators.Cosine,
     "identity": operators.Identity,

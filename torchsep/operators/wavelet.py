@@ -40,7 +40,7 @@ class Wavelet(Frame):
     ) -> None:
         shape = check_shape(shape)
         wavelets = wavelets_per_axis(wavelet, len(shape))
-        levels = _fit_levels(shape, levels)
+        levels = fit_levels(shape, levels)
         # The low-pass band after each level, from the coarsest to the input itself.
         grids = [tuple(-(-side // 2**level) for side in shape) for level in range(levels, -1, -1)]
         bands = [Band(0, grids[0], frequencies=(0.0, 0.5 ** (levels + 1)))]
@@ -92,7 +92,7 @@ class Wavelet(Frame):
         return f"{self.shape}, wavelet={self.wavelets}, levels={self.levels}"
 
 
-def _fit_levels(shape: tuple[int, ...], levels: int | None) -> int:
+def fit_levels(shape: tuple[int, ...], levels: int | None) -> int:
     """Each level needs an axis of two samples or more."""
     largest = (max(shape) - 1).bit_length()
     if levels is None:

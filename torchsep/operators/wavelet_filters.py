@@ -1,4 +1,4 @@
-"""PyWavelets' orthogonal filters, made orthonormal to rounding error."""
+"""PyWavelets' orthogonal filters, made orthonormal to rounding error, and Meyer's banks."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -64,3 +64,27 @@ def _low_pass(name: str) -> tuple[float, ...]:
     slopes = np.vstack([shifts @ low + low @ shifts, signs])
     # Long filters have tiny end taps: without a cut-off, rounding error would drive the step.
     return tuple((low - np.linalg.lstsq(slopes, errors, rcond=1e-6)[0]).tolist())
+
+
+def filter_responses(name: str, frequencies: Tensor) -> Tensor:
+    """Return the spectra of the two filters, centred as in `Wavelet`: `(2, frequencies)`.
+
+    Frequencies are in cycles per sample.
+    """
+    filters = orthonormal_filters(name).to(torch.complex128)
+    taps = filters.shape[1]
+    lags = torch.arange(taps, dtype=torch.float64, device="cpu") + 1 - taps // 2
+    return filters @ torch.exp(-2j * torch.pi * lags[:, None] * frequencies)
+
+
+def meyer_responses(bands: int, frequencies: Tensor) -> Tensor:
+    """Return the spectra of an orthonormal bank of equal bands: `(bands, frequencies)`.
+
+    Neighbours cross over smoothly. They are even and odd in turn, which cancels their aliasing.
+    """
+    index = torch.arange(bands, device="cpu")[:, None]
+    place = (2 * bands * frequencies.abs() - 0.5).clamp(0, bands - 1)
+    distance = (place - index).abs().clamp(max=1)
+    windows = torch.cos(torch.pi / 2 * distance**2 * (3 - 2 * distance))
+    symmetry = torch.where(index % 2 == 1, 1j * frequencies.sign(), 1)
+    return bands**0.5 * windows * symmetry * torch.exp(-1j * torch.pi * (bands - 1) * frequencies)
