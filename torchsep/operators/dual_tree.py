@@ -73,7 +73,7 @@ class DualTreeWavelet(Frame):
     def _analyse(self, x: Tensor) -> Tensor:
         y = x.new_empty(*x.shape[: -len(self.shape)], self.size)
         coarsest, *scales = self.blocks(y)
-        mixing = self.table("mixing", x)[..., None]
+        mixing = self.table("mixing", x).T[..., None]
         low = self._fft(pad_to(x, self._padded)).unsqueeze(-len(self.shape) - 1)
         for level, block in zip(self._pyramid.children(), reversed(scales), strict=True):
             low, details = level(low)
@@ -84,13 +84,14 @@ class DualTreeWavelet(Frame):
 
     def _synthesise(self, y: Tensor) -> Tensor:
         coarsest, *scales = self.blocks(y)
-        axis, mixing = -len(self.shape) - 1, self.table("mixing", y).T[..., None]
+        axis, mixing = -len(self.shape) - 1, self.table("mixing", y)[..., None]
         low = self._fft(coarsest * self._trees**-0.5)
         for level, block in zip(reversed(self._pyramid), scales, strict=True):
             dips = block.unflatten(axis, (self._trees, -1))
             trees = combine(mixing, dips.flatten(axis), -2).view(dips.shape)
             low = level.adjoint(low, self._fft(trees))
-        return pad_to(self._inverse_fft(low.sum(axis), self._padded), self.shape).contiguous()
+        spectrum = low.squeeze(axis) if self.levels else low.sum(axis)
+        return pad_to(self._inverse_fft(spectrum, self._padded), self.shape).contiguous()
 
     def _fft(self, x: Tensor) -> Tensor:
         return torch.fft.rfftn(x, dim=tuple(range(-len(self.shape), 0)), norm="ortho")

@@ -35,24 +35,33 @@ class Level(TableModule):
         self.grid, self.factors = tuple(grid), tuple(factors)
         self.coarse = tuple(side // factor for side, factor in zip(grid, factors, strict=True))
         self._halved = (*self.coarse[:-1], self.coarse[-1] // 2 + 1)
-        self._first = first
+        self._first, ndim = first, len(grid)
         for axis, name in enumerate(wavelets):
             pair = _banks(name, grid[axis], factors[axis], first)[..., : self._halved[axis]]
             banks = pair[[flags[axis] for flags in duals]]
-            self.register_table(f"analysis{axis}", banks.permute(1, 2, 0, 3))
-            self.register_table(f"synthesis{axis}", banks.conj_physical().permute(2, 1, 0, 3))
+            # Columns, each shaped to multiply `(trees, *aliases, *bins)`.
+            shape = [factors[axis], len(duals), *[1] * (2 * ndim)]
+            shape[2 + axis], shape[2 + ndim + axis] = factors[axis], self._halved[axis]
+            self.register_table(f"analysis{axis}", banks.movedim(2, 0).reshape(shape))
+            inverse = banks.conj_physical().movedim(1, 0)
+            self.register_table(f"synthesis{axis}", inverse.reshape(shape))
         bins = torch.arange(grid[-1], device="cpu")
         halves, aliases = bins[: grid[-1] // 2 + 1], bins[bins % self.coarse[-1] < self._halved[-1]]
-        for name, pair_of_bins in ("aliases", (halves, aliases)), ("halves", (aliases, halves)):
-            places, signs = _lookup(grid, *pair_of_bins)
-            self.register_table(name, places)
-            self.register_table(f"{name}_signs", signs)
+        places, signs = _lookup(grid, halves, aliases)
+        woven = [size for pair in zip(factors, self._halved, strict=True) for size in pair]
+        order = torch.arange(len(places), device="cpu").view(woven)
+        order = order.permute(*range(0, 2 * ndim, 2), *range(1, 2 * ndim, 2)).flatten()
+        self.register_table("aliases", places[order])
+        self.register_table("aliases_signs", signs[order])
+        places, signs = _lookup(grid, aliases, halves)
+        self.register_table("halves", order.argsort()[places])
+        self.register_table("halves_signs", signs)
 
     def forward(self, spectra: Tensor) -> tuple[Tensor, Tensor]:
         """Split `(..., trees, *bins)`: low-pass, and details `(..., trees, subbands, *bins)`."""
         ndim = len(self.grid)
-        x = self._filter(self._regroup(spectra, "aliases"), "analysis")
-        x = x.movedim(tuple(range(-2 * ndim, 0, 2)), tuple(range(-2 * ndim, -ndim)))
+        x = self._gather(spectra.flatten(-ndim), "aliases")
+        x = self._filter(x.unflatten(-1, (*self.factors, *self._halved)), "analysis")
         x = x.flatten(-2 * ndim, -ndim - 1)
         return x.select(-ndim - 1, 0), x.narrow(-ndim - 1, 1, math.prod(self.factors) - 1)
 
@@ -60,40 +69,29 @@ class Level(TableModule):
         """Undo `forward`. The first level sums the trees, which share their input."""
         ndim = len(self.grid)
         x = torch.cat([low.unsqueeze(-ndim - 1), details], -ndim - 1)
-        x = x.unflatten(-ndim - 1, self.factors)
-        x = x.movedim(tuple(range(-2 * ndim, -ndim)), tuple(range(-2 * ndim, 0, 2)))
-        x = self._filter(x, "synthesis").flatten(-2 * ndim)
+        x = self._filter(x.unflatten(-ndim - 1, self.factors), "synthesis").flatten(-2 * ndim)
         if self._first:
-            x = sum(x.split(1, -2)[1:], x[..., :1, :])
+            x, *others = x.split(1, -2)
+            for other in others:
+                x += other
         return self._gather(x, "halves").unflatten(-1, (*self.grid[:-1], -1))
 
-    def _regroup(self, spectra: Tensor, name: str) -> Tensor:
-        """Give each axis of half spectra the two axes `(alias, bin)`."""
-        shape = [size for pair in zip(self.factors, self._halved, strict=True) for size in pair]
-        return self._gather(spectra.flatten(-len(self.grid)), name).unflatten(-1, shape)
-
     def _gather(self, flat: Tensor, name: str) -> Tensor:
+        """Go from `rfftn`'s halves to sets of aliases, or back."""
         x = flat.gather(-1, self.table(name, flat).expand(*flat.shape[:-1], -1))
         torch.view_as_real(x).mul_(self.table(f"{name}_signs", x))
         return x
 
     def _filter(self, x: Tensor, kind: str) -> Tensor:
-        """Apply each axis's matrices to `(..., trees, alias, bin, alias, bin, ...)`."""
-        ndim = len(self.grid)
-        for axis in range(ndim):
-            banks = self.table(f"{kind}{axis}", x)  # (out, in, trees, bins)
-            before, after = (None,) * (2 * axis), (None,) * (2 * (ndim - axis - 1))
-            spread = (slice(None), slice(None), *before, slice(None), slice(None), *after)
-            x = _mix(banks.permute(1, 2, 0, 3)[spread], x, 2 * (axis - ndim))
+        """Apply each axis's matrices to `(..., trees, *aliases, *bins)`, which is overwritten."""
+        spare = None
+        for axis in range(len(self.grid)):
+            y = combine(self.table(f"{kind}{axis}", x), x, axis - 2 * len(self.grid), spare)
+            x, spare = y, (x if x.shape == y.shape else None)
         return x
 
 
-def combine(matrix: Tensor, x: Tensor, axis: int, out: Tensor | None = None) -> Tensor:
-    """Apply a small `(out, in, ...)` matrix along a negative `axis`."""
-    return _mix(matrix.transpose(0, 1), x, axis, out)
-
-
-def _mix(columns: Tensor, x: Tensor, axis: int, out: Tensor | None = None) -> Tensor:
+def combine(columns: Tensor, x: Tensor, axis: int, out: Tensor | None = None) -> Tensor:
     """Sum each slice of `x` times its column. So few terms are faster than a matrix product."""
     first, *others = x.split(1, axis)
     y = torch.mul(first, columns[0], out=out)
