@@ -10,7 +10,9 @@ from torchsep.methods.registry import METHODS, build, separate
 from torchsep.methods.relaxation import Relaxation
 from torchsep.methods.result import Estimate, Separation
 from torchsep.methods.symbol import Symbol
+from torchsep.methods.template import Template
 from torchsep.methods.threshold import Threshold
+from torchsep.methods.unary import Unary
 from torchsep.methods.wedge import Wedge
 from torchsep.methods.windowed import Windowed
 
@@ -25,7 +27,9 @@ __all__ = [
     "Relaxation",
     "Separation",
     "Symbol",
+    "Template",
     "Threshold",
+    "Unary",
     "Wedge",
     "Windowed",
     "build",

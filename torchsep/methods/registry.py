@@ -15,7 +15,9 @@ from torchsep.methods.problem import Arrays
 from torchsep.methods.relaxation import Relaxation
 from torchsep.methods.result import Separation
 from torchsep.methods.symbol import Symbol
+from torchsep.methods.template import Template
 from torchsep.methods.threshold import Threshold
+from torchsep.methods.unary import Unary
 from torchsep.methods.wedge import Wedge
 from torchsep.methods.windowed import Windowed
 
@@ -28,6 +30,8 @@ METHODS: dict[str, type[Method]] = {
     "bayesian": Bayesian,
     "wedge": Wedge,
     "symbol": Symbol,
+    "template": Template,
+    "unary": Unary,
 }
 
 
