@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import product
+from typing import cast
 
 import torch
 from torch import Tensor
@@ -75,7 +76,7 @@ class DualTreeWavelet(Frame):
         coarsest, *scales = self.blocks(y)
         mixing = self.table("mixing", x).T[..., None]
         low = self._fft(pad_to(x, self._padded)).unsqueeze(-len(self.shape) - 1)
-        for level, block in zip(self._pyramid.children(), reversed(scales), strict=True):
+        for level, block in zip(self._pyramid, reversed(scales), strict=True):
             low, details = level(low)
             trees = self._inverse_fft(details, block.shape).flatten(-len(self.shape) - 1)
             combine(mixing, trees, -2, out=block.view(trees.shape))
@@ -89,7 +90,7 @@ class DualTreeWavelet(Frame):
         for level, block in zip(reversed(self._pyramid), scales, strict=True):
             dips = block.unflatten(axis, (self._trees, -1))
             trees = combine(mixing, dips.flatten(axis), -2).view(dips.shape)
-            low = level.adjoint(low, self._fft(trees))
+            low = cast(Level, level).adjoint(low, self._fft(trees))
         spectrum = low.squeeze(axis) if self.levels else low.sum(axis)
         return pad_to(self._inverse_fft(spectrum, self._padded), self.shape).contiguous()
 
