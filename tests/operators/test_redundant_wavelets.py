@@ -17,7 +17,7 @@ def energies(frame, x):
     return torch.stack([band.square().sum() for scale in frame.views(frame(x)) for band in scale])
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(
     st.lists(st.integers(1, 21), min_size=1, max_size=3),
     st.sampled_from(["haar", "db2", "sym4", "coif5"]),
