@@ -19,6 +19,7 @@ from torchsep.synthetic import layered_shot
 VARIANTS = {name: (name, {}) for name in METHODS} | {
     "windowed-l1": ("windowed", {"norm": "l1", "neighbours": 1}),
     "wedge": ("wedge", {"amplitude_bound": 0.3, "phase_bound": 0.3}),  # idle in this fit
+    "template": ("template", {"iterations": 3, "taps": 3}),
     "wedge-coefficient": ("wedge", {"fit": "coefficient", "damping": 0.5, "max_shift": 3}),
 }
 SHOT = layered_shot(traces=48, samples=256, interval=0.008, spacing=25.0)

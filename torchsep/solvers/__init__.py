@@ -1,12 +1,14 @@
 """Batched, differentiable solvers. Each is a state and a step; `solve` runs any of them."""
 
 from torchsep.solvers.driver import Solution, Solver, Stop, solve
+from torchsep.solvers.fbf import FBF, Term
 from torchsep.solvers.ista import FISTA, ISTA
 from torchsep.solvers.lbfgs import LBFGS, with_gradient
 from torchsep.solvers.lsqr import LSQR
 from torchsep.solvers.relaxation import BlockRelaxation
 
 __all__ = [
+    "FBF",
     "FISTA",
     "ISTA",
     "LBFGS",
@@ -15,6 +17,7 @@ __all__ = [
     "Solution",
     "Solver",
     "Stop",
+    "Term",
     "solve",
     "with_gradient",
 ]

@@ -7,16 +7,19 @@ from torchsep.synthetic.faulted import faulted_velocity
 from torchsep.synthetic.generator import ERRORS, KINDS, random_example
 from torchsep.synthetic.layered import layered_shot
 from torchsep.synthetic.salt import salt_line, salt_velocity
+from torchsep.synthetic.templates import TemplateSection, template_section
 
 __all__ = [
     "ERRORS",
     "KINDS",
     "Earth",
     "Example",
+    "TemplateSection",
     "crossing_events",
     "faulted_velocity",
     "layered_shot",
     "random_example",
     "salt_line",
     "salt_velocity",
+    "template_section",
 ]

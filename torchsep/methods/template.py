@@ -1,0 +1,199 @@
+"""Template matching: Pham, Chaux, Duval and Pesquet (2015)."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from torchsep import proximal
+from torchsep.errors import InputError, check_choice, check_count
+from torchsep.methods.base import Method
+from torchsep.methods.frames import FrameOption, check_frame, frame_for
+from torchsep.methods.noise import noise_level
+from torchsep.methods.options import Number, Sizes, check_number, check_sizes, number, per_axis
+from torchsep.methods.problem import Problem
+from torchsep.methods.result import Estimate
+from torchsep.methods.unary import Unary
+from torchsep.operators import Diagonal, Frame, LinearOperator, NonstationaryFilter
+from torchsep.operators.vectors import inner, magnitude, norm, ratio, trailing
+from torchsep.solvers import FBF, FISTA, Term, solve
+
+_BALLS: dict[str, Callable[..., Tensor]] = {
+    "l1": proximal.project_l1_ball,
+    "l2": proximal.project_l2_ball,
+    "l12": proximal.project_l12_ball,
+}
+_NOISE_THRESHOLD = 1.0  # in standard deviations of a coefficient's noise
+_WARM_STEPS = 20
+_BALANCE = 3.0
+_ENERGY_FLOOR = 3.0  # of the mean, in the scaling of the filters
+
+
+class Template(Method):
+    """Primaries `y` and non-stationary filters `h` together, by equation 6: minimise
+
+        ||z - y - R h||^2
+
+    for data `z`, where `R h` sums the filtered predictions. Each band of `F y` lies in an l1 ball,
+    `h` varies slowly, and `rho(R h) <= lambda`. A first pass of `Unary` gives the start, and the
+    bounds that are not given. What is neither `y` nor `R h` ends in `residual`.
+
+    `filters` is a list with one `(*batch, taps, *shape)` tensor for each matched prediction.
+
+    Args:
+        taps: `P_j`, the length of every prediction's filter, or of each.
+        lead: `-p'`, how many taps look ahead, likewise. By default the filters are centred.
+        time_variation: The most that a tap may change from one sample to the next.
+        trace_variation: The same from one trace, or shot, to the next.
+        spacing: `(traces, samples)` between the knots of the filters, which are linear in between.
+            1 frees every sample, as in the paper, and needs far more iterations.
+        norm: rho: "l1", "l2", or "l12", the sum of the traces' l2 norms.
+        primary_bounds: beta, `(bands,)`, in the data's units; see `bounds`.
+        multiple_bound: lambda, in the data's units.
+        noise: sigma in the data's units, which estimated bounds leave out. By default, estimated.
+        floor: The least sigma, as a fraction of the data's RMS. The misfit is what moves the
+            filters, so the bounds must leave some.
+        iterations: The most steps to take, each two round trips.
+        tolerance: Stop once a step changes the variables by less than this fraction.
+        frame: `F`: a name, a frame, or a function from a shape to a frame.
+    """
+
+    def __init__(
+        self,
+        *,
+        taps: Sizes = 5,
+        lead: Sizes | None = None,
+        time_variation: Number = 0.002,
+        trace_variation: Number = 0.005,
+        spacing: Sizes = (8, 32),
+        norm: str = "l12",
+        primary_bounds: Tensor | list[float] | None = None,
+        multiple_bound: Number | None = None,
+        noise: Number | None = None,
+        floor: Number = 0.02,
+        iterations: int = 20,
+        tolerance: float | None = None,
+        frame: FrameOption = "curvelet",
+        ndim: int = 2,
+        match: bool = True,
+    ) -> None:
+        super().__init__(ndim=ndim, match=match)
+        self.taps, self.lead = taps, lead
+        count = max(len(x) if hasattr(x, "__len__") else 1 for x in (taps, lead, [0]))  # type: ignore[arg-type]
+        NonstationaryFilter(torch.zeros(count, 1, 1), taps, lead)  # refuses bad ones early
+        self.time_variation = check_number("time_variation", time_variation)
+        self.trace_variation = check_number("trace_variation", trace_variation)
+        self.spacing = check_sizes("spacing", spacing)
+        self.norm = check_choice("norm", norm, _BALLS)
+        self.primary_bounds = None if primary_bounds is None else _check_bounds(primary_bounds)
+        self.multiple_bound = _optional("multiple_bound", multiple_bound)
+        self.noise = _optional("noise", noise)
+        self.floor = check_number("floor", floor)
+        self.iterations = check_count("iterations", iterations)
+        self.tolerance = None if tolerance is None else float(check_number("tolerance", tolerance))
+        self.frame = check_frame(frame)
+
+    def bounds(self, primaries: Tensor, multiples: Tensor) -> dict[str, Any]:
+        """Return the options `primary_bounds` and `multiple_bound` that one gather just meets."""
+        primaries, multiples = torch.as_tensor(primaries), torch.as_tensor(multiples)
+        frame = frame_for(self.frame, primaries[None])
+        return {
+            "primary_bounds": _band_sums(frame, frame(primaries).abs()),
+            "multiple_bound": self._rho(multiples[None])[0],
+        }
+
+    def estimate(self, problem: Problem) -> Estimate:
+        data, ndim = problem.data, problem.ndim
+        frame = frame_for(self.frame, data)
+        spacing = per_axis("spacing", self.spacing, ndim)
+        filtering = NonstationaryFilter(
+            problem.predictions, self.taps, self.lead, spacing=spacing, ndim=ndim
+        )
+        first = Unary().estimate(problem).multiples
+        assert first is not None
+        first = first * problem.live
+        coefficients = frame(data - first)
+        radii, radius = self._radii(problem, frame, coefficients), self._radius(problem, first)
+
+        # The solver's second block is `h / scales`, so weak events are fitted as fast as strong.
+        scales = _scales(filtering)
+        scaling = Diagonal(scales, ndim + 1)
+        model = filtering @ scaling
+        terms = [
+            _constraint(partial(proximal.project_bands, radii=radii, frame=frame), frame, 0),
+            _constraint(partial(_BALLS[self.norm], radius=radius, axes=ndim), model, 1),
+        ]
+        for axis, step in enumerate(filtering.spacing, -ndim):
+            bound = step * number(self.time_variation if axis == -1 else self.trace_variation, data)
+            pairs = partial(proximal.project_variation, bound=bound, axis=axis)
+            terms += [_constraint(partial(pairs, parity=parity), scaling, 1) for parity in (0, 1)]
+
+        def misfit(estimate: Tensor) -> tuple[Tensor, Tensor]:
+            error = estimate - data
+            return inner(error, error, ndim) / 2, error
+
+        warm = FISTA(model, first, 0.0, start=filtering.identity() / scales, step_size=1.0)
+        start = (
+            frame.adjoint(proximal.project_bands(coefficients, radii, frame)),
+            solve(warm, _WARM_STEPS).state.x,
+        )
+        operators = (Diagonal(data.new_ones(problem.shape)), model)
+        solver = FBF(misfit, operators, terms, start, balance=_BALANCE, tolerance=self.tolerance)
+        solution = solve(solver, self.iterations)
+        primaries, scaled = solution.state.x
+        filters = filtering.interpolate(scaling(scaled)).split(list(filtering.taps), 1)
+        return Estimate(model(scaled), primaries, solution.history, solution.reason, list(filters))
+
+    def _radii(self, problem: Problem, frame: Frame, coefficients: Tensor) -> Tensor:
+        """Return beta, `(batch, bands)`: given, or that of the first pass without its noise."""
+        data = problem.data
+        if self.primary_bounds is None:
+            level = noise_level(problem, self.noise).maximum(number(self.floor, data))
+            threshold = _NOISE_THRESHOLD * level[:, None] * frame.atom_norms(data)
+            return _band_sums(frame, (magnitude(coefficients) - threshold).relu())
+        if len(self.primary_bounds) != len(frame.bands):
+            raise InputError(
+                f"primary_bounds has {len(self.primary_bounds)} values, but the frame has "
+                f"{len(frame.bands)} bands for this shape. Give one per band, as `bounds` does."
+            )
+        return ratio(self.primary_bounds.to(data), problem.scale[:, None])
+
+    def _radius(self, problem: Problem, first: Tensor) -> Tensor:
+        """Return lambda, `(batch,)`: given, or that of the first pass."""
+        if self.multiple_bound is None:
+            return self._rho(first)
+        return ratio(number(self.multiple_bound, first), problem.scale)
+
+    def _rho(self, multiples: Tensor) -> Tensor:
+        if self.norm == "l2":
+            return norm(multiples, multiples.ndim - 1)
+        return (multiples.abs() if self.norm == "l1" else norm(multiples, 1)).flatten(1).sum(1)
+
+
+def _constraint(project: Callable[[Tensor], Tensor], operator: LinearOperator, block: int) -> Term:
+    return Term(lambda x, step: project(x), operator, block)
+
+
+def _scales(filtering: NonstationaryFilter) -> Tensor:
+    """Return a scale for each tap at each knot, under which `R` has a norm of at most 1."""
+    energy, ndim = filtering.energy(), len(filtering.output_shape)
+    mean = energy.flatten(1).mean(1)
+    floor = trailing(torch.where(mean > 0, _ENERGY_FLOOR * mean, 1), ndim)
+    return (energy + floor).rsqrt()[:, None].expand(-1, *filtering.input_shape)
+
+
+def _band_sums(frame: Frame, sizes: Tensor) -> Tensor:
+    return torch.cat([block.flatten(sizes.ndim).sum(-1) for block in frame.blocks(sizes)], -1)
+
+
+def _optional(name: str, value: Number | None) -> Number | None:
+    return None if value is None else check_number(name, value)
+
+
+def _check_bounds(bounds: Tensor | list[float]) -> Tensor:
+    if not hasattr(bounds, "__len__") or getattr(bounds, "ndim", 1) != 1:
+        raise InputError(f"primary_bounds is {bounds!r}. Give a list with one number per band.")
+    values = [check_number("A value of primary_bounds", bound) for bound in bounds]
+    return bounds if isinstance(bounds, Tensor) else torch.tensor(values, dtype=torch.float64)

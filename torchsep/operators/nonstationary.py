@@ -1,0 +1,124 @@
+"""Filters that change with time and place: Pham, Chaux, Duval and Pesquet (2015), equation 3."""
+
+from collections.abc import Iterator, Sequence
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from torchsep.errors import InputError, check_count
+from torchsep.operators.base import LinearOperator
+from torchsep.operators.matrices import cast, hold
+
+
+class NonstationaryFilter(LinearOperator):
+    """`R`, from filters to the sum of the filtered templates:
+
+        (R h)[x, t] = sum over j and p of h_j[p, x, t] r_j[x, t + lead_j - p]
+
+    It maps `(..., sum(taps), *knots)`, the taps of each template in turn, to `(..., *shape)`.
+
+    Args:
+        templates: `r`, `(..., count, *shape)`, zero beyond the record. It may be a `Parameter`.
+        taps: `P_j`, the length of every filter or of each.
+        lead: `-p'`, how many taps look ahead, in every filter or in each: 0 is causal. By default
+            the filters are centred.
+        spacing: Samples between the knots at which filters are given, for every axis or for each.
+            Filters are linear in between. At 1, `knots` is `shape`.
+        ndim: The number of axes in `shape`.
+    """
+
+    templates: Tensor
+
+    def __init__(
+        self,
+        templates: Tensor,
+        taps: int | Sequence[int],
+        lead: int | Sequence[int] | None = None,
+        *,
+        spacing: int | Sequence[int] = 1,
+        ndim: int = 2,
+    ) -> None:
+        templates = torch.as_tensor(templates)
+        if templates.ndim <= check_count("ndim", ndim) or templates.is_complex():
+            raise InputError(
+                f"The templates are {templates.dtype} of shape {tuple(templates.shape)}. "
+                f"Stack real ones on an axis before their own {ndim}."
+            )
+        count, *shape = templates.shape[-ndim - 1 :]
+        lengths = _each("taps", taps, count, "template", 1)
+        centres = [(length - 1) // 2 for length in lengths]
+        leads = _each("lead", centres if lead is None else lead, count, "template", 0)
+        if any(ahead >= length for ahead, length in zip(leads, lengths, strict=True)):
+            raise InputError(f"lead is {lead}, with taps {taps}. Give a lead below the taps.")
+        steps = _each("spacing", spacing, ndim, "axis", 1)
+        steps = tuple(min(step, max(side - 1, 1)) for step, side in zip(steps, shape, strict=True))
+        knots = [-(-(side - 1) // step) + 1 for side, step in zip(shape, steps, strict=True)]
+        super().__init__((sum(lengths), *knots), shape)
+        self.taps, self.lead, self.spacing = lengths, leads, steps
+        hold(self, "templates", templates)
+        self._coarse = [axis for axis in range(-ndim, 0) if steps[axis] > 1]
+        for axis in self._coarse:
+            places = torch.arange(shape[axis], dtype=torch.float64, device="cpu") / steps[axis]
+            distances = places[:, None] - torch.arange(knots[axis], device="cpu")
+            self.register_table(f"hats{axis}", (1 - distances.abs()).relu())
+
+    def forward(self, x: Tensor) -> Tensor:
+        taps = self.check_input(x).unbind(-len(self.input_shape))
+        total = x.new_zeros(())
+        for tap, lagged in zip(taps, self._lagged(x), strict=True):  # one at a time stays in cache
+            total = torch.addcmul(total, self.interpolate(tap), lagged)
+        return total
+
+    def adjoint(self, y: Tensor) -> Tensor:
+        taps = [self._onto_knots(y * lagged) for lagged in self._lagged(self.check_output(y))]
+        return torch.stack(taps, -len(self.input_shape))
+
+    def interpolate(self, filters: Tensor) -> Tensor:
+        """Return the filters at every sample: `(..., *knots)` to `(..., *shape)`."""
+        for axis in reversed(self._coarse):
+            filters = _along(self.table(f"hats{axis}", filters), filters, axis)
+        return filters
+
+    def identity(self) -> Tensor:
+        """Return the filters that sum the templates as they are."""
+        filters = self.templates.new_zeros(self.input_shape)
+        for taps, lead in zip(filters.split(list(self.taps)), self.lead, strict=True):
+            taps[lead] = 1
+        return filters
+
+    def energy(self) -> Tensor:
+        """Return the templates' energy under each knot, `(..., *knots)`. It bounds `R^H R`."""
+        squares = (lagged.square() for lagged in self._lagged(self.templates))
+        return self._onto_knots(sum(squares, self.templates.new_zeros(())))
+
+    def _onto_knots(self, x: Tensor) -> Tensor:
+        for axis in self._coarse:
+            x = _along(self.table(f"hats{axis}", x).T, x, axis)
+        return x
+
+    def _lagged(self, like: Tensor) -> Iterator[Tensor]:
+        """Yield what each tap multiplies."""
+        templates = cast(self.templates, like).unbind(-len(self.input_shape))
+        for template, taps, lead in zip(templates, self.taps, self.lead, strict=True):
+            padded = functional.pad(template, (taps - 1 - lead, lead))
+            for start in reversed(range(taps)):
+                yield padded.narrow(-1, start, self.output_shape[-1])
+
+
+def _along(matrix: Tensor, x: Tensor, axis: int) -> Tensor:
+    """Multiply a negative `axis` of `x` by `matrix`."""
+    if axis == -1:
+        return x @ matrix.T
+    return (matrix @ x.flatten(axis + 1)).unflatten(-1, x.shape[axis + 1 :])
+
+
+def _each(
+    name: str, values: int | Sequence[int], count: int, owner: str, minimum: int
+) -> tuple[int, ...]:
+    """Return `count` whole numbers, from one or from that many."""
+    several = isinstance(values, Sequence) and not isinstance(values, str)
+    listed = list(values) if several else [values]  # type: ignore[arg-type]
+    if len(listed) not in (1, count):
+        raise InputError(f"{name} is {values!r}. Give one number, or {count}: one per {owner}.")
+    return tuple(check_count(name, value, minimum) for value in listed) * (count // len(listed))
