@@ -1,5 +1,6 @@
 """Pham, Chaux, Duval and Pesquet (2015): table 1, with figures 1 and 2."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -11,12 +12,12 @@ from experiments.harness import Report, Row
 from torchsep import plot
 from torchsep.errors import check_choice, check_count
 from torchsep.methods import Template
-from torchsep.operators import Curvelet, DualTreeWavelet, UndecimatedWavelet, Wavelet
+from torchsep.operators import Curvelet, DualTreeWavelet, Frame, UndecimatedWavelet, Wavelet
 from torchsep.synthetic import template_section
 from torchsep.synthetic.templates import TAPS, TIME_VARIATION, TRACE_VARIATION
 
 WAVELETS = ("db2", "sym4")  # along traces, and along time
-FRAMES = {
+FRAMES: dict[str, Callable[..., Frame]] = {
     "orthogonal": partial(Wavelet, wavelet=WAVELETS),
     "undecimated": partial(UndecimatedWavelet, wavelet=WAVELETS),
     "dualtree": partial(DualTreeWavelet, wavelet=WAVELETS),

@@ -1,6 +1,6 @@
 """Template matching: Pham, Chaux, Duval and Pesquet (2015)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -28,7 +28,7 @@ _BALLS: dict[str, Callable[..., Tensor]] = {
 _NOISE_THRESHOLD = 1.0  # in standard deviations of a coefficient's noise
 _WARM_STEPS = 20
 _BALANCE = 3.0
-_ENERGY_FLOOR = 3.0  # of the mean, in the scaling of the filters
+_ENERGY_FLOOR = 3.0  # times the mean: less fits weak events sooner, but meets the bounds later
 
 
 class Template(Method):
@@ -81,7 +81,7 @@ class Template(Method):
     ) -> None:
         super().__init__(ndim=ndim, match=match)
         self.taps, self.lead = taps, lead
-        count = max(len(x) if hasattr(x, "__len__") else 1 for x in (taps, lead, [0]))  # type: ignore[arg-type]
+        count = max(len(x) for x in (taps, lead, [0]) if isinstance(x, Sequence))
         NonstationaryFilter(torch.zeros(count, 1, 1), taps, lead)  # refuses bad ones early
         self.time_variation = check_number("time_variation", time_variation)
         self.trace_variation = check_number("trace_variation", trace_variation)

@@ -117,8 +117,7 @@ def _each(
     name: str, values: int | Sequence[int], count: int, owner: str, minimum: int
 ) -> tuple[int, ...]:
     """Return `count` whole numbers, from one or from that many."""
-    several = isinstance(values, Sequence) and not isinstance(values, str)
-    listed = list(values) if several else [values]  # type: ignore[arg-type]
+    listed = values if isinstance(values, Sequence) else [values]
     if len(listed) not in (1, count):
         raise InputError(f"{name} is {values!r}. Give one number, or {count}: one per {owner}.")
     return tuple(check_count(name, value, minimum) for value in listed) * (count // len(listed))
