@@ -48,8 +48,8 @@ class Settings:
     """
 
     side: int = 512
-    iterations: int = 50
-    knot_spacing: int = 64
+    iterations: int = 100
+    knot_spacing: int = 256
     noise: float = 0.04
     levels: int = 3
     cases: list[str] = field(default_factory=CASES.copy)
