@@ -22,6 +22,7 @@ _SUBPACKAGES = (
     "solvers",
     "survey",
     "synthetic",
+    "training",
 )
 
 

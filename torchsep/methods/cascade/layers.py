@@ -1,0 +1,67 @@
+"""The networks' parts. Their weights follow the input's device and precision."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+
+def halve(x: Tensor) -> Tensor:
+    """Average the last two axes in pairs."""
+    return functional.avg_pool2d(x, 2, ceil_mode=True)
+
+
+def blur(x: Tensor) -> Tensor:
+    """Average over 3 x 3 neighbours."""
+    return functional.avg_pool2d(x, 3, 1, 1)
+
+
+def stretch(x: Tensor, like: Tensor) -> Tensor:
+    """Interpolate the last two axes to those of `like`."""
+    return functional.interpolate(x, like.shape[-2:], mode="bilinear")
+
+
+class Convolution(nn.Conv2d):
+    """Keeps the size. A `silent` one starts at zero, so that its stage starts as the plain fit."""
+
+    def __init__(self, inputs: int, outputs: int, size: int, *, silent: bool = False) -> None:
+        super().__init__(inputs, outputs, size, padding=size // 2)
+        for parameter in self.parameters() if silent else ():
+            nn.init.zeros_(parameter)
+
+    def forward(self, x: Tensor) -> Tensor:
+        assert self.bias is not None
+        weight, bias = self.weight.to(x), self.bias.to(x)
+        if x.ndim == 3:  # (batch, channels, points), for a size of 1
+            return torch.baddbmm(bias[:, None], weight.flatten(1).expand(len(x), -1, -1), x)
+        return functional.conv2d(x, weight, bias, padding=self.padding)
+
+
+class UNet(nn.Module):
+    """A residual U-Net, with the mean over the whole gather at its bottom."""
+
+    def __init__(self, inputs: int, outputs: int, widths: Sequence[int] = (24, 32, 48, 48)) -> None:
+        super().__init__()
+        self.first = Convolution(inputs, widths[0], 1)
+        self.down = nn.ModuleList(Convolution(a, b, 3) for a, b in pairwise((widths[0], *widths)))
+        self.bottom = Convolution(widths[-1], widths[-1], 3)
+        self.whole = Convolution(widths[-1], widths[-1], 1)
+        self.narrow = nn.ModuleList(Convolution(a, b, 1) for a, b in pairwise(widths[::-1]))
+        self.up = nn.ModuleList(Convolution(a, a, 3) for a in widths[-2::-1])
+        self.last = Convolution(widths[0], outputs, 1, silent=True)
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = functional.silu(self.first(x.contiguous(memory_format=torch.channels_last)))
+        skips: list[Tensor] = []
+        for layer in self.down:
+            x = halve(x) if skips else x
+            change = functional.silu(layer(x))
+            x = x + change if change.shape == x.shape else change
+            skips.append(x)
+        x = x + functional.silu(self.bottom(x) + self.whole(x.mean((2, 3), keepdim=True)))
+        for skip, narrow, layer in zip(skips[-2::-1], self.narrow, self.up, strict=True):
+            x = skip + stretch(narrow(x), skip)
+            x = x + functional.silu(layer(x))
+        return self.last(x).contiguous()

@@ -1,0 +1,111 @@
+"""The training loop: one gather a step, with checkpoints that resume it exactly."""
+
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.utils.data import Dataset
+
+from torchsep.checkpoints import load_checkpoint, save_checkpoint
+from torchsep.errors import InputError, check_count
+from torchsep.methods.matching import inverse_envelope
+from torchsep.methods.options import check_number
+from torchsep.training.optimiser import Orthogonalised
+
+_WARM_UP = 20  # steps
+_SAVE_EVERY = 100
+
+
+def train(
+    network: nn.Module,
+    dataset: Dataset,
+    steps: int,
+    *,
+    rate: float = 4e-3,
+    checkpoint: str | PathLike[str] | None = None,
+    resume: bool = False,
+    callback: Callable[[int, float], object] | None = None,
+) -> list[float]:
+    """Fit the parameters of a method in place, and return each step's loss in dB.
+
+    Args:
+        network: Called as `network(data, prediction)`; returns a `Separation`.
+        dataset: Items of data, prediction and primaries. They are taken in order, round and round.
+        rate: The largest learning rate. It falls to zero over the last two thirds of the steps.
+        checkpoint: A new file, written every 100 steps and at the end.
+        resume: Go on from `checkpoint`, to the weights that an unbroken run would reach.
+        callback: Called with each step's number and loss.
+    """
+    plan = {"steps": check_count("steps", steps), "rate": check_number("rate", rate, positive=True)}
+    parameters = [p for p in network.parameters() if p.requires_grad]
+    if not parameters:
+        raise InputError("The network has nothing to learn. Make an option a Parameter.")
+    optimisers = _optimisers(parameters, rate)
+    losses = _begin(network, optimisers, plan, checkpoint, resume)
+    for step in range(len(losses), steps):
+        item = dataset[step % len(dataset)]  # type: ignore[arg-type]
+        data, prediction, primaries = (x.to(parameters[0].device) for x in item)
+        loss = _loss(network(data, prediction).primaries, primaries, data)
+        network.zero_grad()
+        loss.backward()
+        if nn.utils.clip_grad_norm_(parameters, 4.0).isfinite():
+            for optimiser in optimisers:
+                optimiser.param_groups[0]["lr"] = rate * min(
+                    (step + 1) / _WARM_UP, 1, 1.5 * (1 - step / steps)
+                )
+                optimiser.step()
+        losses.append(loss.item())
+        if checkpoint is not None and (len(losses) % _SAVE_EVERY == 0 or len(losses) == steps):
+            states = [optimiser.state_dict() for optimiser in optimisers]
+            save_checkpoint(network, checkpoint, {**plan, "losses": losses, "optimisers": states})
+        if callback is not None:
+            callback(step, losses[-1])
+    return losses
+
+
+def _loss(estimate: Tensor, primaries: Tensor, data: Tensor) -> Tensor:
+    """The error in dB, down to -30. Quiet parts count for more than their energy, so they teach."""
+    weights = inverse_envelope(data[None] / data.std().clamp_min(1e-30))[0]
+    error = (weights * (estimate - primaries).square()).sum()
+    return 10 * (error / (weights * primaries.square()).sum().clamp_min(1e-30) + 1e-3).log10()
+
+
+def _optimisers(parameters: list[nn.Parameter], rate: float) -> list[torch.optim.Optimizer]:
+    """Orthogonalised steps for wide matrices; Adam for options, biases and narrow layers."""
+    wide = [p for p in parameters if p.ndim > 1 and min(p.flatten(1).shape) > 16]
+    rest = [p for p in parameters if all(p is not matrix for matrix in wide)]
+    adam = [torch.optim.Adam(rest, rate, betas=(0.9, 0.99), foreach=True)] if rest else []
+    return [*adam, *([Orthogonalised(wide, rate)] if wide else [])]
+
+
+def _begin(
+    network: nn.Module,
+    optimisers: list[torch.optim.Optimizer],
+    plan: dict[str, Any],
+    checkpoint: str | PathLike[str] | None,
+    resume: bool,
+) -> list[float]:
+    """Restore an earlier run if asked to, and return its losses."""
+    if not resume:
+        if checkpoint is not None and Path(checkpoint).exists():
+            raise InputError(f"{checkpoint} exists. Resume from it, or choose another file.")
+        if checkpoint is not None and not Path(checkpoint).parent.is_dir():
+            raise InputError(f"The folder of {checkpoint} does not exist. Create it first.")
+        return []
+    if checkpoint is None:
+        raise InputError("There is nothing to resume from. Give the checkpoint's path.")
+    saved = load_checkpoint(network, checkpoint)
+    if saved is None:
+        raise InputError(f"{checkpoint} holds weights alone. Load it, and start a new run.")
+    for name, value in plan.items():
+        if saved[name] != value:
+            raise InputError(
+                f"{checkpoint} was begun with {name}={saved[name]}, not {value}. "
+                "Resume with the same, or load its weights and start a new run."
+            )
+    for optimiser, state in zip(optimisers, saved["optimisers"], strict=True):
+        optimiser.load_state_dict(state)
+    return saved["losses"]

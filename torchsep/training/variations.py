@@ -1,0 +1,82 @@
+"""Cheap ways to make many gathers of one.
+
+A gather here is `(3, traces, samples)`: primaries, multiples and prediction.
+"""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from torchsep.operators.padding import fast_length, pad_to
+from torchsep.synthetic.dice import Dice
+from torchsep.synthetic.processing import resample
+
+
+def view(dice: Dice, gather: Tensor, shape: tuple[int, int]) -> Tensor:
+    """Change the trace spacing and the sample interval, crop, mirror, and scale to unit RMS."""
+    if 2 * shape[0] <= gather.shape[1] and dice.chance(0.7):
+        gather = gather[:, ::2]  # steep events now alias
+    if dice.chance(0.5):
+        samples = gather.shape[-1]
+        factor = dice.log_uniform(max(0.57, 0.8 * shape[1] / samples), 1.5)
+        length = 2 * fast_length(samples // 2 + 16)
+        gather = torch.fft.irfft(torch.fft.rfft(gather, length), 2 * round(factor * length / 2))
+        gather = gather[..., : round(factor * samples)]
+    trace = dice.randint(0, gather.shape[1] - shape[0])
+    start = dice.randint(0, max(gather.shape[2] - shape[1], 0))
+    gather = pad_to(gather[:, trace:, start:], shape)
+    gather = gather.flip(1) if dice.chance(0.5) else gather
+    return gather / gather[:2].sum(0).square().mean().sqrt().clamp_min(1e-20)
+
+
+def spoil(dice: Dice, draw: Callable[[], Tensor]) -> tuple[Tensor, Tensor, Tensor]:
+    """Return data, prediction and primaries, with troubles that the modelling lacks."""
+    gather = draw()
+    primaries, multiples, prediction = gather
+    shape = (gather.shape[1], gather.shape[2])
+    live, time = primaries + multiples != 0, torch.linspace(0, 1, shape[1], dtype=gather.dtype)
+
+    def stranger() -> Tensor:
+        other = draw()
+        return other * (_envelope(gather) / (_envelope(other) + 0.02)).sqrt()
+
+    if dice.chance(0.2):  # denser, crossing primaries
+        primaries = primaries + dice.log_uniform(0.15, 1) * stranger()[0]
+    if dice.chance(0.15):  # events that are predicted but not there
+        prediction = prediction + dice.log_uniform(0.1, 1) * stranger()[2]
+    if dice.chance(0.25):  # errors of time and amplitude
+        delay, gain = (dice.random() * dice.smooth(shape, dice.uniform(1, 5)) for _ in range(2))
+        prediction = resample(prediction, torch.arange(shape[1]) + 3 * delay) * (0.7 * gain).exp()
+    if dice.chance(0.25):  # as in a longer record, whose late orders are overpredicted
+        prediction = prediction * (dice.uniform(-0.5, 1.5) * time).exp()
+    if dice.chance(0.25):
+        multiples = multiples * dice.log_uniform(0.3, 2.5)
+    if dice.chance(0.06):  # nothing to remove, and a prediction from another earth
+        multiples, prediction = 0 * multiples, draw()[2]
+
+    gain = (0.15 + time) ** (dice.uniform(-1.5, 1.5) if dice.chance(0.2) else 0)
+    prediction = prediction * gain
+    if dice.chance(0.12):  # receivers of unequal sensitivity
+        gain = gain * (dice.uniform(0, 0.2) * dice.normal(shape[0], 1)).exp()
+    primaries, multiples = primaries * gain, multiples * gain
+    if dice.chance(0.12):
+        level = dice.log_uniform(0.02, 0.3) * (primaries + multiples).std()
+        primaries = primaries + level * dice.normal(*shape)
+    if dice.chance(0.05):
+        prediction = prediction + dice.log_uniform(0.02, 0.3) * prediction.std() * dice.normal(
+            *shape
+        )
+    if dice.chance(0.08):  # dead traces
+        live &= dice.normal(shape[0], 1) < 1.8
+    if dice.chance(0.2):  # a narrower gather, padded
+        live[shape[0] - dice.randint(1, min(14, shape[0] // 2)) :] = False
+    return (primaries + multiples) * live, prediction, primaries * live
+
+
+def _envelope(gather: Tensor) -> Tensor:
+    """The smooth local energy of the primaries and multiples."""
+    energy = functional.avg_pool2d(gather[:2].square().sum(0)[None, None], (8, 16))
+    energy = functional.avg_pool2d(energy, 5, 1, 2)
+    return functional.interpolate(energy, gather.shape[1:], mode="bilinear")[0]
