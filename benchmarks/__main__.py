@@ -8,7 +8,7 @@ from rich.table import Table
 
 from torchsep.errors import unknown
 
-BENCHMARKS = ("curvelets", "methods")
+BENCHMARKS = ("curvelets", "methods", "differentiation")
 
 
 def main(names: list[str]) -> None:

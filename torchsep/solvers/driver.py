@@ -1,5 +1,6 @@
-"""The one loop that runs every solver. It owns stopping, history and the callback."""
+"""The one loop that runs every solver. It owns stopping, history, the callback and gradients."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,12 +9,16 @@ from typing import Any, Generic
 
 import torch
 from torch import Tensor
+from torch.utils.checkpoint import checkpoint
 
-from torchsep.errors import check_count
+from torchsep.errors import InputError, check_choice, check_count
+from torchsep.solvers.implicit import attach
 from torchsep.solvers.states import State, select
 
 History = dict[str, Tensor]
 Callback = Callable[[int, Any], bool | None]
+
+MODES = ("unroll", "checkpoint", "implicit")
 
 
 class Stop(StrEnum):
@@ -50,6 +55,17 @@ class Solver(ABC, Generic[State]):
         """Return, for each stopping rule in use, which batch items meet it."""
         return {}
 
+    def momentum(self, iteration: int) -> float:
+        """How far beyond the new estimate the next step starts, if the solver is accelerated."""
+        return 0.0
+
+    def fixed_point_step(self) -> Callable[[State], State]:
+        """Return the step, without momentum, that leaves the solution's state as it is."""
+        raise InputError(
+            f"{type(self).__name__} has no fixed-point form to differentiate implicitly. "
+            'Use differentiate="checkpoint" to save memory.'
+        )
+
 
 @dataclass(frozen=True)
 class Solution(Generic[State]):
@@ -69,32 +85,73 @@ class Solution(Generic[State]):
 
 
 def solve(
-    solver: Solver[State], iterations: int, *, callback: Callback | None = None
+    solver: Solver[State],
+    iterations: int,
+    *,
+    callback: Callback | None = None,
+    differentiate: str = "unroll",
 ) -> Solution[State]:
     """Take up to `iterations` steps.
 
     A batch item that meets a stopping rule keeps its state while the others go on, so a batch gives
     what a loop gives. Only a stopping rule makes the host wait for the device, once a step.
-    `callback(iteration, state)` runs after each step, and stops the solve by returning true.
+
+    Args:
+        callback: Called as `callback(iteration, state)` after each step; true stops the solve. It
+            can build gradients only with "unroll".
+        differentiate: What the backward pass needs kept; the solution is the same. "unroll" keeps
+            every step. "checkpoint" keeps about `sqrt(iterations)` states, and takes the steps
+            between them again. "implicit" keeps one step, and is exact only at convergence.
     """
-    state, reason = solver.start(), Stop.ITERATION_LIMIT
-    records: list[dict[str, Tensor]] = []
-    done: Tensor | None = None
-    for iteration in range(check_count("iterations", iterations, minimum=0)):
-        previous, state = state, solver.step(state, iteration)
-        if done is not None:
-            state = select(done, previous, state)
+    check_count("iterations", iterations, minimum=0)
+    check_choice("differentiate mode", differentiate, MODES)
+    tracked = torch.is_grad_enabled()
+    run = _Run(solver, callback, tracked and differentiate == "unroll")
+    if differentiate == "implicit":
+        step = solver.fixed_point_step()
         with torch.no_grad():
-            records.append({name: v.detach() for name, v in solver.measure(state).items()})
-            done, stop = _check_rules(done, solver.finished(previous, state))
-        if callback is not None and callback(iteration, state):
-            stop = stop or Stop.CALLBACK
-        if stop is not None:
-            reason = stop
-            break
-    names = records[0] if records else {}
-    history = {name: torch.stack([record[name] for record in records], -1) for name in names}
-    return Solution(state, reason, len(records), history)
+            state = run.advance(solver.start(), range(iterations))
+        if tracked:
+            state = attach(state, step, solver.momentum, iterations)
+    elif differentiate == "checkpoint" and tracked:
+        state, steps, stride = solver.start(), range(iterations), max(math.isqrt(iterations), 1)
+        while run.stop is None and (stretch := steps[len(run.records) :][:stride]):
+            state = checkpoint(run.advance, state, stretch, use_reentrant=False)
+    else:
+        state = run.advance(solver.start(), range(iterations))
+    names = run.records[0] if run.records else {}
+    history = {name: torch.stack([record[name] for record in run.records], -1) for name in names}
+    return Solution(state, run.stop or Stop.ITERATION_LIMIT, len(run.records), history)
+
+
+class _Run(Generic[State]):
+    """The record of a solve. Steps that are taken again follow it, and add nothing to it."""
+
+    def __init__(self, solver: Solver[State], callback: Callback | None, tracked: bool) -> None:
+        self.solver, self.callback, self.tracked = solver, callback, tracked
+        self.records: list[dict[str, Tensor]] = []
+        self.done: list[Tensor | None] = [None]  # the items that had stopped before each step
+        self.stop: Stop | None = None
+
+    def advance(self, state: State, steps: range) -> State:
+        for iteration in steps:
+            previous, state = state, self.solver.step(state, iteration)
+            if (done := self.done[iteration]) is not None:
+                state = select(done, previous, state)
+            if iteration == len(self.records):
+                self._record(iteration, previous, state)
+            if self.stop is not None and iteration + 1 == len(self.records):
+                break
+        return state
+
+    def _record(self, iteration: int, previous: State, state: State) -> None:
+        with torch.no_grad():
+            self.records.append({k: v.detach() for k, v in self.solver.measure(state).items()})
+            done, self.stop = _check_rules(self.done[-1], self.solver.finished(previous, state))
+        self.done.append(done)
+        with torch.set_grad_enabled(self.tracked):
+            if self.callback is not None and self.callback(iteration, state):
+                self.stop = self.stop or Stop.CALLBACK
 
 
 def _check_rules(

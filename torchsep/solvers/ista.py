@@ -33,8 +33,9 @@ class ISTA(Solver[Iterate]):
         operator: `A`.
         observed: `y`, `(..., *operator.output_shape)`.
         weights: Non-negative; broadcasts to `x`.
+        trust: A weight on each squared residual; broadcasts to `y`.
         start: The first `x`; zero by default.
-        step_size: Broadcasts to `x`. By default just under `1 / ||A||^2`.
+        step_size: Broadcasts to `x`. By default just under `1 / (||A||^2 max(trust))`.
         tolerance: Stop once a step changes `x` by less than this fraction of its norm.
         shrink: Called as `shrink(x, threshold)`.
     """
@@ -45,6 +46,7 @@ class ISTA(Solver[Iterate]):
         observed: Tensor,
         weights: float | Tensor,
         *,
+        trust: Tensor | None = None,
         start: Tensor | None = None,
         step_size: float | Tensor | None = None,
         tolerance: float | None = None,
@@ -52,10 +54,13 @@ class ISTA(Solver[Iterate]):
     ) -> None:
         self.operator, self.observed, self.weights = operator, observed, weights
         self.initial, self.tolerance, self.shrink = start, tolerance, shrink
-        self.axes = len(operator.input_shape)
+        self.trust, self.axes = trust, len(operator.input_shape)
         if step_size is None:  # the estimate of the norm is from below
-            size = operator.norm(like=observed)
-            step_size = trailing(ratio(torch.full_like(size, 0.95), size.square()), self.axes)
+            curvature = operator.norm(like=observed).square()
+            if trust is not None:
+                outputs = tuple(range(-len(operator.output_shape), 0))
+                curvature = curvature * trust.expand_as(observed).amax(outputs)
+            step_size = trailing(ratio(torch.full_like(curvature, 0.95), curvature), self.axes)
         self.step_size = step_size
         self.threshold = observed.real.new_ones(()) * step_size * weights
 
@@ -69,20 +74,27 @@ class ISTA(Solver[Iterate]):
         return Iterate(x, residual, x, residual)
 
     def step(self, state: Iterate, iteration: int) -> Iterate:
-        descent = state.origin + self.step_size * self.operator.adjoint(state.origin_residual)
-        x = self.shrink(descent, self.threshold)
-        residual = self.observed - self.operator(x)
+        x, residual, *_ = self._descend(state.origin, state.origin_residual)
         if momentum := self.momentum(iteration):
             origin = torch.lerp(x, state.x, -momentum)
             return Iterate(x, residual, origin, torch.lerp(residual, state.residual, -momentum))
         return Iterate(x, residual, x, residual)
 
-    def momentum(self, iteration: int) -> float:
-        """How far beyond the new estimate the next step starts."""
-        return 0.0
+    def fixed_point_step(self) -> Callable[[Iterate], Iterate]:
+        return lambda state: self._descend(state.x, state.residual)
+
+    def _descend(self, x: Tensor, residual: Tensor) -> Iterate:
+        descent = x + self.step_size * self.operator.adjoint(self._trusted(residual))
+        x = self.shrink(descent, self.threshold)
+        residual = self.observed - self.operator(x)
+        return Iterate(x, residual, x, residual)
+
+    def _trusted(self, residual: Tensor) -> Tensor:
+        return residual if self.trust is None else self.trust * residual
 
     def measure(self, state: Iterate) -> dict[str, Tensor]:
-        misfit = inner(state.residual, state.residual, len(self.operator.output_shape))
+        axes = len(self.operator.output_shape)
+        misfit = inner(state.residual, self._trusted(state.residual), axes)
         penalty = (self.weights * magnitude(state.x)).sum(tuple(range(-self.axes, 0)))
         return {"objective": misfit / 2 + penalty, "misfit": misfit.sqrt()}
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from torchsep.errors import check_count
+from torchsep.errors import InputError, check_count
 from torchsep.operators.vectors import inner, norm, ratio, trailing
 from torchsep.solvers.driver import Solver, Stop
 from torchsep.solvers.line_search import Objective, Point, strong_wolfe
@@ -102,7 +102,15 @@ def with_gradient(function: Callable[[Tensor], Tensor]) -> Objective:
     """Return an objective for `LBFGS` from a function that gives one value per batch item."""
 
     def objective(x: Tensor) -> tuple[Tensor, Tensor]:
-        value, pull_back, *_ = torch.func.vjp(function, x)
+        try:
+            value, pull_back, *_ = torch.func.vjp(function, x)
+        except RuntimeError as error:
+            if "saved tensor hooks" not in str(error):
+                raise
+            raise InputError(
+                "torch cannot checkpoint an objective from with_gradient. Write its gradient out, "
+                'or use differentiate="unroll".'
+            ) from error
         return value, pull_back(torch.ones_like(value))[0]
 
     return objective

@@ -1,11 +1,12 @@
 """Block relaxation with cooling: Elad, Starck, Querre and Donoho (2005)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
+from torchsep.errors import InputError
 from torchsep.operators import LinearOperator
 from torchsep.operators.vectors import inner, magnitude, norm, ratio, trailing
 from torchsep.proximal import soft_threshold
@@ -38,7 +39,7 @@ class BlockRelaxation(Solver[Blocks]):
         sweeps: Passes over the blocks in each step.
         noise_norm: Stop once the misfit's norm is at most this.
         decorrelate: Stop once the correlation of `y - A_2 x_2` and `y - A_1 x_1` stops falling.
-        shrink: Called as `shrink(x, threshold)`.
+        shrink: Called as `shrink(x, threshold)`. One for all blocks, or one each.
     """
 
     def __init__(
@@ -52,13 +53,14 @@ class BlockRelaxation(Solver[Blocks]):
         sweeps: int = 1,
         noise_norm: float | Tensor | None = None,
         decorrelate: bool = False,
-        shrink: Shrink = soft_threshold,
+        shrink: Shrink | Sequence[Shrink] = soft_threshold,
     ) -> None:
         self.operators, self.observed, self.weights = operators, observed, weights
         self.initial = start or [operator.zeros_for(observed) for operator in operators]
         self.axes = len(operators[0].output_shape)
         self.multipliers = multipliers.expand(*observed.shape[: -self.axes], -1)
-        self.sweeps, self.shrink = sweeps, shrink
+        self.sweeps = sweeps
+        self.shrinks = shrink if isinstance(shrink, Sequence) else [shrink] * len(operators)
         self.noise_norm, self.decorrelate = noise_norm, decorrelate
 
     def start(self) -> Blocks:
@@ -73,13 +75,21 @@ class BlockRelaxation(Solver[Blocks]):
         for _ in range(self.sweeps):
             for j, operator in enumerate(self.operators):
                 threshold = trailing(multiplier, len(operator.input_shape)) * self.weights[j]
-                x[j] = self.shrink(x[j] + operator.adjoint(residual), threshold)
+                x[j] = self.shrinks[j](x[j] + operator.adjoint(residual), threshold)
                 parts[j] = operator(x[j])
                 residual = self.observed - sum(parts)
         first, last = (parts[0] + residual).detach(), (parts[-1] + residual).detach()
         sizes = norm(first, self.axes) * norm(last, self.axes)
         correlation = ratio(inner(first, last, self.axes), sizes)
         return Blocks(tuple(x), tuple(parts), residual, multiplier, correlation)
+
+    def fixed_point_step(self) -> Callable[[Blocks], Blocks]:
+        if self.noise_norm is not None or self.decorrelate:
+            raise InputError(
+                "Relaxation that stops at the noise level or on the correlation reaches no fixed "
+                'point. Turn those rules off (stop="never"), or use differentiate="checkpoint".'
+            )
+        return lambda state: self.step(state, self.multipliers.shape[-1])
 
     def measure(self, state: Blocks) -> dict[str, Tensor]:
         misfit = norm(state.residual, self.axes)

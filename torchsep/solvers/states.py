@@ -1,6 +1,6 @@
 """Work on all tensors of a state: a named tuple of tensors, or of tuples of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import torch
@@ -18,6 +18,17 @@ def map_state(function: Callable[..., Tensor], *states: State) -> State:
         for items in zip(*states, strict=True)
     ]
     return getattr(states[0], "_make", tuple)(fields)  # type: ignore[return-value]
+
+
+def flatten(state: tuple) -> list[Tensor]:
+    """Return a state's tensors in order."""
+    return [t for item in state for t in (flatten(item) if isinstance(item, tuple) else [item])]
+
+
+def unflatten(tensors: Sequence[Tensor], like: State) -> State:
+    """Return a state of the form of `like`, from its tensors in order."""
+    remaining = iter(tensors)
+    return map_state(lambda _: next(remaining), like)
 
 
 def select(mask: Tensor, chosen: State, other: State) -> State:
