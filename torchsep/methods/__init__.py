@@ -5,6 +5,7 @@ from torchsep.methods.base import Method
 from torchsep.methods.bayesian import Bayesian, unmixing
 from torchsep.methods.denoising import denoise
 from torchsep.methods.global_filter import Global
+from torchsep.methods.iterative import Iterative
 from torchsep.methods.problem import Problem
 from torchsep.methods.registry import METHODS, build, separate
 from torchsep.methods.relaxation import Relaxation
@@ -22,6 +23,7 @@ __all__ = [
     "Bayesian",
     "Estimate",
     "Global",
+    "Iterative",
     "Method",
     "Problem",
     "Relaxation",

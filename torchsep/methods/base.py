@@ -1,7 +1,7 @@
 """What every method does before and after its own estimate."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -24,6 +24,9 @@ class Method(nn.Module):
         match: First fit the predictions to the data with one filter each. Turn it off for
             predictions that already have the data's scale, polarity and wavelet.
     """
+
+    limits: ClassVar[dict[str, float]] = {}
+    """The largest value of each continuous option that has one, so that learning keeps to it."""
 
     def __init__(self, *, ndim: int = 2, match: bool = True) -> None:
         super().__init__()

@@ -3,19 +3,21 @@
 import torch
 from torch import Tensor
 
-from torchsep.errors import check_count, check_flag
-from torchsep.methods.base import Method
+from torchsep.errors import check_flag
 from torchsep.methods.frames import FrameOption, check_frame, frame_for
+from torchsep.methods.iterative import Iterative
 from torchsep.methods.options import Number, check_number, number
 from torchsep.methods.problem import Problem
 from torchsep.methods.result import Estimate
 from torchsep.methods.weights import largest
 from torchsep.operators import Each, Frame, Matrix
 from torchsep.operators.vectors import magnitude
-from torchsep.solvers import FISTA, ISTA, solve
+from torchsep.proximal import soft_threshold
+from torchsep.solvers import FISTA, ISTA
+from torchsep.solvers.ista import Shrink
 
 
-class Bayesian(Method):
+class Bayesian(Iterative):
     """The MAP estimate of sparse primaries `A x1` and multiples `A x2`, which minimise
 
         ||w1 x1||_1 + ||w2 x2||_1 + ||A x2 - b2||^2 + eta ||A (x1 + x2) - b||^2
@@ -33,6 +35,7 @@ class Bayesian(Method):
         accelerated: FISTA, or else the iteration as printed. Both have the same minimum.
         tolerance: Stop once a step changes the coefficients by less than this fraction.
         frame: `A^H`: a name, a frame, or a function from a shape to a frame.
+        differentiate: "unroll", "checkpoint" or "implicit", as for `solve`.
     """
 
     def __init__(
@@ -46,43 +49,49 @@ class Bayesian(Method):
         accelerated: bool = True,
         tolerance: float | None = None,
         frame: FrameOption = "curvelet",
+        differentiate: str = "unroll",
         ndim: int = 2,
         match: bool = True,
     ) -> None:
-        super().__init__(ndim=ndim, match=match)
+        super().__init__(iterations, differentiate, ndim=ndim, match=match)
         self.primary_sparsity = check_number("primary_sparsity", primary_sparsity)
         self.multiple_sparsity = check_number("multiple_sparsity", multiple_sparsity)
         self.data_weight = check_number("data_weight", data_weight, positive=True)
         self.floor = check_number("floor", floor)
-        self.iterations = check_count("iterations", iterations)
         self.accelerated = check_flag("accelerated", accelerated)
         self.tolerance = None if tolerance is None else float(check_number("tolerance", tolerance))
         self.frame = check_frame(frame)
+        self.shrink = soft_threshold
 
     def estimate(self, problem: Problem) -> Estimate:
         data, predictions = problem.data, problem.predictions
         frame = frame_for(self.frame, data)
         primaries, multiples = frame(data - predictions.sum(1))[:, None], frame(predictions)
-        floor = number(self.floor, data) * frame.atom_norms(data)
-        keep_out_multiples = number(self.primary_sparsity, data) * largest(multiples).maximum(floor)
-        keep_out_primaries = number(self.multiple_sparsity, data) * magnitude(primaries).maximum(
-            floor
-        )
+        start = torch.cat([primaries, multiples], 1)
+        rival_multiples, rival_primaries = largest(multiples)[:, None], magnitude(primaries)
 
         # The data observes the sum of all sources; each prediction observes its own.
+        observations = torch.cat([data[:, None], predictions], 1)
         mixing = torch.eye(1 + predictions.shape[1], dtype=data.dtype, device=data.device)
         mixing[0] = 1
-        solver = unmixing(
-            frame,
-            torch.cat([data[:, None], predictions], 1),
-            mixing,
-            torch.cat([number(self.data_weight, data)[None], mixing[0, 1:]]),
-            torch.cat([keep_out_multiples[:, None], keep_out_primaries.expand(multiples.shape)], 1),
-            start=torch.cat([primaries, multiples], 1),
-            accelerated=self.accelerated,
-            tolerance=self.tolerance,
-        )
-        solution = solve(solver, self.iterations)
+
+        def solver(step: int) -> ISTA:
+            floor = number(self.floor, data, step, frame) * frame.atom_norms(data)
+            w1 = number(self.primary_sparsity, data, step, frame) * rival_multiples.maximum(floor)
+            w2 = number(self.multiple_sparsity, data, step, frame) * rival_primaries.maximum(floor)
+            return unmixing(
+                frame,
+                observations,
+                mixing,
+                torch.cat([number(self.data_weight, data, step)[None], mixing[0, 1:]]),
+                torch.cat([w1, w2.expand(multiples.shape)], 1),
+                start=start,
+                accelerated=self.accelerated,
+                tolerance=self.tolerance,
+                shrink=self.shrinkage(step, frame),
+            )
+
+        solution = self.iterate(solver)
         sources = frame.adjoint(solution.state.x)
         return Estimate(sources[:, 1:].sum(1), sources[:, 0], solution.history, solution.reason)
 
@@ -97,6 +106,7 @@ def unmixing(
     start: Tensor | None = None,
     accelerated: bool = True,
     tolerance: float | None = None,
+    shrink: Shrink = soft_threshold,
 ) -> ISTA:
     """Return a solver for the general form, `m` observations of `n` sparse sources `A x_j`:
 
@@ -112,21 +122,21 @@ def unmixing(
         trust: `eta`, `(m,)`.
         weights: `w`, broadcasting to `(..., n, frame.size)`.
     """
-    root = torch.as_tensor(trust).to(observations).sqrt()
-    weighted = root[:, None] * torch.as_tensor(mixing).to(observations)
-    hessian = weighted.T @ weighted
-    curvature = hessian.diagonal().clamp_min(torch.finfo(root.dtype).eps)
-    coupling = torch.linalg.eigvalsh(hessian * torch.outer(curvature.rsqrt(), curvature.rsqrt()))[
-        -1
-    ]
+    trust, mixing = (torch.as_tensor(x).to(observations) for x in (trust, mixing))
+    hessian = mixing.T @ (trust[:, None] * mixing)
+    curvature = hessian.diagonal().clamp_min(torch.finfo(trust.dtype).eps)
+    balanced = hessian * torch.outer(curvature.rsqrt(), curvature.rsqrt())
+    coupling = torch.linalg.eigvalsh(balanced)[-1]
     # FISTA needs a step of at most 1 / coupling. ISTA needs under twice that, which the printed
     # unit step is for two sources.
     shortening = coupling if accelerated or len(hessian) > 2 else 1
     return (FISTA if accelerated else ISTA)(
-        Matrix(weighted, frame.shape) @ Each(frame.H, len(hessian)),
-        observations * root.view(-1, *[1] * len(frame.shape)),
+        Matrix(mixing, frame.shape) @ Each(frame.H, len(hessian)),
+        observations,
         weights / 2,
+        trust=trust.view(-1, *[1] * len(frame.shape)),
         start=start,
         step_size=1 / (shortening * curvature[:, None]),
         tolerance=tolerance,
+        shrink=shrink,
     )

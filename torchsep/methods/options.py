@@ -8,6 +8,8 @@ import torch
 from torch import Tensor
 
 from torchsep.errors import InputError, check_count
+from torchsep.methods.schedule import Schedule
+from torchsep.operators import Frame
 
 Number = float | Tensor
 Sizes = int | Sequence[int]
@@ -30,8 +32,16 @@ def check_number(
     return value
 
 
-def number(value: Number, like: Tensor) -> Tensor:
-    """Return a continuous option as a scalar tensor that suits `like`, keeping its gradient."""
+def number(
+    value: Number | Schedule, like: Tensor, step: int | None = None, frame: Frame | None = None
+) -> Tensor:
+    """Return a continuous option as a scalar tensor that suits `like`, keeping its gradient.
+
+    Given the `step`, a learned option may differ between iterations. Given the `frame`, it may
+    differ between scales, and is then `(frame.size,)`.
+    """
+    if isinstance(value, Schedule):
+        return value(step, frame).to(like.device, like.dtype.to_real())
     return torch.as_tensor(value, dtype=like.dtype.to_real(), device=like.device).reshape(())
 
 

@@ -5,8 +5,8 @@ import math
 from torch import Tensor
 
 from torchsep.errors import check_choice, check_count
-from torchsep.methods.base import Method
 from torchsep.methods.frames import FrameOption, check_frame, frame_for
+from torchsep.methods.iterative import Iterative
 from torchsep.methods.noise import noise_level, noise_norm
 from torchsep.methods.options import Number, check_number, number
 from torchsep.methods.problem import Problem
@@ -14,11 +14,12 @@ from torchsep.methods.result import Estimate
 from torchsep.methods.weights import largest
 from torchsep.operators import Frame
 from torchsep.operators.vectors import magnitude
-from torchsep.solvers import BlockRelaxation, solve
+from torchsep.proximal import soft_threshold
+from torchsep.solvers import BlockRelaxation
 from torchsep.solvers.relaxation import cooling
 
 
-class Relaxation(Method):
+class Relaxation(Iterative):
     """Find sparse primaries `A1 x1` and multiples `A2 x2`, by minimising (equation 19)
 
         ||y - A1 x1 - A2 x2||^2 / 2 + lambda (||w1 x1||_1 + ||w2 x2||_1)
@@ -39,6 +40,7 @@ class Relaxation(Method):
             on "either", or "never".
         frame: `A1^H`: a name, a frame, or a function from a shape to a frame.
         multiple_frame: `A2^H`, if it is not `frame`.
+        differentiate: "unroll", "checkpoint" or "implicit", as for `solve`.
     """
 
     def __init__(
@@ -54,20 +56,21 @@ class Relaxation(Method):
         stop: str = "either",
         frame: FrameOption = "curvelet",
         multiple_frame: FrameOption | None = None,
+        differentiate: str = "unroll",
         ndim: int = 2,
         match: bool = True,
     ) -> None:
-        super().__init__(ndim=ndim, match=match)
+        super().__init__(iterations, differentiate, ndim=ndim, match=match)
         self.primary_sparsity = check_number("primary_sparsity", primary_sparsity)
         self.multiple_sparsity = check_number("multiple_sparsity", multiple_sparsity)
         self.first_multiplier = check_number("first_multiplier", first_multiplier, positive=True)
         self.last_multiplier = check_number("last_multiplier", last_multiplier, positive=True)
         self.noise = None if noise is None else check_number("noise", noise)
-        self.iterations = check_count("iterations", iterations)
         self.inner_iterations = check_count("inner_iterations", inner_iterations)
         self.stop = check_choice("stop", stop, ("either", "misfit", "correlation", "never"))
         self.frame = check_frame(frame)
         self.multiple_frame = None if multiple_frame is None else check_frame(multiple_frame)
+        self.shrink = soft_threshold
 
     def estimate(self, problem: Problem) -> Estimate:
         data, predictions = problem.data, problem.predictions
@@ -78,29 +81,30 @@ class Relaxation(Method):
         rival_multiples = multiples if second is first else first(predictions)
         rival_primaries = primaries if second is first else second(data - predictions.sum(1))
         noise = noise_level(problem, self.noise)
-        solver = BlockRelaxation(
-            [first.H, second.H],
-            data,
-            [
-                _weights(self.primary_sparsity, largest(rival_multiples), noise, first),
-                _weights(self.multiple_sparsity, magnitude(rival_primaries), noise, second),
-            ],
-            cooling(
-                number(self.first_multiplier, data),
-                number(self.last_multiplier, data),
-                self.iterations,
-            ),
-            start=[primaries, multiples.sum(1)],
-            sweeps=self.inner_iterations,
-            noise_norm=noise_norm(problem, noise) if self.stop in ("either", "misfit") else None,
-            decorrelate=self.stop in ("either", "correlation"),
-        )
-        solution = solve(solver, self.iterations)
+        goal = noise_norm(problem, noise) if self.stop in ("either", "misfit") else None
+        ends = number(self.first_multiplier, data), number(self.last_multiplier, data)
+
+        def solver(step: int) -> BlockRelaxation:
+            w1 = number(self.primary_sparsity, data, step, first) * largest(rival_multiples)
+            w2 = number(self.multiple_sparsity, data, step, second) * magnitude(rival_primaries)
+            return BlockRelaxation(
+                [first.H, second.H],
+                data,
+                [_above_noise(w1, noise, first), _above_noise(w2, noise, second)],
+                cooling(*ends, self.iterations),
+                start=[primaries, multiples.sum(1)],
+                sweeps=self.inner_iterations,
+                noise_norm=goal,
+                decorrelate=self.stop in ("either", "correlation"),
+                shrink=[self.shrinkage(step, first), self.shrinkage(step, second)],
+            )
+
+        solution = self.iterate(solver)
         primaries, multiples = solution.state.parts
         return Estimate(multiples, primaries, solution.history, solution.reason)
 
 
-def _weights(sparsity: Number, rival: Tensor, noise: Tensor, frame: Frame) -> Tensor:
+def _above_noise(weights: Tensor, noise: Tensor, frame: Frame) -> Tensor:
     """Equation 18, with the noise scaled by each atom's norm."""
-    floor = noise[:, None] * (math.sqrt(2 * math.log(frame.size)) * frame.atom_norms(rival))
-    return (number(sparsity, rival) * rival).maximum(floor)
+    floor = noise[:, None] * (math.sqrt(2 * math.log(frame.size)) * frame.atom_norms(weights))
+    return weights.maximum(floor)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from torchsep.errors import check_choice, check_count, check_flag
-from torchsep.methods.base import Method
+from torchsep.errors import check_choice, check_flag
 from torchsep.methods.frames import FrameOption, check_frame, frame_for
+from torchsep.methods.iterative import Iterative
 from torchsep.methods.matching import inverse_envelope
 from torchsep.methods.options import Number, check_number, number
 from torchsep.methods.problem import Problem
@@ -22,7 +22,7 @@ START_FLOOR = 0.1  # under both sides of the starting ratio: white noise of this
 LADDER = 3.0, 3  # the L-curve's ratio between factors, and its steps to each side of one
 
 
-class Symbol(Method):
+class Symbol(Iterative):
     """Scale each coefficient of the prediction `m` by a smooth symbol `w`, to fit the data `d`:
 
         ||C^H diag(C m) w - d||^2 / 2 + lambda^2 ||L w||^2 + mu^2 ||M R F w||^2
@@ -53,6 +53,7 @@ class Symbol(Method):
         iterations: The most steps to take, each about one round trip.
         tolerance: Stop once the gradient's norm is this fraction of the first one.
         frame: `C`: a name, a frame, or a function from a shape to a frame.
+        differentiate: "unroll" or "checkpoint", as for `solve`.
     """
 
     def __init__(
@@ -71,10 +72,11 @@ class Symbol(Method):
         iterations: int = 8,
         tolerance: float | None = None,
         frame: FrameOption = "curvelet",
+        differentiate: str = "unroll",
         ndim: int = 2,
         match: bool = True,
     ) -> None:
-        super().__init__(ndim=ndim, match=match)
+        super().__init__(iterations, differentiate, ndim=ndim, match=match)
         self.smoothness = check_number("smoothness", smoothness)
         self.angle_weight = check_number("angle_weight", angle_weight)
         self.scale_weight = check_number("scale_weight", scale_weight)
@@ -87,7 +89,6 @@ class Symbol(Method):
         self.start = check_choice("start", start, ("one", "ratio"))
         self.precondition = check_flag("precondition", precondition)
         self.l_curve = check_flag("l_curve", l_curve)
-        self.iterations = check_count("iterations", iterations)
         self.tolerance = None if tolerance is None else float(check_number("tolerance", tolerance))
         self.frame = check_frame(frame)
 
@@ -101,7 +102,7 @@ class Symbol(Method):
     def estimate(self, problem: Problem) -> Estimate:
         filters = self._l_curve(problem) if self.l_curve else {}
         fit = self._fit(problem, filters.get("factor", 1.0))
-        solution = solve(fit.solver(self.tolerance), self.iterations)
+        solution = self.iterate(lambda step: fit.solver(self.tolerance))
         symbol = filters["symbol"] = fit.symbol(solution.state.x)
         multiples = fit.scaling.multiples(symbol)
         return Estimate(multiples, None, solution.history, solution.reason, filters)

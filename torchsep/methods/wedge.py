@@ -8,19 +8,19 @@ import torch
 from torch import Tensor
 
 from torchsep.errors import check_choice, check_count
-from torchsep.methods.base import Method
 from torchsep.methods.frames import FrameOption, check_frame, frame_for
 from torchsep.methods.gains import BoundedGains, Gains, WindowGains
+from torchsep.methods.iterative import Iterative
 from torchsep.methods.matching import bulk_shift
 from torchsep.methods.options import Number, Sizes, check_number, check_sizes, number, per_axis
 from torchsep.methods.problem import Problem
 from torchsep.methods.result import Estimate
 from torchsep.operators import Frame
 from torchsep.operators.vectors import norm
-from torchsep.solvers import Solver, Stop, solve
+from torchsep.solvers import Solver, Stop
 
 
-class Wedge(Method):
+class Wedge(Iterative):
     """Scale and rotate the predictions' coefficients `M` to fit the data's `d`, window by window:
 
         f = argmin ||d - M f||^2 + damping ||d - M 1||^2 ||f - 1||^2
@@ -41,6 +41,7 @@ class Wedge(Method):
         iterations: 1 is the paper's fit. Wedges overlap, so it leaves a little; more refit that.
         frame: A name, a frame, or a function from a shape to a frame. Real coefficients have no
             phase, and are only scaled.
+        differentiate: "unroll", "checkpoint" or "implicit", as for `solve`.
     """
 
     def __init__(
@@ -54,17 +55,17 @@ class Wedge(Method):
         max_shift: int = 0,
         iterations: int = 1,
         frame: FrameOption = "curvelet",
+        differentiate: str = "unroll",
         ndim: int = 2,
         match: bool = True,
     ) -> None:
-        super().__init__(ndim=ndim, match=match)
+        super().__init__(iterations, differentiate, ndim=ndim, match=match)
         self.fit = check_choice("fit", fit, ("windows", "wedge", "domain", "coefficient"))
         self.window = check_sizes("window", window, minimum=2)
         self.damping = check_number("damping", damping)
         self.amplitude_bound = check_number("amplitude_bound", amplitude_bound)
         self.phase_bound = check_number("phase_bound", phase_bound)
         self.max_shift = check_count("max_shift", max_shift, minimum=0)
-        self.iterations = check_count("iterations", iterations)
         self.frame = check_frame(frame)
 
     def prepare(self, problem: Problem) -> Problem:
@@ -75,8 +76,10 @@ class Wedge(Method):
         predictions = super().prepare(replace(problem, predictions=predictions)).predictions
         frame, matched = frame_for(self.frame, problem.data), predictions.sum(1)
         split = (lambda c: [c[:, :, None]]) if self.fit == "domain" else frame.blocks
-        fits = [self._gains(models, frame) for models in split(frame(predictions))]
-        solution = solve(_Refitting(frame, split, fits, problem.data - matched), self.iterations)
+        blocks, target = split(frame(predictions)), problem.data - matched
+        solution = self.iterate(
+            lambda step: _Refitting(frame, split, self._fits(blocks, frame, step), target)
+        )
         gains = [band for changes in solution.state.changes for band in (1 + changes).unbind(2)]
         return Estimate(
             matched + solution.state.correction,
@@ -85,17 +88,25 @@ class Wedge(Method):
             filters={"gains": gains, "shift": shift},
         )
 
-    def _gains(self, models: Tensor, frame: Frame) -> Gains:
-        """Return the fit for one block of wedges, `(batch, predictions, wedges, *grid)`."""
+    def _fits(self, blocks: list[Tensor], frame: Frame, step: int) -> list[Gains]:
+        """Return the fit for each block of wedges, `(batch, predictions, wedges, *grid)`."""
+        like = blocks[0]
         if self.fit == "coefficient":
-            bounds = number(self.amplitude_bound, models), number(self.phase_bound, models)
-            return BoundedGains(models, *bounds)
+            bounds = number(self.amplitude_bound, like, step), number(self.phase_bound, like, step)
+            return [BoundedGains(models, *bounds) for models in blocks]
+        damping = number(self.damping, like, step, None if self.fit == "domain" else frame)
+        dampings = [damping] * len(blocks)
+        if damping.ndim:  # learned per scale, and a block lies within one
+            dampings = [block.flatten()[0] for block in frame.blocks(damping)]
+        return [self._windows(b, frame, d) for b, d in zip(blocks, dampings, strict=True)]
+
+    def _windows(self, models: Tensor, frame: Frame, damping: Tensor) -> WindowGains:
         extent = getattr(frame, "frame", frame).shape  # the grids span the padding too
         window = per_axis("window", self.window, len(extent))
         counts = [max(round(2 * side / size), 1) for side, size in zip(extent, window, strict=True)]
         if self.fit != "windows" or models.ndim - 3 != len(extent):
             counts = [1] * (models.ndim - 3)
-        return WindowGains(models, counts, number(self.damping, models))
+        return WindowGains(models, counts, damping)
 
 
 class _Fit(NamedTuple):
@@ -123,6 +134,9 @@ class _Refitting(Solver[_Fit]):
         changes = [f.update(c, r) for f, c, r in zip(self.fits, state.changes, left, strict=True)]
         parts = [fit.apply(c).flatten(1) for fit, c in zip(self.fits, changes, strict=True)]
         return _Fit(tuple(changes), self.frame.adjoint(torch.cat(parts, 1)))
+
+    def fixed_point_step(self) -> Callable[[_Fit], _Fit]:
+        return lambda state: self.step(state, 0)
 
     def measure(self, state: _Fit) -> dict[str, Tensor]:
         return {"misfit": norm(self.target - state.correction, self.target.ndim - 1)}

@@ -3,6 +3,7 @@
 Least squares: Verschuur and Berkhout (1997). The l1 norm: Guitton and Verschuur (2004).
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -10,8 +11,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from torchsep.errors import check_choice, check_count
-from torchsep.methods.base import Method
 from torchsep.methods.cells import Cells
+from torchsep.methods.iterative import Iterative
 from torchsep.methods.linear_algebra import solve_small
 from torchsep.methods.options import (
     Number,
@@ -25,13 +26,13 @@ from torchsep.methods.options import (
 from torchsep.methods.problem import Problem
 from torchsep.methods.result import Estimate
 from torchsep.operators.vectors import trailing
-from torchsep.solvers import Solver, Stop, solve
+from torchsep.solvers import Solver, Stop
 
 _ROUNDING = 0.05  # the l1 norm turns quadratic below this fraction of the data's RMS
 _WHITENING = 1e-4  # of each window's prediction energy, which keeps its system regular
 
 
-class Windowed(Method):
+class Windowed(Iterative):
     """Subtract the predictions, each filtered window by window to fit the data.
 
     All windows are solved as one batch. Their filters are damped towards the global match, not
@@ -46,6 +47,7 @@ class Windowed(Method):
         damping: The pull towards the global match, relative to the energy that this leaves in the
             window. Where primaries dominate, the filter therefore barely changes.
         iterations: Reweightings for "l1".
+        differentiate: "unroll", "checkpoint" or "implicit", as for `solve`.
     """
 
     def __init__(
@@ -57,35 +59,36 @@ class Windowed(Method):
         norm: str = "l2",
         damping: Number = 1.0,
         iterations: int = 5,
+        differentiate: str = "unroll",
         ndim: int = 2,
         match: bool = True,
     ) -> None:
-        super().__init__(ndim=ndim, match=match)
+        super().__init__(iterations, differentiate, ndim=ndim, match=match)
         self.window = check_sizes("window", window, minimum=2)
         self.taps = check_taps(taps)
         self.neighbours = check_count("neighbours", neighbours, minimum=0)
         self.norm = check_choice("norm", norm, ("l2", "l1"))
         self.damping = check_number("damping", damping)
-        self.iterations = check_count("iterations", iterations)
 
     def estimate(self, problem: Problem) -> Estimate:
         cells = Cells(problem.shape, per_axis("window", self.window, problem.ndim), problem.data)
         copies = _delayed(_adjacent(problem.predictions, self.neighbours), self.taps)
         matched = problem.predictions.sum(1)
-        solver = _Reweighting(
-            cells,
-            cells.cut(torch.cat([copies.flatten(1, 3), (problem.data - matched)[:, None]], 1)),
-            cells.cut(problem.live[:, None].to(matched.dtype))[..., 0, :],
-            number(self.damping, matched),
-            robust=self.norm == "l1",
-        )
-        solution = solve(solver, self.iterations if solver.robust else 1)
+        channels = torch.cat([copies.flatten(1, 3), (problem.data - matched)[:, None]], 1)
+        channels, robust = cells.cut(channels), self.norm == "l1"
+        live = cells.cut(problem.live[:, None].to(matched.dtype))[..., 0, :]
+
+        def solver(step: int) -> _Reweighting:
+            damping = number(self.damping, matched, step if robust else None)
+            return _Reweighting(cells, channels, live, damping, robust=robust)
+
+        solution = self.iterate(solver, None if robust else 1)
         filters = solution.state.changes.unflatten(-1, copies.shape[1:4]).clone()
         filters[..., 0, self.taps // 2] += 1
         return Estimate(
             matched + cells.join(solution.state.correction),
             history=solution.history,
-            reason=solution.reason if solver.robust else Stop.DIRECT,
+            reason=solution.reason if robust else Stop.DIRECT,
             filters=filters,
         )
 
@@ -123,6 +126,9 @@ class _Reweighting(Solver[_Fit]):
         identity = torch.eye(gram.shape[-1], dtype=gram.dtype, device=gram.device)
         changes = solve_small(gram + trailing(ridge, 2) * identity, right)
         return _Fit(changes, self.cells.blend(self.copies, changes))
+
+    def fixed_point_step(self) -> Callable[[_Fit], _Fit]:
+        return lambda state: self.step(state, 0)
 
     def measure(self, state: _Fit) -> dict[str, Tensor]:
         misfit = self._size(state) if self.robust else (self.target - state.correction).square()

@@ -1,0 +1,105 @@
+"""A method as a network of fixed depth."""
+
+import inspect
+import math
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+
+from torch import Tensor, nn
+
+from torchsep.errors import InputError, check_choice, check_count
+from torchsep.methods import Estimate, Iterative, Method, Problem
+from torchsep.methods.schedule import Schedule
+
+SHARING = ("shared", "iteration", "scale", "both")
+
+
+class Unrolled(Method):
+    """A copy of a method, whose chosen options and shrinkage are learned.
+
+    It takes all of the method's `iterations`, with no stopping rule. Apart from that it equals the
+    method until it is trained. No parameter depends on the gather's shape.
+
+    Args:
+        method: It gives the depth, the starting values, and how to `differentiate`.
+        learn: Each option's name, and whether it has one "shared" value, one per "iteration", one
+            per "scale", or one for "both". A list of names shares them all.
+        shrink: Replaces the soft threshold, and is called as `shrink(x, threshold)`. If its
+            `forward` names `step` or `frame`, it is given those too.
+        scales: How many scales, from the finest, have a value. Coarser ones take the last.
+    """
+
+    def __init__(
+        self,
+        method: Method,
+        learn: Mapping[str, str] | Sequence[str] = (),
+        *,
+        shrink: nn.Module | None = None,
+        scales: int = 5,
+    ) -> None:
+        if not isinstance(method, Method):
+            raise InputError(f"method is {method!r}. Give one that is built, such as Bayesian().")
+        super().__init__(ndim=method.ndim, match=method.match)
+        self.method = deepcopy(method)
+        if isinstance(self.method, Iterative):
+            self.method.fixed_depth = True
+        if not isinstance(learn, Mapping):
+            learn = dict.fromkeys([learn] if isinstance(learn, str) else learn, "shared")
+        for name, sharing in learn.items():
+            self._replace(name, _schedule(method, name, sharing, check_count("scales", scales)))
+        if shrink is not None:
+            self._replace("shrink", _check_shrink(method, shrink))
+
+    def options(self) -> dict[str, Tensor]:
+        """Return each learned option as `(iterations, scales)`; a shared axis has length one."""
+        children = self.method.named_children()
+        return {name: s.values().detach() for name, s in children if isinstance(s, Schedule)}
+
+    def prepare(self, problem: Problem) -> Problem:
+        return self.method.prepare(problem)
+
+    def estimate(self, problem: Problem) -> Estimate:
+        return self.method.estimate(problem)
+
+    def _replace(self, name: str, module: nn.Module) -> None:
+        delattr(self.method, name)
+        self.method.add_module(name, module)
+
+
+def _schedule(method: Method, name: str, sharing: str, scales: int) -> Schedule:
+    kind, options = type(method).__name__, inspect.signature(type(method)).parameters
+    continuous = [
+        option
+        for option in options
+        if option != "tolerance" and isinstance(getattr(method, option, None), float | Tensor)
+    ]
+    if name in options and name not in continuous:
+        raise InputError(
+            f"{kind}'s {name} cannot be learned: it must be continuous, and have a value to start "
+            f"from. Choose from: {', '.join(continuous)}."
+        )
+    start = getattr(method, check_choice(f"{kind} option", name, continuous))
+    check_choice(f"way to learn {name}", sharing, SHARING)
+    iterations = None
+    if sharing in ("iteration", "both"):
+        if not isinstance(method, Iterative):
+            raise InputError(f"{kind} does not iterate. Learn {name} as 'shared'.")
+        iterations = method.iterations
+    return Schedule(
+        name,
+        start.item() if isinstance(start, Tensor) else start,
+        method.limits.get(name, math.inf),
+        iterations,
+        scales if sharing in ("scale", "both") else None,
+    )
+
+
+def _check_shrink(method: Method, shrink: nn.Module) -> nn.Module:
+    if not hasattr(method, "shrink"):
+        raise InputError(
+            f"{type(method).__name__} has no shrinkage step to replace. Leave out shrink, or "
+            "unroll a method that has one, such as Bayesian."
+        )
+    if not isinstance(shrink, nn.Module):
+        raise InputError(f"shrink is {shrink!r}. Give an nn.Module that takes (x, threshold).")
+    return shrink
