@@ -122,4 +122,5 @@ def _check_keys(what: str, keys: Iterable[Any], known: Collection[str]) -> None:
 
 
 def _sized(quick: Any, paper: Any, *, _root_: DictConfig) -> Any:
-    return quick if _root_.size == "quick" else paper
+    value = quick if _root_.size == "quick" else paper
+    return OmegaConf.create(value) if isinstance(value, list) else value

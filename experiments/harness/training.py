@@ -1,0 +1,90 @@
+"""What the experiments that train share: their settings, files, scores and loss curve."""
+
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from statistics import fmean
+
+import torch
+
+from experiments.harness.report import Report, Row
+from torchsep import plot
+from torchsep.errors import InputError, check_count
+from torchsep.methods import Method
+from torchsep.metrics import snr
+from torchsep.training import Sample, SyntheticGathers, save_checkpoint, train
+
+_LENGTH = 100_000  # gathers in the training set
+_WINDOW = 100  # steps in the running mean of the loss
+
+
+@dataclass
+class Training:
+    """`steps` and `rate` are those of `train`; `earths` and `shapes`, of `SyntheticGathers`.
+
+    Attributes:
+        tests: How many gathers of unseen earths to score.
+        resume: The `checkpoint.pt` of an earlier run of the same command, which is left as it is.
+    """
+
+    steps: int = 500
+    rate: float = 4e-3
+    earths: int = 100
+    shapes: list[list[int]] = field(default_factory=lambda: [[96, 384]])
+    tests: int = 32
+    resume: Path | None = None
+
+
+def unseen(settings: Training, seed: int) -> list[Sample]:
+    """Return gathers that share no earth with those that `fit` uses."""
+    count = check_count("tests", settings.tests)
+    gathers = SyntheticGathers(count, seed=seed + 1, earths=4 * count, shapes=settings.shapes)
+    return [gathers[index] for index in range(count)]
+
+
+@torch.no_grad()
+def scores(method: Method, gathers: Sequence[Sample]) -> list[float]:
+    """Return the SNR of each gather's primaries, in dB."""
+    return [snr(each.primaries, method(each.data, each.prediction).primaries) for each in gathers]
+
+
+def fit(network: Method, settings: Training, seed: int, folder: Path) -> list[float]:
+    """Train, and write `checkpoint.pt`, which resumes, and `weights.pt`. Return the losses."""
+    checkpoint, recent = folder / "checkpoint.pt", []
+    if settings.resume is not None:
+        _bring(settings.resume, checkpoint)
+
+    def progress(step: int, loss: float) -> None:
+        recent.append(loss)
+        if (step + 1) % _WINDOW == 0:
+            print(f"step {step + 1}: loss {fmean(recent[-_WINDOW:]):.2f} dB", flush=True)
+
+    losses = train(
+        network,
+        SyntheticGathers(_LENGTH, seed=seed, earths=settings.earths, shapes=settings.shapes),
+        settings.steps,
+        rate=settings.rate,
+        checkpoint=checkpoint,
+        resume=settings.resume is not None,
+        callback=progress,
+    )
+    save_checkpoint(network, folder / "weights.pt")
+    return losses
+
+
+def report(rows: Sequence[Row], losses: list[float]) -> Report:
+    """Return the rows, with the loss as a curve and a table."""
+    means = [fmean(losses[max(end - _WINDOW, 0) : end]) for end in range(1, len(losses) + 1)]
+    curves = {"each gather": losses, f"mean of the last {_WINDOW}": means}
+    table = [{"step": step, "loss_db": loss} for step, loss in enumerate(losses, 1)]
+    return Report(rows, {"loss": plot.convergence(curves, label="Loss (dB)")}, {"loss": table})
+
+
+def _bring(earlier: Path, checkpoint: Path) -> None:
+    if not earlier.is_file():
+        raise InputError(f"There is no file {earlier}. Give an earlier run's checkpoint.pt.")
+    if not checkpoint.exists():
+        shutil.copyfile(earlier, checkpoint)
+    elif not checkpoint.samefile(earlier):
+        raise InputError(f"{checkpoint} exists. Resume from it, or run in another folder.")

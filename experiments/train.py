@@ -1,0 +1,97 @@
+"""Train an unrolled method, and set it beside the same method at its best fixed setting."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from statistics import fmean, stdev
+
+from experiments.harness import MakeMethod, Report, Row
+from experiments.harness.training import Training, fit, report, scores, unseen
+from torchsep.errors import InputError, check_count
+from torchsep.methods import Method
+from torchsep.training import LearnedShrinkage, Sample, Unrolled
+
+_STRIDES = (1.0, 0.5)  # of the search, in octaves
+
+
+@dataclass
+class Settings(Training):
+    """The options to learn are listed by how they are shared, as in `Unrolled`.
+
+    Attributes:
+        shrink_steps: The iterations that get a `LearnedShrinkage`.
+        search: On how many of the test gathers the fixed setting is chosen; 0 keeps the start.
+    """
+
+    shared: list[str] = field(default_factory=list)
+    iteration: list[str] = field(default_factory=list)
+    scale: list[str] = field(default_factory=list)
+    both: list[str] = field(default_factory=list)
+    shrink_steps: list[int] = field(default_factory=list)
+    search: int = 0
+
+
+def run(settings: Settings, method: MakeMethod, seed: int, folder: Path) -> Report:
+    """Score the method untrained, at its best fixed setting and trained, on unseen earths."""
+    ways = ("shared", "iteration", "scale", "both")
+    learn = {name: way for way in ways for name in getattr(settings, way)}
+    if len(learn) < sum(len(getattr(settings, way)) for way in ways):
+        raise InputError(f"An option is listed twice. Keep it in one of {', '.join(ways)}.")
+    shrink = LearnedShrinkage(settings.shrink_steps) if settings.shrink_steps else None
+    network, gathers = Unrolled(method(), learn, shrink=shrink), unseen(settings, seed)
+    searched = gathers[: check_count("search", settings.search, minimum=0)]
+
+    results = {"untrained": scores(network, gathers)}
+    losses = fit(network, settings, seed, folder)
+    best = best_setting(method(), list(learn), searched) if searched else {}
+    if best:
+        results["best fixed"] = scores(_fixed(method(), best), gathers)
+    results["trained"] = scores(network, gathers)
+    rows = [
+        {"method": name, "snr_db": fmean(own)}
+        | ({} if name == "trained" else _margin(results["trained"], own))
+        | (best if name == "best fixed" else {})
+        for name, own in results.items()
+    ]
+    return report(rows, losses)
+
+
+def best_setting(method: Method, names: list[str], gathers: Sequence[Sample]) -> dict[str, float]:
+    """Compass search: scale one option at a time, until none gains a thousandth of a dB."""
+
+    def setting(octaves: tuple[float, ...]) -> dict[str, float]:
+        return {
+            name: min(getattr(method, name) * 2**octave, method.limits.get(name, math.inf))
+            for name, octave in zip(names, octaves, strict=True)
+        }
+
+    @cache
+    def score(octaves: tuple[float, ...]) -> float:
+        return fmean(scores(_fixed(method, setting(octaves)), gathers))
+
+    best = (0.0,) * len(names)
+    for stride in _STRIDES:
+        moves = [(axis, sign * stride) for axis in range(len(names)) for sign in (-1, 1)]
+        start = None
+        while best != start:
+            start = best
+            for axis, move in moves:
+                trial = (*best[:axis], best[axis] + move, *best[axis + 1 :])
+                best = trial if score(trial) > score(best) + 1e-3 else best
+    return setting(best)
+
+
+def _fixed(method: Method, setting: dict[str, float]) -> Method:
+    network = Unrolled(method)
+    for name, value in setting.items():
+        setattr(network.method, name, value)
+    return network
+
+
+def _margin(trained: list[float], other: list[float]) -> Row:
+    gains = [a - b for a, b in zip(trained, other, strict=True)]
+    error = stdev(gains) / len(gains) ** 0.5 if len(gains) > 1 else None
+    wins = sum(gain > 0 for gain in gains)
+    return {"trained_gains_db": fmean(gains), "standard_error_db": error, "trained_wins": wins}
