@@ -12,6 +12,7 @@ from torchsep.errors import InputError
 
 FORMAT = "torchsep checkpoint"
 VERSION = 1
+_KEYS = {"version", "network", "weights", "training"}
 
 
 def save_checkpoint(
@@ -39,7 +40,7 @@ def load_checkpoint(network: nn.Module, path: str | PathLike[str]) -> dict[str, 
     except (OSError, EOFError, RuntimeError, LookupError, pickle.UnpicklingError) as error:
         cause = getattr(error, "strerror", None) or "it is damaged, or of another kind"
         raise InputError(f"Cannot read {path}: {cause}. Give a torchsep checkpoint.") from error
-    if not isinstance(contents, dict) or contents.get("format") != FORMAT:
+    if not isinstance(contents, dict) or contents.get("format") != FORMAT or not contents.keys() >= _KEYS:
         raise InputError(f"{path} is not a torchsep checkpoint. Give a file that training wrote.")
     if contents["version"] > VERSION:
         raise InputError(

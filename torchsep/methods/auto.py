@@ -13,6 +13,7 @@ from torchsep.methods.options import Number, check_number, number
 from torchsep.methods.problem import Problem, rms
 from torchsep.methods.result import Estimate
 from torchsep.methods.wedge import Wedge
+from torchsep.methods.windowed import Windowed
 from torchsep.operators.vectors import ratio, trailing
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("auto.pt")
@@ -22,8 +23,8 @@ _CHUNK = 2**18  # samples refined at a time, which bounds the networks' memory
 class Auto(Method):
     """The global match, refined by a trained `Cascade` of local and directional least-squares fits.
 
-    A volume is refined slice by slice along both spatial axes, and the two results averaged. Noise
-    stays in the primaries.
+    Two runs are averaged: one starts from the global match, and one from robust windowed filters.
+    In a volume they take slices along different spatial axes. Noise stays in the primaries.
 
     Args:
         strength: Under 1 protects primaries and leaves more multiples; over 1 removes more of
@@ -48,19 +49,22 @@ class Auto(Method):
 
     def estimate(self, problem: Problem) -> Estimate:
         arrays = torch.stack([problem.data, _merged(problem), problem.live.to(problem.data.dtype)])
-        multiples = self._refine(arrays)
-        if problem.ndim == 3:
-            multiples = (multiples + self._refine(arrays.transpose(-2, -3)).transpose(-2, -3)) / 2
-        return Estimate(multiples)
+        other = -problem.ndim  # in a volume, the second run slices along the other spatial axis
+        first = self._refine(arrays, prefilter=False)
+        second = self._refine(arrays.transpose(-2, other), prefilter=True).transpose(-2, other)
+        return Estimate((first + second) / 2)
 
-    def _refine(self, arrays: Tensor) -> Tensor:
+    def _refine(self, arrays: Tensor, *, prefilter: bool) -> Tensor:
         """Take data, prediction and live samples, `(3, ..., traces, samples)`, to multiples."""
         bias, parts = number(self.strength, arrays).log(), []
         gathers = max(_CHUNK // arrays.shape[-2:].numel(), 1)
         for data, prediction, live in arrays.flatten(1, -3).split(gathers, 1):
-            scale = trailing(rms(data, 2), 2)
-            scaled = ratio(data, scale), ratio(prediction, scale)
-            parts.append(scale * self.cascade.refine(*scaled, live, bias))
+            scale = rms(data, 2)
+            data, prediction = (ratio(x, trailing(scale, 2)) for x in (data, prediction))
+            if prefilter:
+                slices = Problem(data, prediction[:, None], live > 0, scale)
+                prediction = _fitted(Windowed(norm="l1", iterations=3), slices)
+            parts.append(trailing(scale, 2) * self.cascade.refine(data, prediction, live, bias))
         return torch.cat(parts).view(arrays.shape[1:])
 
 
@@ -68,6 +72,10 @@ def _merged(problem: Problem) -> Tensor:
     """Return one prediction. Several are first weighed against each other, window by window."""
     if problem.predictions.shape[1] == 1:
         return problem.predictions[:, 0]
-    multiples = Wedge(damping=2.0, match=False).estimate(problem).multiples
+    return _fitted(Wedge(damping=2.0, match=False), problem)
+
+
+def _fitted(method: Method, problem: Problem) -> Tensor:
+    multiples = method.estimate(problem).multiples
     assert multiples is not None
     return multiples * problem.live

@@ -1,5 +1,6 @@
 """The training loop: one gather a step, with checkpoints that resume it exactly."""
 
+import warnings
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
@@ -39,7 +40,9 @@ def train(
         resume: Go on from `checkpoint`, to the weights that an unbroken run would reach.
         callback: Called with each step's number and loss.
     """
-    plan = {"steps": check_count("steps", steps), "rate": check_number("rate", rate, positive=True)}
+    rate = float(check_number("rate", rate, positive=True))
+    first = float(dataset[0][0].double().norm())  # tells one data set from another
+    plan = {"steps": check_count("steps", steps), "rate": rate, "first_gather": f"{first:.4g}"}
     parameters = [p for p in network.parameters() if p.requires_grad]
     if not parameters:
         raise InputError("The network has nothing to learn. Make an option a Parameter.")
@@ -57,6 +60,8 @@ def train(
                     (step + 1) / _WARM_UP, 1, 1.5 * (1 - step / steps)
                 )
                 optimiser.step()
+        else:
+            warnings.warn(f"Step {step} was skipped: its gradient is not finite.", stacklevel=2)
         losses.append(loss.item())
         if checkpoint is not None and (len(losses) % _SAVE_EVERY == 0 or len(losses) == steps):
             states = [optimiser.state_dict() for optimiser in optimisers]
