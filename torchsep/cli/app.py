@@ -13,6 +13,7 @@ import typer
 from torchsep import __version__
 from torchsep.cli.demo import demo
 from torchsep.cli.info import info
+from torchsep.cli.predict import predict
 from torchsep.cli.separate import separate
 from torchsep.errors import InputError
 
@@ -23,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (separate, info, demo):
+for command in (separate, predict, info, demo):
     app.command()(command)
 
 

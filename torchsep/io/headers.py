@@ -39,7 +39,7 @@ class Field:
 def field(key: str | int) -> Field:
     """Find a field by its SU or segyio name, in any letter case, or by its first byte."""
     text = str(key).strip().lower()
-    if text.isdecimal():
+    if text.isdecimal() and len(text) < 10:
         return _field_at(int(text))
     text = _EVERYDAY_NAMES.get(text, text)
     if text in _positions():

@@ -95,6 +95,7 @@ def open_segy(path: Path, stream: BinaryIO, size: int) -> TraceFile:
     """Describe the SEG-Y file of `size` bytes that is open as `stream`."""
     header = _read_binary_header(path, stream)
     layout = max(_readings(path, stream, size, header), key=Layout.evidence)
+    _check_format_code(path, layout)
     layout.check(path)
     promised = header.since_revision_2(3513, "Q")
     if promised > layout.traces:
@@ -126,6 +127,7 @@ def open_segy(path: Path, stream: BinaryIO, size: int) -> TraceFile:
         first_byte=layout.start,
         header_size=layout.header_size,
         interval=microseconds / 1e6 or None,
+        in_feet=header.get(3255, "H") == 2,
         notes=tuple(notes),
     )
 
@@ -147,6 +149,19 @@ def _read_binary_header(path: Path, stream: BinaryIO) -> _BinaryHeader:
             "Correct the code, or export the data as SEG-Y with IBM or IEEE floats."
         )
     return _BinaryHeader(raw, order)
+
+
+def _check_format_code(path: Path, layout: Layout) -> None:
+    """Refuse a wrong sample size, which would read as garbage if the traces still fill the file."""
+    if all(layout.evidence()):
+        return
+    for size in (4, 2, 8, 1, 3):
+        other = replace(layout, sample_format=replace(layout.sample_format, size=size))
+        if all(other.evidence()) and other.header_value("ns") == layout.samples:
+            raise InputError(
+                f"{path} gives its samples as {layout.sample_format}, but its trace headers are "
+                f"spaced for {size}-byte samples. Correct the format code at bytes 3225-3226."
+            )
 
 
 def _readings(path: Path, stream: BinaryIO, size: int, header: _BinaryHeader) -> list[Layout]:

@@ -28,6 +28,7 @@ class TraceFile:
         first_byte: The offset of the first trace.
         header_size: The bytes before each trace's samples.
         interval: The sample interval in seconds, if the file gives one.
+        in_feet: Whether the file says that its lengths are feet, not metres.
         notes: What was odd about the file, and what was made of it.
     """
 
@@ -38,6 +39,7 @@ class TraceFile:
     first_byte: int = 0
     header_size: int = HEADER_SIZE
     interval: float | None = None
+    in_feet: bool = False
     notes: tuple[str, ...] = ()
 
     @property

@@ -43,12 +43,17 @@ def predict_gather(
     recorded, estimate = wavefields(data, primaries, ("traces", "samples"))
     signed = _checked(offsets, recorded.shape[-2])
     spacing, distances = _spacing(signed), signed.abs()
+    if (farthest := float(distances.max())) > _LONGEST * spacing:
+        raise InputError(
+            f"The offsets reach {farthest:g} but are only {spacing:g} apart. "
+            "Give distances from the source, not coordinates."
+        )
     fields, known = torch.stack([recorded, estimate]), distances
     if interval is not None:
         fields, known = _fill_near_offsets(fields, distances, spacing, interval, velocity)
 
     # The period is over three times the spread, so that nothing wraps round onto it.
-    count = 2 * math.ceil(float(distances.max()) / spacing) + 1
+    count = 2 * math.ceil(farthest / spacing) + 1
     period = 2 * count - 1
     wavenumbers = 2 * math.pi / (period * spacing) * torch.arange(count, dtype=torch.float64)
     analysis = 2 * torch.cos(wavenumbers[:, None] * known) * _widths(known, spacing)
@@ -78,13 +83,7 @@ def _spacing(offsets: Tensor) -> float:
     steps = offsets.unique().diff()
     if len(steps) == 0:
         raise InputError("All traces have the same offset. Give a shot gather's offsets in metres.")
-    spacing = float(steps[steps <= _HOLE * steps.median()].mean())
-    if (farthest := float(offsets.abs().max())) > _LONGEST * spacing:
-        raise InputError(
-            f"The offsets reach {farthest:g} but are only {spacing:g} apart. "
-            "Give distances from the source, not coordinates."
-        )
-    return spacing
+    return float(steps[steps <= _HOLE * steps.median()].mean())
 
 
 def _widths(distances: Tensor, spacing: float) -> Tensor:

@@ -17,10 +17,10 @@ from torchsep.methods.result import Array
 from torchsep.operators import ParabolicRadon
 from torchsep.prediction.arrays import as_traces, like
 from torchsep.prediction.gather import _checked
+from torchsep.prediction.onset import after_onset
 
 _FREQUENCY = 30.0  # hertz: the defaults suit a wavelet that peaks near this
 _LARGEST = 1.5  # seconds of moveout, by default
-_RISE = 0.05  # seconds over which the onset is tapered
 _SMOOTHING = 9  # frequencies over which a weight is averaged
 _FLOOR = 0.01  # of the mean weight, so that no parabola is shut out for good
 
@@ -51,8 +51,8 @@ def predict_radon(
             is more.
         moveouts: The least and the greatest that are fitted. By default the greatest is where the
             far traces alias, within 1.5 s and half the record; the least is minus a quarter of it.
-        onset: Seconds after the first sample before which there are no multiples: a little under
-            twice the sea floor's time. The result rises from zero in the 0.05 s that follow.
+        onset: Seconds after the first sample before which there are no multiples: `find_onset`
+            gives it for marine data. The result rises from zero in the 0.05 s that follow.
         damping: White noise, as a fraction of the diagonal of `L L^H`.
         reweightings: Passes that set `w` to the last fit's power, which sharpens the parabolas.
             0 gives damped least squares, which is linear in the data.
@@ -93,10 +93,7 @@ def predict_radon(
     curved = curved * (4 * cycles - 0.5).clamp(0, 1)[:, None, None]
     bands = [matrix @ curved[..., band, :, :] for band, matrix in radon.matrices(curved)]
     multiples = radon.traces(bands) * peak * live
-    if onset:
-        times = interval * torch.arange(samples, dtype=peak.dtype, device=peak.device)
-        multiples = multiples * ((times - onset) / _RISE).clamp(0, 1)
-    return like(data, multiples)
+    return like(data, after_onset(multiples, interval, onset))
 
 
 def _fill_mute(gather: Tensor, live: Tensor) -> Tensor:

@@ -1,0 +1,79 @@
+"""`torchsep predict`: recorded data in, a prediction of its multiples out."""
+
+import sys
+import time
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, progressbar
+
+from torchsep.cli.report import describe, say
+from torchsep.cli.separate import GatherBy
+
+
+def predict(
+    data: Annotated[Path, Argument(metavar="DATA", help="The recorded data: SEG-Y or SU.")],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE", help="The prediction, in the data's format.")
+    ],
+    model: Annotated[
+        str | None,
+        Option(
+            metavar="srme|radon",
+            help="srme for shots without NMO, radon for midpoint gathers after NMO. By default, "
+            "radon if the file holds flat midpoint gathers.",
+        ),
+    ] = None,
+    onset: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS",
+            help="The time before which there are no multiples; 0 mutes nothing. By default, a "
+            "little under twice the sea floor's time in each gather.",
+        ),
+    ] = None,
+    cut: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS",
+            help="Radon: events that curve down by more at the farthest offset are multiples. "
+            "By default 0.05, or 6 samples if that is more.",
+        ),
+    ] = None,
+    velocity: Annotated[
+        float, Option(metavar="M/S", help="SRME: the speed of sound in the water.")
+    ] = 1500.0,
+    gather_by: GatherBy = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing output.")] = False,
+) -> None:
+    """Predict the multiples of a file from the file alone."""
+    from torchsep import io
+    from torchsep.io.output import check_suffix
+
+    started = time.monotonic()
+    recorded = io.open_traces(data)
+    with io.staged([output], inputs=[data], overwrite=overwrite) as drafts:
+        check_suffix(output, recorded)
+        describe("Data", recorded)
+
+        from torchsep.survey.predict import plan_prediction, predict_survey
+
+        plan = plan_prediction(
+            data, model, gather_by=gather_by, onset=onset, cut=cut, velocity=velocity
+        )
+        distances = abs(plan.geometry.offsets)
+        say("Gathers", plan.gathers)
+        say("Offsets", f"{distances.min():.0f} to {distances.max():.0f} m, {plan.geometry.basis}")
+        say("Model", plan.description)
+        writer = io.TraceWriter(drafts[output], recorded)
+        with progressbar(range(plan.steps), label="Predicting", file=sys.stderr) as bar:
+            onsets = predict_survey(plan, writer, lambda: bar.update(1))
+
+    if onsets:
+        span = " to ".join(dict.fromkeys(f"{end:.2f}" for end in (min(onsets), max(onsets))))
+        found = "a little under twice the sea floor's time; --onset sets another"
+        say("Onset", f"{span} s, {found if onset is None else 'as given'}")
+    if blank := len(plan.gathers.labels) - len(onsets):
+        say("", f"note: {blank} of the gathers had too few live offsets, and got no multiples")
+    say("Prediction", output)
+    say("Time", f"{time.monotonic() - started:.1f} s")

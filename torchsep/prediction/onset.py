@@ -1,0 +1,80 @@
+"""When multiples begin: no surface multiple precedes twice the sea floor's time."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchsep.prediction.arrays import as_traces
+from torchsep.prediction.gather import _checked
+
+_NEAREST = 5  # traces that are searched
+_STRONG = 0.4  # of their largest amplitude: noise in the water is weaker, and the sea floor is not
+_WAVELET = 0.1  # seconds
+_RISE = 0.05  # seconds over which the onset is tapered
+_DIP = 0.85  # of its time if flat: the earliest that a sloping sea floor's reflection arrives
+
+
+def find_onset(
+    data: Tensor | np.ndarray,
+    offsets: Tensor | np.ndarray,
+    interval: float,
+    *,
+    start: float = 0.0,
+    velocity: float | None = None,
+) -> float:
+    """Return a time a little under twice the sea floor's, in seconds after the shot.
+
+    The sea floor is the first arrival on the five nearest live traces that reaches 0.4 of their
+    largest amplitude. A gather with no arrival gives zero.
+
+    Args:
+        data: `(..., traces, samples)`. A batch gives its earliest onset.
+        offsets: `(traces,)`.
+        interval: Seconds between samples.
+        start: The time of the first sample.
+        velocity: Of water, in the offsets' unit per second, if NMO has not been applied. The
+            direct wave is then passed over, and times are reduced to zero offset.
+    """
+    recorded = as_traces("data", data, ("traces", "samples")).detach().cpu()
+    distances = _checked(offsets, recorded.shape[-2]).abs()
+    times = start + interval * torch.arange(recorded.shape[-1], dtype=torch.float64)
+    gathers = recorded.reshape(-1, *recorded.shape[-2:])
+    floors = (_sea_floor(gather, distances, times, velocity) for gather in gathers)
+    floor = min(filter(None, floors), default=0.0)
+    return max(2 * floor - _WAVELET, 1.5 * floor)
+
+
+def _sea_floor(gather: Tensor, distances: Tensor, times: Tensor, velocity: float | None) -> float:
+    order = distances.argsort(stable=True)
+    nearest = order[(gather != 0).any(-1)[order]][:_NEAREST]
+    direct = distances[nearest, None] / (velocity or math.inf)
+    amplitudes = gather[nearest].abs() * (times > (direct + _WAVELET if velocity else 0))
+    if not amplitudes.any():
+        return 0.0
+    peaks = amplitudes.amax(-1, keepdim=True)
+    first = (amplitudes >= _STRONG * peaks).int().argmax(-1)
+    squares = times[first].square() - direct[:, 0].square()
+    return math.sqrt(squares[peaks[:, 0] > 0].median())
+
+
+def after_onset(multiples: Tensor, interval: float, onset: float) -> Tensor:
+    """Zero all up to `onset` seconds after the first sample, and rise to one in 0.05 s."""
+    if onset <= 0:
+        return multiples
+    steps = torch.arange(multiples.shape[-1], dtype=multiples.dtype, device=multiples.device)
+    return multiples * ((interval * steps - onset) / _RISE).clamp(0, 1)
+
+
+def below_water(
+    shot: Tensor, offsets: Tensor, interval: float, onset: float, velocity: float
+) -> Tensor:
+    """Mute the direct wave, whose convolution with a primary would predict that primary.
+
+    Only offsets within twice the water's depth are muted; further out, refractions come first.
+    """
+    floor, direct = onset / 2, offsets.abs()[:, None] / velocity
+    arrival = _DIP * (floor**2 + direct.square()).sqrt() * (direct < floor)
+    times = interval * torch.arange(shot.shape[-1], dtype=torch.float64)
+    return shot * ((times - arrival) / _RISE + 1).clamp(0, 1).to(shot)
