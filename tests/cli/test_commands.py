@@ -140,6 +140,12 @@ def test_bad_configs(command, text, cause):
         (("--qc", "qc.txt"), "picture"),
         (("--multiples", "m.npy"), "m.sgy"),
         (("--multiples", "prediction.sgy", "--overwrite"), "is an input"),
+        (("--memory", "4"), "with its unit"),
+        (("--memory", "100MB"), "MB or more"),
+        (("--threads", "0"), "threads is 0"),
+        (("--workers", "0"), "workers is 0"),
+        (("--workers", "2", "--scheduler", "tcp://127.0.0.1:1"), "Give one"),
+        (("--multiples", "out.sgy.json"), "two outputs"),
         (("absent.sgy",), "absent.sgy"),
     ],
 )
@@ -171,6 +177,27 @@ def test_a_full_disk_leaves_no_output(command, monkeypatch):
     monkeypatch.setattr(TraceWriter, "write", write)
     assert "No space" in command(*QUICK, status=1)
     assert names() == {"data.sgy", "prediction.sgy"}
+
+
+def test_a_stopped_run_says_how_to_go_on(command, monkeypatch):
+    command(*SEPARATE[:-1], "whole.sgy", "--method", "global", "--qc", "whole.png")
+    write = TraceWriter.write
+
+    def interrupted(writer, positions, values):
+        if positions[0] == 32:
+            signal.raise_signal(signal.SIGTERM)
+        write(writer, positions, values)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(TraceWriter, "write", interrupted)
+        assert "--resume" in command(*QUICK, status=128 + signal.SIGTERM)
+    assert "taps=5" in command(*QUICK, "--resume", "--set", "taps=5", status=1)
+    assert "gather_by" in command(*QUICK, "--resume", "--gather-by", "offset", status=1)
+    printed = command(*QUICK, "--resume", "--qc", "out.png")
+    for fact in ("3 gathers", "2 of 3 pieces", "% of the energy", "out.sgy.json"):
+        assert fact in printed
+    assert Path("out.sgy").read_bytes() == Path("whole.sgy").read_bytes()
+    assert Path("out.png").read_bytes() == Path("whole.png").read_bytes()
 
 
 def test_termination_leaves_no_output(command, monkeypatch):

@@ -7,7 +7,7 @@ import pytest
 
 from tests.io.files import noise, reordered, shot_headers, write_segy, write_su
 from torchsep import InputError
-from torchsep.io import TraceWriter, open_traces
+from torchsep.io import open_traces
 from torchsep.survey import plan_survey, separate_gather, separate_survey
 
 DATA, PREDICTION, HEADERS = noise(24, 20), noise(24, 20, seed=1), shot_headers()
@@ -31,7 +31,7 @@ def data(tmp_path):
 def run(data, *predictions, **options):
     plan = plan_survey(data, *predictions, **options)
     output = data.with_stem("out")
-    separate_survey(plan, subtract, TraceWriter(output, plan.data))
+    separate_survey(plan, subtract, output, overwrite=True)
     return open_traces(output).read()
 
 
@@ -135,8 +135,11 @@ def test_volumes(data, tmp_path):
 def test_a_gather_past_the_limit_is_refused(data, monkeypatch):
     monkeypatch.setattr("torchsep.survey.plan.MAX_GATHER_SAMPLES", 200)
     assert len(plan_survey(data, data).gathers) == 3
+    (volume,) = plan_survey(data, data, ndim=3).gathers  # the limit is on each of its gathers
     with pytest.raises(InputError, match="limit of 200"):
-        plan_survey(data, data, ndim=3)
+        separate_gather(volume, subtract)
+    with pytest.raises(InputError, match=r"limit of 200.*--gather-by"):
+        plan_survey(data, data, gather_by="ep")
 
 
 def test_a_pickled_gather_separates_by_itself(data):
@@ -150,7 +153,7 @@ def test_memory_follows_the_gather(tmp_path):
     separate_gather(plan_survey(path, path).gathers[0], subtract)  # imports are not counted
     tracemalloc.start()
     plan = plan_survey(path, path)
-    separate_survey(plan, subtract, TraceWriter(tmp_path / "out.sgy", plan.data))
+    separate_survey(plan, subtract, tmp_path / "out.sgy")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < path.stat().st_size / 3

@@ -8,7 +8,8 @@ from torchsep.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from torchsep.survey import GatherResult
+    from torchsep.io import TraceFile
+    from torchsep.survey import GatherResult, Plan
 
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "tif", "tiff")
 
@@ -21,6 +22,17 @@ def picture_format(path: Path) -> str:
             f"{path} is not a picture's name. End it in .png, .pdf, .svg, .jpg or .tif."
         )
     return suffix
+
+
+def save_middle(plan: "Plan", file_format: str, primaries: "TraceFile", path: Path) -> None:
+    """Draw the middle gather of a finished run, reading no other."""
+    from torchsep.survey import GatherResult
+
+    sections = plan.gathers[len(plan.gathers) // 2].sections()
+    gather = sections[len(sections) // 2]
+    kept = primaries.read(gather.positions[0])
+    result = GatherResult(gather, kept, plan.data.read(gather.positions[0]) - kept)
+    draw_result(result).savefig(path, format=file_format, dpi=120)
 
 
 def draw_result(result: "GatherResult") -> "Figure":

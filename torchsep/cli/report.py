@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from torchsep.io import TraceFile
+    from torchsep.survey import Summary
 
 
 def say(label: str, text: object) -> None:
@@ -25,8 +26,21 @@ def describe(label: str, file: "TraceFile") -> None:
         say("", f"note: {note}")
 
 
+def summarise(summary: "Summary") -> None:
+    """Print what a run did."""
+    dead = f", {summary.dead_gathers} of them dead" if summary.dead_gathers else ""
+    say("Separated", f"{summary.gathers} gather{'s' * (summary.gathers > 1)}{dead}")
+    if summary.resumed_pieces:
+        say("Resumed", f"with {summary.resumed_pieces} of {summary.pieces} pieces already done")
+    median = f"; {summary.median_energy_removed:.1%} in the median gather" * (summary.gathers > 1)
+    say("Removed", f"{summary.energy_removed:.1%} of the energy{median}")
+    rows = [f"{label}: {fraction:.1%} removed" for label, fraction in summary.standing_out]
+    for row, text in enumerate(rows or ["no gather"] * (summary.gathers > 2)):
+        say("" if row else "Stands out", text)
+
+
 @contextmanager
-def progress(total: int) -> Iterator[Callable[[], None]]:
+def progress(total: int, done: int = 0) -> Iterator[Callable[[], None]]:
     """Yield a function to call after each gather: a terminal gets a bar, a log ten lines."""
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
@@ -34,7 +48,7 @@ def progress(total: int) -> Iterator[Callable[[], None]]:
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
-    task = bar.add_task("Separating", total=total)
+    task = bar.add_task("Separating", total=total, completed=done)
 
     def advance() -> None:
         bar.advance(task)

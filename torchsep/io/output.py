@@ -2,8 +2,10 @@
 
 import os
 import secrets
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,15 +17,18 @@ from torchsep.io.traces import TraceFile, consecutive
 
 PathName = str | os.PathLike[str]
 
+_CHECKED_BYTES = 2**22
+
 
 class TraceWriter:
     """New samples for the traces of `like`, written in any order to the file `path`.
 
     The file has the kind, byte order and headers of `like`. Integer samples become 4-byte IEEE
     floats, and the format code says so. The writer holds no open handle, so it pickles.
+    With `keep`, the traces that `path` already holds stay until they are written again.
     """
 
-    def __init__(self, path: PathName, like: TraceFile) -> None:
+    def __init__(self, path: PathName, like: TraceFile, *, keep: bool = False) -> None:
         self.path, self.like = Path(path), like
         if _is_same(self.path, like.path):
             raise InputError(f"{path} is an input, and inputs are never written. Name a new file.")
@@ -31,7 +36,7 @@ class TraceWriter:
         self._trace_size = like.header_size + like.samples * self._format.size
         before, after = like.frame_for(self._format)
         self._first_byte = len(before)
-        with self.path.open("wb") as stream:
+        with self.path.open("r+b" if keep and self.path.exists() else "wb") as stream:
             stream.write(before)
             stream.seek(self._first_byte + like.traces * self._trace_size)
             stream.write(after)
@@ -55,6 +60,21 @@ class TraceWriter:
                 stream.seek(self._first_byte + int(wanted[run.start]) * self._trace_size)
                 stream.write(records[run].tobytes())
 
+    @property
+    def written(self) -> TraceFile:
+        """The new file, for reading."""
+        return replace(
+            self.like, path=self.path, sample_format=self._format, first_byte=self._first_byte
+        )
+
+    def checksum(self, positions: ArrayLike) -> int:
+        """Return the CRC-32 of the bytes that are stored for the traces at `positions`."""
+        wanted, written, checksum = self.like.checked(positions), self.written, 0
+        step = max(1, _CHECKED_BYTES // self._trace_size)
+        for first in range(0, len(wanted), step):
+            checksum = zlib.crc32(written.records(wanted[first : first + step]).data, checksum)
+        return checksum
+
 
 def check_suffix(path: Path, like: TraceFile) -> None:
     """Refuse a name that promises another kind of file than the one that will be written."""
@@ -77,23 +97,42 @@ def staged(
     An output that is one of `inputs` is refused; so is one that exists, without `overwrite`.
     """
     targets, sources = [Path(path) for path in outputs], [Path(path) for path in inputs]
+    check_targets(targets, sources, overwrite)
     drafts: dict[Path, Path] = {}
     try:
         for target in targets:
-            if any(_is_same(target, other) for other in drafts):
-                raise InputError(f"{target} is named for two outputs. Give each its own file.")
-            _check_target(target, sources, overwrite)
             drafts[target] = _new_draft(target)
         yield dict(zip(outputs, drafts.values(), strict=True))
-        for target, draft in drafts.items():
-            _check_target(target, sources, overwrite)  # a long run gives a name time to be taken
-            with draft.open("r+b") as stream:
-                os.fsync(stream.fileno())
+        check_targets(targets, sources, overwrite)  # a long run gives a name time to be taken
+        for draft in drafts.values():
+            sync(draft)
         for target, draft in drafts.items():
             draft.replace(os.path.realpath(target))
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
+
+
+def check_targets(targets: Sequence[Path], inputs: Sequence[Path], overwrite: bool) -> None:
+    """Refuse outputs that are inputs, are named twice, or exist without `overwrite`."""
+    for index, target in enumerate(targets):
+        if any(_is_same(target, other) for other in targets[:index]):
+            raise InputError(f"{target} is named for two outputs. Give each its own file.")
+        _check_target(target, inputs, overwrite)
+
+
+def sync(path: Path) -> None:
+    """Wait until what was written to `path` is on the disk."""
+    with path.open("r+b") as stream:
+        os.fsync(stream.fileno())
+
+
+def unwritable(target: Path, error: OSError) -> InputError:
+    """Return the error for an output beside which no file can be made."""
+    return InputError(
+        f"Cannot write {target}: {error.strerror}. Check that the folder "
+        f"{Path(os.path.realpath(target)).parent} exists and that you may write in it."
+    )
 
 
 def _check_target(target: Path, inputs: Sequence[Path], overwrite: bool) -> None:
@@ -113,10 +152,7 @@ def _new_draft(target: Path) -> Path:
     try:
         draft.touch(exist_ok=False)
     except OSError as error:
-        raise InputError(
-            f"Cannot write {target}: {error.strerror}. "
-            f"Check that the folder {real.parent} exists and that you may write in it."
-        ) from error
+        raise unwritable(target, error) from error
     return draft
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,21 @@ class Gather:
     label: str
     files: tuple[TraceFile, ...]
     positions: tuple[np.ndarray, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of its samples."""
+        return (*self.positions[0].shape, self.files[0].samples)
+
+    def part(self, index: Any, label: str | None = None) -> "Gather":
+        """Return the traces that `index` picks from its positions."""
+        return Gather(label or self.label, self.files, tuple(at[index] for at in self.positions))
+
+    def sections(self) -> list["Gather"]:
+        """Return the gathers of a volume, or a gather by itself."""
+        if len(self.shape) == 2:
+            return [self]
+        return [self.part(row, f"{self.label}, gather {row + 1}") for row in range(self.shape[0])]
 
     def read(self) -> tuple[np.ndarray, list[np.ndarray]]:
         """Return the data and the predictions, in one shape and one dtype."""
@@ -93,7 +109,8 @@ def plan_survey(
         Gather(label, files, (at, *(partners[at] for partners, _ in pairs)))
         for label, at in zip(grouping.labels, grouping.positions, strict=True)
     )
-    _check_size(max(gathers, key=lambda gather: gather.positions[0].size))
+    largest = max(gathers, key=lambda gather: gather.shape[-2])
+    check_size(largest.sections()[0])
     return Plan(files[0], files[1:], gathers, description, tuple(words for _, words in pairs))
 
 
@@ -134,7 +151,8 @@ def _as_volumes(file: TraceFile, grouping: Grouping) -> Grouping:
     return Grouping(["the volume"], [np.stack(grouping.positions)], grouping.basis)
 
 
-def _check_size(gather: Gather) -> None:
+def check_size(gather: Gather) -> None:
+    """Refuse more samples than one gather can sensibly have."""
     data, traces = gather.files[0], gather.positions[0].size
     if traces * data.samples > MAX_GATHER_SAMPLES:
         raise InputError(

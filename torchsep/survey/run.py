@@ -1,66 +1,120 @@
-"""Separate one gather by itself, or all the gathers of a plan."""
+"""Separate all the gathers of a plan, so that nothing is lost if the run is stopped."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
 
 from torchsep.errors import InputError
-from torchsep.io import TraceWriter
-from torchsep.survey.plan import Gather, Plan
-
-if TYPE_CHECKING:
-    import torch
-
-    from torchsep.methods import Separation
-
-Separator = Callable[["torch.Tensor", Any], "Separation"]
-
-
-@dataclass(frozen=True, eq=False)
-class GatherResult:
-    """The primaries and multiples of `gather`, each of shape `(*positions, samples)`."""
-
-    gather: Gather
-    primaries: np.ndarray
-    multiples: np.ndarray
+from torchsep.io import TraceFile, TraceWriter
+from torchsep.io.output import PathName, check_suffix
+from torchsep.survey import cluster
+from torchsep.survey.identity import check_unchanged, digest, identify
+from torchsep.survey.pieces import Job, Outcome, Separator
+from torchsep.survey.plan import Plan
+from torchsep.survey.resources import Resources
+from torchsep.survey.store import Store
+from torchsep.survey.summary import Summary, is_record, summarise, write_record
+from torchsep.survey.workspace import Workspace, beside
 
 
-def separate_gather(
-    gather: Gather, method: Separator, device: "str | torch.device" = "cpu"
-) -> GatherResult:
-    """Read one gather and separate it on `device`. The arguments and the result all pickle."""
-    import torch  # here, so that planning and `torchsep info` do not wait for it
-
-    data, predictions = gather.read()
-    tensors = [torch.from_numpy(array).to(device) for array in (data, *predictions)]
-    try:
-        with torch.no_grad():
-            result = method(tensors[0], tensors[1] if len(predictions) == 1 else tensors[1:])
-    except InputError as error:
-        raise InputError(f"{gather.files[0].path}, {gather.label}: {error}") from error
-    primaries, multiples = (
-        torch.as_tensor(part).detach().cpu().numpy()
-        for part in (result.primaries, result.multiples)
-    )
-    return GatherResult(gather, primaries, multiples)
+def record_path(output: PathName) -> Path:
+    """Name the JSON record of the run that writes `output`."""
+    return beside(Path(output), ".json")
 
 
 def separate_survey(
     plan: Plan,
     method: Separator,
-    primaries: TraceWriter,
-    multiples: TraceWriter | None = None,
+    primaries: PathName,
+    multiples: PathName | None = None,
     *,
-    device: "str | torch.device" = "cpu",
-    callback: Callable[[GatherResult], None] | None = None,
+    resources: Resources | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    options: Mapping[str, Any] | None = None,
+    extras: Mapping[Path, Callable[[TraceFile, Path], None]] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Summary:
+    """Separate every gather of `plan`. The outputs and their record appear only when complete.
+
+    Args:
+        plan: The files and their gathers.
+        method: What separates one gather.
+        primaries: The file to write.
+        multiples: A file for the estimated multiples.
+        resources: The device, the memory budget and the workers.
+        resume: Continue a run that was stopped, if there is one.
+        overwrite: Replace existing outputs and, without `resume`, an unfinished run.
+        options: Further settings to record, and to hold a resumed run to.
+        extras: More outputs, each made at the end from the primaries and the path to write.
+        progress: Called with the finished and the total pieces, at the start and after each.
+    """
+    started, resources, extras = time.monotonic(), resources or Resources(), extras or {}
+    files, record = (plan.data, *plan.predictions), record_path(primaries)
+    outputs = [Path(path) for path in (primaries, multiples) if path is not None]
+    for output in outputs:
+        check_suffix(output, plan.data)
+    tilings = [resources.tiling(gather) for gather in plan.gathers]
+    total = sum(map(len, tilings))
+    job = Job(method, str(resources.device), resources.threads, multiples is not None)
+    settings = {"device": job.device, "threads": job.threads, "multiples": job.keeps_multiples}
+    workspace = Workspace(
+        [*outputs, *extras, record],
+        [file.path for file in files],
+        overwrite,
+        replaceable=[record] if is_record(record) else [],
+    )
+
+    with workspace.held(resume), ExitStack() as stack:
+        stamps = [_stamp(file) for file in files]
+        identity = identify(plan, tilings, method, {**(options or {}), **settings})
+        if workspace.earlier is not None:
+            check_unchanged(workspace.earlier, identity, plan)
+        is_serial = resources.workers is None and resources.scheduler is None
+        client = None if is_serial else cluster.connect(resources, stack)
+
+        workspace.begin(identity)
+        writers = [TraceWriter(workspace.drafts[path], plan.data, keep=True) for path in outputs]
+        store = Store(plan, tilings, workspace, writers)
+        resumed, pieces = store.count(), store.pieces(job)
+        outcomes = map(job, pieces) if is_serial else cluster.outcomes(client, job, pieces)
+        try:
+            _collect(outcomes, store, total, progress or (lambda *_: None))
+            _check_untouched(files, stamps, identity["inputs"])
+        except InputError as error:
+            if not isinstance(error, cluster.ClusterError):
+                workspace.discard()  # the same inputs and options would only fail again
+            raise
+
+        for path, make in extras.items():
+            make(writers[0].written, workspace.drafts[path])
+        summary = summarise(plan, store.norms, total, resumed, time.monotonic() - started)
+        write_record(workspace.drafts[record], plan, identity, summary)
+        workspace.publish()
+    return summary
+
+
+def _collect(
+    outcomes: Iterable[Outcome], store: Store, total: int, progress: Callable[[int, int], None]
 ) -> None:
-    """Separate each gather of `plan` in turn, write it, and pass it to `callback`."""
-    for gather in plan.gathers:
-        result = separate_gather(gather, method, device)
-        primaries.write(gather.positions[0], result.primaries)
-        if multiples is not None:
-            multiples.write(gather.positions[0], result.multiples)
-        if callback is not None:
-            callback(result)
+    progress(done := store.count(), total)
+    for count, outcome in enumerate(outcomes, done + 1):
+        store.put(outcome)
+        progress(count, total)
+
+
+def _stamp(file: TraceFile) -> tuple[int, ...]:
+    status = file.path.stat()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _check_untouched(
+    files: Sequence[TraceFile], stamps: Sequence[tuple[int, ...]], digests: Sequence[str]
+) -> None:
+    for file, stamp, before in zip(files, stamps, digests, strict=True):
+        if _stamp(file) != stamp and digest(file) != before:
+            raise InputError(
+                f"{file.path} changed during the run. Run again when nothing is writing to it."
+            )
