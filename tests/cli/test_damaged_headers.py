@@ -56,6 +56,7 @@ def good(tmp_path_factory):
 @example("revision 2", [(3269, b"\xff" * 4)], [])  # 4e9 samples a trace
 @example("revision 2", [(3513, b"\xff" * 8)], [])  # 2e19 traces
 @example("revision 2", [(3273, np.array(2e-6, ">f8").tobytes())], [])  # picoseconds a sample
+@example("SEG-Y", [], [([0], (73, (47_900).to_bytes(4, "big")))])  # a source 1,900 stations off
 @example("SEG-Y", [(3217, b"\0\1")], [])
 @example("SEG-Y", [], [([13], (81, b"\x7f\xff\xff\xff"))])  # a receiver beyond the Moon
 @example("SEG-Y", [], [(range(4), (73, b"\x7f\xff\xff\xff")), (range(4), (81, b"\x7f\xff\xff\0"))])

@@ -171,6 +171,13 @@ def test_parallel_lines_are_not_taken_for_one():
     assert "do not follow one line" in predicted(noise(80, 16), headers)[1].description
 
 
+def test_a_stray_coordinate_is_refused_before_it_widens_the_line():
+    sources, offsets = pairs(10.0 * np.arange(20), 10.0 * np.arange(4))
+    offsets[6] = 1000
+    with pytest.raises(InputError, match="trace 7: its offset is 1000 m"):
+        predicted(noise(80, 16), located(sources, sources + offsets))
+
+
 def test_the_onset_passes_over_noise_and_dead_traces(shot):
     primaries, multiples, offsets = midpoint()
     data = primaries + multiples

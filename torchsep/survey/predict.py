@@ -23,6 +23,7 @@ from torchsep.survey.record import Record
 _FEWEST_SHOTS = 8
 _ASIDE = 4  # receiver spacings that a shot of a 2-D line may lie to the side of its neighbour
 _FARTHEST = 2048  # receiver spacings from a source
+_STRAY = 4  # times the usual shot's longest offset: a trace further out has a wrong header
 _LARGEST = 2**26  # samples in a gather
 _FLAT = 0.25  # the semblance of primaries after NMO is above this
 
@@ -188,6 +189,11 @@ def _as_line(file: TraceFile, geometry: Geometry, shots: Grouping) -> tuple[Line
     spacing, trace = float(np.median(spacings)), int(np.abs(geometry.offsets).argmax())
     farthest = abs(float(geometry.offsets[trace]))
     _check_reach(farthest, spacing, f"{file.path}, trace {trace + 1}: ")
+    if farthest > _STRAY * (usual := np.median([np.abs(x).max() for x in offsets if np.ptp(x)])):
+        raise InputError(
+            f"{file.path}, trace {trace + 1}: its offset is {farthest:g} m, and most shots reach "
+            f"only {usual:g} m. Correct its coordinates, or leave it out."
+        )
 
     sources = sources - sources.mean(0)
     axis = principal_axis(sources)
