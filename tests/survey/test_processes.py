@@ -89,6 +89,10 @@ def test_a_local_cluster_listens_on_loopback_only(client):
     assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
 
 
+def test_local_workers_leave_ctrl_c_to_the_command(client):
+    assert set(client.run(signal.getsignal, signal.SIGINT).values()) == {signal.SIG_IGN}
+
+
 def test_tiles_on_workers_give_the_serial_bytes(client):
     resources = Resources(memory="720MB", scheduler=client.scheduler.address)
     assert run(Global(ndim=3), "out.sgy", resources).pieces == 8

@@ -15,6 +15,8 @@ from torchsep.survey.resources import Resources
 
 _IN_FLIGHT = 2  # pieces for each worker thread: one at work and one waiting
 _RECOUNT_SECONDS = 2
+# Ctrl-C reaches every process of the terminal. The caller answers it, and then stops the workers.
+_IGNORE_INTERRUPT = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 class ClusterError(InputError):
@@ -50,6 +52,7 @@ def connect(resources: Resources, stack: ExitStack) -> Any:
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        preload=[_IGNORE_INTERRUPT],
         silence_logs=logging.CRITICAL,
     )
     return stack.enter_context(Client(stack.enter_context(cluster)))

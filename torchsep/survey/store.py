@@ -38,7 +38,7 @@ class Store:
         self.norms: dict[int, Norms] = {}
         self._tiles: dict[int, set[int]] = {}
         for entry in self._journal.entries:
-            index, tile = entry.get("gather"), entry.get("tile")
+            index, tile = entry.get("gather", -1), entry.get("tile")
             if index not in range(len(tilings)) or entry.get("crc") != self._checksums(index, tile):
                 continue
             if tile is None:
