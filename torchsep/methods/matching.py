@@ -93,9 +93,7 @@ def bulk_shift(data: Tensor, predictions: Tensor, reach: int) -> tuple[Tensor, T
         return predictions, data.new_zeros(predictions.shape[:2], dtype=torch.int64)
     with torch.no_grad():
         length = fast_length(samples + reach)
-        balanced = torch.stack(
-            [x * inverse_envelope(x) for x in (data, *predictions.unbind(1))], 1
-        )
+        balanced = torch.stack([x * inverse_envelope(x) for x in (data, *predictions.unbind(1))], 1)
         spectra = torch.fft.rfft(balanced.flatten(2, -2), length)
         correlation = torch.fft.irfft((spectra[:, 1:].conj() * spectra[:, :1]).sum(2), length)
         lags = torch.arange(-reach, reach + 1, device=data.device)

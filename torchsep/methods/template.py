@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from torchsep import proximal
-from torchsep.errors import InputError, check_choice, check_count
-from torchsep.methods.base import Method
+from torchsep.errors import InputError, check_choice
 from torchsep.methods.frames import FrameOption, check_frame, frame_for
+from torchsep.methods.iterative import Iterative
 from torchsep.methods.noise import noise_level
 from torchsep.methods.options import Number, Sizes, check_number, check_sizes, number, per_axis
 from torchsep.methods.problem import Problem
@@ -31,7 +31,7 @@ _BALANCE = 3.0
 _ENERGY_FLOOR = 3.0  # times the mean: less fits weak events sooner, but meets the bounds later
 
 
-class Template(Method):
+class Template(Iterative):
     """Primaries `y` and non-stationary filters `h` together, by equation 6: minimise
 
         ||z - y - R h||^2
@@ -58,6 +58,7 @@ class Template(Method):
         iterations: The most steps to take, each two round trips.
         tolerance: Stop once a step changes the variables by less than this fraction.
         frame: `F`: a name, a frame, or a function from a shape to a frame.
+        differentiate: "unroll", "checkpoint" or "implicit", as for `solve`.
     """
 
     def __init__(
@@ -76,10 +77,11 @@ class Template(Method):
         iterations: int = 20,
         tolerance: float | None = None,
         frame: FrameOption = "curvelet",
+        differentiate: str = "unroll",
         ndim: int = 2,
         match: bool = True,
     ) -> None:
-        super().__init__(ndim=ndim, match=match)
+        super().__init__(iterations, differentiate, ndim=ndim, match=match)
         self.taps, self.lead = taps, lead
         count = max(len(x) for x in (taps, lead, [0]) if isinstance(x, Sequence))
         NonstationaryFilter(torch.zeros(count, 1, 1), taps, lead)  # refuses bad ones early
@@ -91,7 +93,6 @@ class Template(Method):
         self.multiple_bound = _optional("multiple_bound", multiple_bound)
         self.noise = _optional("noise", noise)
         self.floor = check_number("floor", floor)
-        self.iterations = check_count("iterations", iterations)
         self.tolerance = None if tolerance is None else float(check_number("tolerance", tolerance))
         self.frame = check_frame(frame)
 
@@ -141,7 +142,7 @@ class Template(Method):
         )
         operators = (Diagonal(data.new_ones(problem.shape)), model)
         solver = FBF(misfit, operators, terms, start, balance=_BALANCE, tolerance=self.tolerance)
-        solution = solve(solver, self.iterations)
+        solution = self.iterate(lambda step: solver)
         primaries, scaled = solution.state.x
         filters = filtering.interpolate(scaling(scaled)).split(list(filtering.taps), 1)
         return Estimate(model(scaled), primaries, solution.history, solution.reason, list(filters))

@@ -21,6 +21,7 @@ class Unary(Wedge):
         voices: Bands per octave.
         max_shift: First delay each prediction by the best whole number of samples, up to this.
         iterations: Bands overlap, so one fit leaves a little; more refit that.
+        differentiate: "unroll", "checkpoint" or "implicit", as for `solve`.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class Unary(Wedge):
         voices: int = 1,
         max_shift: int = 0,
         iterations: int = 1,
+        differentiate: str = "unroll",
         ndim: int = 2,
         match: bool = True,
     ) -> None:
@@ -39,6 +41,7 @@ class Unary(Wedge):
             damping=damping,
             max_shift=max_shift,
             iterations=iterations,
+            differentiate=differentiate,
             frame=partial(Morlet, voices=check_count("voices", voices)),
             ndim=ndim,
             match=match,

@@ -139,6 +139,9 @@ class FBF(Solver[PrimalDual]):
                 change = violation.hypot(self._length(moves))
         return PrimalDual(x, duals, value, violation, change)
 
+    def fixed_point_step(self) -> Callable[[PrimalDual], PrimalDual]:
+        return lambda state: self.step(state, 0)
+
     def measure(self, state: PrimalDual) -> dict[str, Tensor]:
         return {"objective": state.value, "violation": state.violation}
 
