@@ -5,6 +5,7 @@ import pickle
 
 import pytest
 import torch
+from scipy.sparse.linalg import aslinearoperator
 
 from torchsep import InputError
 from torchsep import operators as ops
@@ -50,6 +51,7 @@ OPERATORS = {
     "symbol-fourier": lambda: ops.FourierDifference(ops.Curvelet((8, 9)), "scale"),
     "each": lambda: ops.Each(ops.Curvelet((8, 8)), 2),
     "composition": lambda: ops.Curvelet((8, 9)) @ ops.Diagonal(noise(8, 9)),
+    "external": lambda: ops.External(aslinearoperator(noise(5, 6).numpy()), (2, 3)),
     "sum": lambda: 2.5 * ops.Matrix(noise(4, 4)) - ops.Diagonal(noise(4)),
 }
 
@@ -133,6 +135,17 @@ def test_norm_matches_the_dense_matrix(operator):
     dense = (torch.view_as_real(images) if images.is_complex() else images).flatten(1)
     expected = torch.linalg.matrix_norm(dense, 2)
     assert 0.97 * expected <= operator.norm(60, like=x) <= expected * (1 + 1e-9)
+
+
+def test_compiles_with_no_graph_break(operator):
+    if isinstance(operator, ops.External):
+        pytest.skip("runs in NumPy")
+    torch.compiler.reset()
+    x = sample(operator)
+    compiled = torch.compile(
+        lambda x: operator.adjoint(operator(x)), fullgraph=True, backend="eager"
+    )
+    torch.testing.assert_close(compiled(x), operator.adjoint(operator(x)))
 
 
 def test_wrong_shape_is_refused(operator):

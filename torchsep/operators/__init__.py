@@ -2,6 +2,7 @@
 
 from torchsep.operators.adjoint_check import dot_test
 from torchsep.operators.base import LinearOperator
+from torchsep.operators.bridges import External
 from torchsep.operators.convolution import MultidimensionalConvolution
 from torchsep.operators.cosine import Cosine
 from torchsep.operators.curvelet import Curvelet
@@ -27,6 +28,7 @@ __all__ = [
     "Diagonal",
     "DualTreeWavelet",
     "Each",
+    "External",
     "Fourier",
     "FourierDifference",
     "Frame",

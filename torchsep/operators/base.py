@@ -1,6 +1,7 @@
 """Linear operators and their algebra: `A.H`, `A @ B`, `A + B` and `2 * A`."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -57,6 +58,18 @@ class LinearOperator(TableModule):
             x = self.adjoint(self(x))
             x = x / trailing(norm(x, axes).clamp_min(torch.finfo(x.dtype).tiny), axes)
         return norm(self(x), len(self.output_shape))
+
+    def to_scipy(self, dtype: torch.dtype = torch.float64) -> Any:
+        """Return this as SciPy's `LinearOperator`, on flat real vectors."""
+        from torchsep.operators.bridges import to_scipy
+
+        return to_scipy(self, dtype)
+
+    def to_pylops(self, dtype: torch.dtype = torch.float64) -> Any:
+        """Return this as a PyLops operator, on flat real vectors."""
+        from torchsep.operators.bridges import to_pylops
+
+        return to_pylops(self, dtype)
 
     def zeros_for(self, y: Tensor) -> Tensor:
         """Return the zero input that has the batch axes, device and precision of the output `y`."""
