@@ -1,4 +1,4 @@
-"""`python -m benchmarks [NAME]...` runs the named benchmarks, or all of them."""
+"""`python -m benchmarks [NAME]...` runs the named benchmarks, or all but the long `survey`."""
 
 import sys
 from importlib import import_module
@@ -8,7 +8,18 @@ from rich.table import Table
 
 from torchsep.errors import unknown
 
-BENCHMARKS = ("curvelets", "methods", "differentiation")
+BENCHMARKS = (
+    "curvelets",
+    "scaling",
+    "backward",
+    "wavelets",
+    "windowed",
+    "methods",
+    "differentiation",
+    "compiled",
+    "startup",
+    "survey",
+)
 
 
 def main(names: list[str]) -> None:
@@ -16,13 +27,13 @@ def main(names: list[str]) -> None:
     for name in names:
         if name not in BENCHMARKS:
             sys.exit(str(unknown("benchmark", name, BENCHMARKS)))
-    for name in names or BENCHMARKS:
+    for name in names or BENCHMARKS[:-1]:
         module = import_module(f"benchmarks.{name}")
         rows = list(module.rows())
         table = Table(*rows[0], title=str(module.__doc__).splitlines()[0])
         for row in rows:
             table.add_row(*(f"{v:.3g}" if isinstance(v, float) else str(v) for v in row.values()))
-        Console(width=140, markup=False).print(table)
+        Console(width=160, markup=False).print(table)
 
 
 if __name__ == "__main__":

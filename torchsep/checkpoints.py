@@ -40,7 +40,11 @@ def load_checkpoint(network: nn.Module, path: str | PathLike[str]) -> dict[str, 
     except (OSError, EOFError, RuntimeError, LookupError, pickle.UnpicklingError) as error:
         cause = getattr(error, "strerror", None) or "it is damaged, or of another kind"
         raise InputError(f"Cannot read {path}: {cause}. Give a torchsep checkpoint.") from error
-    if not isinstance(contents, dict) or contents.get("format") != FORMAT or not contents.keys() >= _KEYS:
+    if (
+        not isinstance(contents, dict)
+        or contents.get("format") != FORMAT
+        or not contents.keys() >= _KEYS
+    ):
         raise InputError(f"{path} is not a torchsep checkpoint. Give a file that training wrote.")
     if contents["version"] > VERSION:
         raise InputError(

@@ -10,6 +10,7 @@ from torch import Tensor
 from torchsep.errors import InputError, check_count
 from torchsep.methods.schedule import Schedule
 from torchsep.operators import Frame
+from torchsep.operators.vectors import real_dtype
 
 Number = float | Tensor
 Sizes = int | Sequence[int]
@@ -41,8 +42,8 @@ def number(
     differ between scales, and is then `(frame.size,)`.
     """
     if isinstance(value, Schedule):
-        return value(step, frame).to(like.device, like.dtype.to_real())
-    return torch.as_tensor(value, dtype=like.dtype.to_real(), device=like.device).reshape(())
+        return value(step, frame).to(like.device, real_dtype(like))
+    return torch.as_tensor(value, dtype=real_dtype(like), device=like.device).reshape(())
 
 
 def check_sizes(name: str, sizes: Sizes, minimum: int = 1) -> tuple[int, ...]:

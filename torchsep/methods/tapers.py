@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from torchsep.operators.vectors import real_dtype
+
 
 class Tapers:
     """`counts` half-overlapping windows per axis of a periodic `grid`.
@@ -40,7 +42,7 @@ def _tapers(points: int, count: int, like: Tensor) -> Tensor:
     """Return `(points, count)` raised cosines."""
     if count == 1:
         return like.real.new_ones(points, 1)
-    places = torch.arange(points, dtype=like.dtype.to_real(), device=like.device) * count / points
+    places = torch.arange(points, dtype=real_dtype(like), device=like.device) * count / points
     distance = (places[:, None] - torch.arange(count, device=like.device) + count / 2) % count
     return (1 + torch.cos(math.pi * (distance - count / 2).clamp(-1, 1))) / 2
 

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from torchsep.errors import InputError, check_count
 from torchsep.operators.tables import TableModule
-from torchsep.operators.vectors import norm, random_vector, trailing
+from torchsep.operators.vectors import complex_dtype, norm, random_vector, real_dtype, trailing
 
 
 class LinearOperator(TableModule):
@@ -74,7 +74,7 @@ class LinearOperator(TableModule):
     def zeros_for(self, y: Tensor) -> Tensor:
         """Return the zero input that has the batch axes, device and precision of the output `y`."""
         batch = self.check_output(y).shape[: -len(self.output_shape)]
-        dtype = y.dtype.to_complex() if self.complex_input else y.dtype.to_real()
+        dtype = complex_dtype(y) if self.complex_input else real_dtype(y)
         return y.new_zeros((), dtype=dtype).expand(*batch, *self.input_shape)
 
     def check_input(self, x: Tensor) -> Tensor:

@@ -15,6 +15,7 @@ from torchsep.operators.autograd import linear_map
 from torchsep.operators.base import check_shape
 from torchsep.operators.frame import Band, Frame
 from torchsep.operators.tiling import self_conjugate, tiling
+from torchsep.operators.vectors import complex_dtype
 
 
 class Curvelet(Frame):
@@ -88,7 +89,7 @@ class Curvelet(Frame):
 
     def _synthesise(self, y: Tensor) -> Tensor:
         batch, half = y.shape[:-1], (*self.shape[:-1], self.shape[-1] // 2 + 1)
-        spectrum = y.new_zeros(*batch, math.prod(half), dtype=y.dtype.to_complex())
+        spectrum = y.new_zeros(*batch, math.prod(half), dtype=complex_dtype(y))
         for part, (tile, index, window) in zip(self._split(y), self._tables(y), strict=True):
             wrapped = torch.fft.fftn(part.unflatten(-1, tile), dim=self._axes)
             torch.view_as_real(wrapped).mul_(window)
@@ -106,7 +107,7 @@ class Curvelet(Frame):
         if self.complex_output:
             return y.resolve_conj().split(self._sizes, -1)
         coarse, *rest = y.split([self._sizes[0], *(2 * size for size in self._sizes[1:])], -1)
-        return [coarse.to(y.dtype.to_complex()), *(torch.complex(*p.chunk(2, -1)) for p in rest)]
+        return [coarse.to(complex_dtype(y)), *(torch.complex(*p.chunk(2, -1)) for p in rest)]
 
     def _tables(self, like: Tensor) -> list[tuple[tuple[int, ...], Tensor, Tensor]]:
         """Return each tile's shape, index and window."""

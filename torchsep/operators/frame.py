@@ -48,6 +48,8 @@ class Frame(LinearOperator):
     def __init__(self, shape: Sequence[int], bands: Sequence[Band], *, complex: bool = False):
         super().__init__(shape, (sum(band.size for band in bands),), complex_output=complex)
         self.bands = tuple(bands)
+        runs = groupby(bands, lambda band: (band.scale, band.shape))
+        self._block_shapes = [(len(list(run)), *shape) for (_, shape), run in runs]
         self.register_table("band_sizes", torch.tensor([b.size for b in bands], device="cpu"))
         self.register_table(
             "band_norms",
@@ -94,8 +96,7 @@ class Frame(LinearOperator):
         This is the way to work on all bands without a loop over them.
         """
         self._check_flat(coefficients)
-        runs = groupby(self.bands, lambda band: (band.scale, band.shape))
-        shapes = [(len(list(run)), *shape) for (_, shape), run in runs]
+        shapes = self._block_shapes
         parts = coefficients.split([math.prod(shape) for shape in shapes], -1)
         return [part.unflatten(-1, shape) for part, shape in zip(parts, shapes, strict=True)]
 

@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from torchsep.errors import InputError
 from torchsep.operators.base import LinearOperator
+from torchsep.operators.vectors import complex_dtype, real_dtype
 
 
 def hold(module: nn.Module, name: str, values: Tensor) -> None:
@@ -19,7 +20,7 @@ def hold(module: nn.Module, name: str, values: Tensor) -> None:
 
 def cast(values: Tensor, like: Tensor) -> Tensor:
     """Return real or complex `values` on the device, and of the precision, of `like`."""
-    dtype = like.dtype.to_complex() if values.is_complex() else like.dtype.to_real()
+    dtype = complex_dtype(like) if values.is_complex() else real_dtype(like)
     return values.to(like.device, dtype)
 
 

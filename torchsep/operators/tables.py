@@ -50,7 +50,7 @@ class TableModule(nn.Module):
         dtype = self._table_types[name]
         values: Tensor = getattr(self, name)
         if dtype.is_complex:
-            return values.view(dtype).to(device, precision.to_complex())
+            return values.view(dtype).to(device, torch.promote_types(precision, torch.complex64))
         if dtype.is_floating_point:
             return values.view(dtype).to(device, precision)
         return values.to(device)

@@ -6,6 +6,18 @@ import torch
 from torch import Tensor
 
 
+def real_dtype(like: Tensor) -> torch.dtype:
+    """Return the real dtype of the precision of `like`. `dtype.to_real` would break a graph."""
+    return {torch.complex64: torch.float32, torch.complex128: torch.float64}.get(
+        like.dtype, like.dtype
+    )
+
+
+def complex_dtype(like: Tensor) -> torch.dtype:
+    """Return the complex dtype of the precision of `like`."""
+    return torch.complex128 if like.dtype in (torch.float64, torch.complex128) else torch.complex64
+
+
 def inner(x: Tensor, y: Tensor, axes: int) -> Tensor:
     """Return the real part of the inner product, one value per batch item."""
     if x.is_complex():
@@ -43,6 +55,6 @@ def trailing(values: Tensor, axes: int) -> Tensor:
 
 def random_vector(shape: Sequence[int], is_complex: bool, like: Tensor, seed: int) -> Tensor:
     """Return seeded Gaussian noise on the device, and of the precision, of `like`."""
-    dtype = like.dtype.to_complex() if is_complex else like.dtype.to_real()
+    dtype = complex_dtype(like) if is_complex else real_dtype(like)
     generator = torch.Generator().manual_seed(seed)
     return torch.randn(*shape, dtype=dtype, device="cpu", generator=generator).to(like.device)

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from torchsep.operators import Frame
-from torchsep.operators.vectors import magnitude, norm, ratio, trailing
+from torchsep.operators.vectors import magnitude, norm, ratio, real_dtype, trailing
 from torchsep.proximal.shrinkage import soft_threshold
 
 _SORTED = 256  # the longest vector that a CPU sorts
@@ -76,7 +76,7 @@ def dual_prox(
     `g*` is the convex conjugate of `g`, and `prox(x, step)` the proximal operator of `step g`. A
     projection ignores its step. `step` is above zero.
     """
-    step = torch.as_tensor(step, dtype=x.dtype.to_real(), device=x.device)
+    step = torch.as_tensor(step, dtype=real_dtype(x), device=x.device)
     return x - step * prox(x / step, 1 / step)
 
 

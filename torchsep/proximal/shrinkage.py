@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchsep.operators.vectors import magnitude
+from torchsep.operators.vectors import magnitude, real_dtype
 
 
 def soft_threshold(x: Tensor, threshold: float | Tensor) -> Tensor:
@@ -13,7 +13,7 @@ def soft_threshold(x: Tensor, threshold: float | Tensor) -> Tensor:
 
     Complex values shrink in modulus and keep their phase. All derivatives are finite at zero.
     """
-    threshold = torch.as_tensor(threshold, dtype=x.dtype.to_real(), device=x.device)
+    threshold = torch.as_tensor(threshold, dtype=real_dtype(x), device=x.device)
     if not x.is_complex():
         return x - x.clamp(-threshold, threshold)
     if torch.compiler.is_compiling():
