@@ -1,8 +1,9 @@
 """The error that bad input raises, and the checks that word it."""
 
+import math
 from collections.abc import Collection
 from difflib import get_close_matches
-from numbers import Integral
+from numbers import Integral, Real
 
 
 class InputError(ValueError):
@@ -35,3 +36,17 @@ def check_flag(name: str, value: bool) -> bool:
     if value not in (True, False):
         raise InputError(f"{name} is {value!r}. Give true or false.")
     return bool(value)
+
+
+def check_positive(name: str, value: float) -> float:
+    """Return `value` if it is a finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} is {value!r}. Give a finite number above zero.")
+    return float(value)
+
+
+def check_ndim(ndim: int) -> int:
+    """Return how many of the last axes are separated together."""
+    if ndim not in (2, 3):
+        raise InputError(f"ndim is {ndim!r}. Give 2 for gathers or 3 for volumes.")
+    return int(ndim)

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from torchsep.errors import InputError, check_flag
+from torchsep.errors import check_flag, check_ndim
 from torchsep.methods.matching import global_match
 from torchsep.methods.problem import Arrays, Problem, as_tensors, pose
 from torchsep.methods.result import Estimate, Separation
@@ -30,7 +30,7 @@ class Method(nn.Module):
 
     def __init__(self, *, ndim: int = 2, match: bool = True) -> None:
         super().__init__()
-        self.ndim = _check_ndim(ndim)
+        self.ndim = check_ndim(ndim)
         self.match = check_flag("match", match)
 
     def estimate(self, problem: Problem) -> Estimate:
@@ -48,7 +48,7 @@ class Method(nn.Module):
         self, data: Tensor | np.ndarray, prediction: Arrays, *, ndim: int | None = None
     ) -> Separation:
         """Separate `data`. `prediction` is one array of its shape or a list of them."""
-        ndim = self.ndim if ndim is None else _check_ndim(ndim)
+        ndim = self.ndim if ndim is None else check_ndim(ndim)
         tracked = torch.is_grad_enabled() and isinstance(data, Tensor)
         with torch.set_grad_enabled(tracked):
             gathers, predictions = as_tensors(data, prediction, ndim)
@@ -58,12 +58,6 @@ class Method(nn.Module):
         batch = gathers.shape[:-ndim]
         history, filters = _unflatten([estimate.history, estimate.filters], batch)
         return Separation(parts[0], parts[1], parts[2], history, estimate.reason, filters)
-
-
-def _check_ndim(ndim: int) -> int:
-    if ndim not in (2, 3):
-        raise InputError(f"ndim is {ndim!r}. Give 2 for gathers or 3 for volumes.")
-    return int(ndim)
 
 
 def _parts(data: Tensor, problem: Problem, estimate: Estimate) -> tuple[Tensor, Tensor, Tensor]:

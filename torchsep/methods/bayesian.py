@@ -6,7 +6,7 @@ from torch import Tensor
 from torchsep.errors import check_flag
 from torchsep.methods.frames import FrameOption, check_frame, frame_for
 from torchsep.methods.iterative import Iterative
-from torchsep.methods.options import Number, check_number, number
+from torchsep.methods.options import Number, check_number, check_tolerance, number
 from torchsep.methods.problem import Problem
 from torchsep.methods.result import Estimate
 from torchsep.methods.weights import largest
@@ -59,7 +59,7 @@ class Bayesian(Iterative):
         self.data_weight = check_number("data_weight", data_weight, positive=True)
         self.floor = check_number("floor", floor)
         self.accelerated = check_flag("accelerated", accelerated)
-        self.tolerance = None if tolerance is None else float(check_number("tolerance", tolerance))
+        self.tolerance = check_tolerance(tolerance)
         self.frame = check_frame(frame)
         self.shrink = soft_threshold
 

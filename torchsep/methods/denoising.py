@@ -8,7 +8,7 @@ from torchsep.errors import check_count
 from torchsep.methods.base import Method
 from torchsep.methods.frames import FrameOption, check_frame, frame_for
 from torchsep.methods.noise import noise_level, noise_norm
-from torchsep.methods.options import Number, check_number
+from torchsep.methods.options import Number, check_optional
 from torchsep.methods.problem import Problem
 from torchsep.methods.result import Estimate, Separation
 from torchsep.solvers import BlockRelaxation, solve
@@ -45,7 +45,7 @@ class _Denoising(Method):
         self, noise: Number | None, iterations: int, sweeps: int, frame: FrameOption, ndim: int
     ) -> None:
         super().__init__(ndim=ndim, match=False)
-        self.noise = None if noise is None else check_number("noise", noise)
+        self.noise = check_optional("noise", noise)
         self.iterations = check_count("iterations", iterations)
         self.sweeps = check_count("inner_iterations", sweeps)
         self.frame = check_frame(frame)

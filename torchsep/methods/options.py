@@ -33,6 +33,16 @@ def check_number(
     return value
 
 
+def check_optional(name: str, value: Number | None) -> Number | None:
+    """Return a continuous option that may be left out."""
+    return None if value is None else check_number(name, value)
+
+
+def check_tolerance(tolerance: float | None) -> float | None:
+    """Return a stopping rule's tolerance. No gradient reaches it, so it is a plain float."""
+    return None if tolerance is None else float(check_number("tolerance", tolerance))
+
+
 def number(
     value: Number | Schedule, like: Tensor, step: int | None = None, frame: Frame | None = None
 ) -> Tensor:

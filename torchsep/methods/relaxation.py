@@ -8,7 +8,7 @@ from torchsep.errors import check_choice, check_count
 from torchsep.methods.frames import FrameOption, check_frame, frame_for
 from torchsep.methods.iterative import Iterative
 from torchsep.methods.noise import noise_level, noise_norm
-from torchsep.methods.options import Number, check_number, number
+from torchsep.methods.options import Number, check_number, check_optional, number
 from torchsep.methods.problem import Problem
 from torchsep.methods.result import Estimate
 from torchsep.methods.weights import largest
@@ -65,7 +65,7 @@ class Relaxation(Iterative):
         self.multiple_sparsity = check_number("multiple_sparsity", multiple_sparsity)
         self.first_multiplier = check_number("first_multiplier", first_multiplier, positive=True)
         self.last_multiplier = check_number("last_multiplier", last_multiplier, positive=True)
-        self.noise = None if noise is None else check_number("noise", noise)
+        self.noise = check_optional("noise", noise)
         self.inner_iterations = check_count("inner_iterations", inner_iterations)
         self.stop = check_choice("stop", stop, ("either", "misfit", "correlation", "never"))
         self.frame = check_frame(frame)

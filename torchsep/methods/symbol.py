@@ -9,7 +9,7 @@ from torchsep.errors import check_choice, check_flag
 from torchsep.methods.frames import FrameOption, check_frame, frame_for
 from torchsep.methods.iterative import Iterative
 from torchsep.methods.matching import inverse_envelope
-from torchsep.methods.options import Number, check_number, number
+from torchsep.methods.options import Number, check_number, check_optional, check_tolerance, number
 from torchsep.methods.problem import Problem
 from torchsep.methods.result import Estimate
 from torchsep.methods.symbol_fit import CosinePreconditioner, Scaling, SymbolFit, corner
@@ -80,16 +80,14 @@ class Symbol(Iterative):
         self.smoothness = check_number("smoothness", smoothness)
         self.angle_weight = check_number("angle_weight", angle_weight)
         self.scale_weight = check_number("scale_weight", scale_weight)
-        if fourier_smoothness is not None:
-            check_number("fourier_smoothness", fourier_smoothness)
-        self.fourier_smoothness = fourier_smoothness
+        self.fourier_smoothness = check_optional("fourier_smoothness", fourier_smoothness)
         self.damping = check_number("damping", damping)
         self.balance = check_flag("balance", balance)
         self.form = check_choice("form", form, ("positive", "linear"))
         self.start = check_choice("start", start, ("one", "ratio"))
         self.precondition = check_flag("precondition", precondition)
         self.l_curve = check_flag("l_curve", l_curve)
-        self.tolerance = None if tolerance is None else float(check_number("tolerance", tolerance))
+        self.tolerance = check_tolerance(tolerance)
         self.frame = check_frame(frame)
 
     def operator(self, symbol: Tensor, shape: Sequence[int]) -> FrameScaling:

@@ -12,7 +12,16 @@ from torchsep.errors import InputError, check_choice
 from torchsep.methods.frames import FrameOption, check_frame, frame_for
 from torchsep.methods.iterative import Iterative
 from torchsep.methods.noise import noise_level
-from torchsep.methods.options import Number, Sizes, check_number, check_sizes, number, per_axis
+from torchsep.methods.options import (
+    Number,
+    Sizes,
+    check_number,
+    check_optional,
+    check_sizes,
+    check_tolerance,
+    number,
+    per_axis,
+)
 from torchsep.methods.problem import Problem
 from torchsep.methods.result import Estimate
 from torchsep.methods.unary import Unary
@@ -90,10 +99,10 @@ class Template(Iterative):
         self.spacing = check_sizes("spacing", spacing)
         self.norm = check_choice("norm", norm, _BALLS)
         self.primary_bounds = None if primary_bounds is None else _check_bounds(primary_bounds)
-        self.multiple_bound = _optional("multiple_bound", multiple_bound)
-        self.noise = _optional("noise", noise)
+        self.multiple_bound = check_optional("multiple_bound", multiple_bound)
+        self.noise = check_optional("noise", noise)
         self.floor = check_number("floor", floor)
-        self.tolerance = None if tolerance is None else float(check_number("tolerance", tolerance))
+        self.tolerance = check_tolerance(tolerance)
         self.frame = check_frame(frame)
 
     def bounds(self, primaries: Tensor, multiples: Tensor) -> dict[str, Any]:
@@ -187,10 +196,6 @@ def _scales(filtering: NonstationaryFilter) -> Tensor:
 
 def _band_sums(frame: Frame, sizes: Tensor) -> Tensor:
     return torch.cat([block.flatten(sizes.ndim).sum(-1) for block in frame.blocks(sizes)], -1)
-
-
-def _optional(name: str, value: Number | None) -> Number | None:
-    return None if value is None else check_number(name, value)
 
 
 def _check_bounds(bounds: Tensor | list[float]) -> Tensor:

@@ -7,7 +7,7 @@ from numbers import Real
 import torch
 from torch import Tensor
 
-from torchsep.errors import InputError, check_count
+from torchsep.errors import InputError, check_count, check_positive
 from torchsep.operators.base import LinearOperator
 
 _REACH = 4  # samples on each side that the Lanczos interpolation reads
@@ -113,7 +113,6 @@ def _check(
             f"The velocity has shape {tuple(speeds.shape)}, which does not broadcast to {shape}. "
             "Give a number, or one for each sample."
         )
-    if not isinstance(interval, Real) or not 0 < float(interval) < math.inf:
-        raise InputError(f"interval is {interval!r}. Give the seconds between samples.")
+    check_positive("interval", interval)
     if stretch is not None and not (isinstance(stretch, Real) and 1 <= float(stretch) < math.inf):
         raise InputError(f"stretch is {stretch!r}. Give a ratio of at least 1, or None.")

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from numbers import Real
 
 import torch
 from torch import Tensor
 
-from torchsep.errors import InputError, check_count
+from torchsep.errors import InputError, check_count, check_positive
 from torchsep.operators.base import LinearOperator
 from torchsep.operators.padding import fast_length
 
@@ -34,8 +33,7 @@ class ParabolicRadon(LinearOperator):
         moveouts = _axis("moveouts", moveouts).to(offsets.device)
         samples = check_count("samples", samples)
         super().__init__((len(moveouts), samples), (len(offsets), samples))
-        if not isinstance(interval, Real) or not 0 < float(interval) < math.inf:
-            raise InputError(f"interval is {interval!r}. Give the seconds between samples.")
+        check_positive("interval", interval)
         if not offsets.any():
             raise InputError("All offsets are zero. Give each trace's distance from its source.")
         delays = (offsets[:, None] / offsets.abs().max()).square() * moveouts / interval

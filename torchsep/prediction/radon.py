@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from torchsep.errors import InputError, check_count
+from torchsep.errors import InputError, check_count, check_positive
 from torchsep.methods.linear_algebra import solve_small
 from torchsep.methods.result import Array
 from torchsep.operators import ParabolicRadon
@@ -64,12 +64,12 @@ def predict_radon(
             "Moveout cannot be measured on fewer than 3 different offsets. "
             "Give a midpoint gather and each trace's offset."
         )
-    interval, damping = _positive("interval", interval), _positive("damping", damping)
+    interval, damping = check_positive("interval", interval), check_positive("damping", damping)
     check_count("reweightings", reweightings, minimum=0)
     if onset != 0:
-        onset = _positive("onset", onset)
+        onset = check_positive("onset", onset)
     period, samples = max(1 / _FREQUENCY, 4 * interval), recorded.shape[-1]
-    cut = 1.5 * period if cut is None else _positive("cut", cut)
+    cut = 1.5 * period if cut is None else check_positive("cut", cut)
     if moveouts is None:
         greatest = max(min(fold * period / 2, _LARGEST, samples * interval / 2), 3 * cut)
         moveouts = (-greatest / 4, greatest)
@@ -144,9 +144,3 @@ def _grid(moveouts: tuple[float, float], cut: float, step: float, duration: floa
         )
     first, last = math.floor(ends[0] / step), math.ceil(ends[1] / step)
     return step * torch.arange(first, last + 1, dtype=torch.float64, device="cpu")
-
-
-def _positive(name: str, value: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} is {value!r}. Give a positive number.")
-    return float(value)

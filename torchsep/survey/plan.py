@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from torchsep.errors import InputError
+from torchsep.errors import InputError, check_ndim
 from torchsep.io import TraceFile, open_traces
 from torchsep.survey import pairing
 from torchsep.survey.grouping import Columns, Grouping, group_array, group_traces, scan_headers
@@ -86,8 +86,7 @@ def plan_survey(
         ndim: 2 for gather by gather, 3 for the gathers stacked as one volume.
         pair_by_position: Pair the n-th trace with the n-th, whatever their headers say.
     """
-    if ndim not in (2, 3):
-        raise InputError(f"ndim is {ndim!r}. Give 2 for gathers or 3 for a volume.")
+    check_ndim(ndim)
     if not predictions:
         raise InputError("There is no prediction. Give a file that predicts the multiples.")
     files = tuple(open_traces(path) for path in (data, *predictions))

@@ -6,8 +6,19 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from torchsep.errors import InputError, check_positive
+
 WRAP_ROUND = 3e-3
 """What is left of an arrival so late that it wraps round the padded record."""
+
+
+def check_frequency(frequency: float, interval: float) -> None:
+    """Refuse a wavelet whose peak is too high for the sample interval."""
+    if check_positive("frequency", frequency) > 0.2 / interval:
+        raise InputError(
+            f"A {frequency:g} Hz wavelet aliases at an interval of {interval:g} s. Give a "
+            f"frequency of at most {0.2 / interval:g} Hz, or a shorter interval, in seconds."
+        )
 
 
 def ramp(position: Tensor) -> Tensor:

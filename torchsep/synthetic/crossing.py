@@ -6,8 +6,8 @@ from numbers import Real
 import torch
 from torch import Tensor
 
-from torchsep.errors import InputError, check_count
-from torchsep.synthetic.earth import check_positive
+from torchsep.errors import InputError, check_count, check_positive
+from torchsep.synthetic.band import check_frequency
 from torchsep.synthetic.example import Example
 
 
@@ -36,11 +36,7 @@ def crossing_events(
     """
     traces, samples = check_count("traces", traces), check_count("samples", samples)
     interval, spacing = check_positive("interval", interval), check_positive("spacing", spacing)
-    if check_positive("frequency", frequency) > 0.2 / interval:
-        raise InputError(
-            f"A {frequency:g} Hz wavelet aliases at an interval of {interval:g} s. Give a "
-            f"frequency of at most {0.2 / interval:g} Hz, or a shorter interval, in seconds."
-        )
+    check_frequency(frequency, interval)
     if not isinstance(moveout_error, Real) or not -1 <= float(moveout_error) < math.inf:
         raise InputError(f"moveout_error is {moveout_error!r}. Give a fraction of -1 or more.")
     positions = torch.arange(traces, dtype=torch.float32) - traces // 2

@@ -1,21 +1,12 @@
 """A stack of flat acoustic layers and its plane-wave reflection response."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 
 import torch
 from torch import Tensor
 
-from torchsep.errors import InputError
-
-
-def check_positive(name: str, value: float) -> float:
-    """Return `value` if it is a finite number above zero."""
-    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} is {value!r}. Give a finite number above zero.")
-    return float(value)
+from torchsep.errors import InputError, check_positive
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,9 @@ import math
 import torch
 from torch import Tensor
 
-from torchsep.errors import InputError, check_choice, check_count
-from torchsep.synthetic.band import Band, Source, ramp
-from torchsep.synthetic.earth import SEVEN_LAYERS, Earth, check_positive, reflection_response
+from torchsep.errors import InputError, check_choice, check_count, check_positive
+from torchsep.synthetic.band import Band, Source, check_frequency, ramp
+from torchsep.synthetic.earth import SEVEN_LAYERS, Earth, reflection_response
 from torchsep.synthetic.example import Example
 
 
@@ -111,11 +111,7 @@ def layered_shot(
     traces, samples = check_count("traces", traces), check_count("samples", samples)
     interval, spacing = check_positive("interval", interval), check_positive("spacing", spacing)
     orders = check_count("orders", orders, minimum=0)
-    if check_positive("frequency", frequency) > 0.2 / interval:
-        raise InputError(
-            f"A {frequency:g} Hz wavelet aliases at an interval of {interval:g} s. Give a "
-            f"frequency of at most {0.2 / interval:g} Hz, or a shorter interval, in seconds."
-        )
+    check_frequency(frequency, interval)
     source = traces // 2 if check_choice("spread", spread, ("split", "end-on")) == "split" else 0
     offsets = (torch.arange(traces, dtype=torch.float32) - source) * spacing
     waves = PlaneWaves(earth, Band(Source(frequency), samples, interval, 2.0), offsets, spacing)

@@ -7,11 +7,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from torchsep.errors import InputError, check_count
+from torchsep.errors import InputError, check_count, check_positive
 from torchsep.prediction import predict_line
 from torchsep.synthetic.band import ramp
 from torchsep.synthetic.cache import cached
-from torchsep.synthetic.earth import check_positive
 from torchsep.synthetic.example import Example
 from torchsep.synthetic.finite_difference import model_line
 from torchsep.synthetic.scene import WATER
