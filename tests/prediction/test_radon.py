@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from torchsep import InputError
 from torchsep.metrics import snr
 from torchsep.operators import ParabolicRadon, dot_test
-from torchsep.prediction import predict_radon
+from torchsep.prediction import find_onset, predict_radon
 
 INTERVAL, SAMPLES = 0.004, 200
 OFFSETS = np.random.default_rng(0).uniform(-2000, 2000, 30)
@@ -101,3 +101,9 @@ def test_gradcheck():
 def test_bad_input_is_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         predict_radon(DATA, **{"offsets": OFFSETS, "interval": INTERVAL, **options})
+
+
+@pytest.mark.parametrize("interval", [0, -0.004, float("nan")])
+def test_an_onset_needs_an_interval(interval):
+    with pytest.raises(InputError, match="interval"):
+        find_onset(DATA, OFFSETS, interval)

@@ -10,13 +10,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchsep.errors import InputError
+from torchsep.errors import InputError, check_positive
 from torchsep.methods.result import Array
 from torchsep.operators import NormalMoveout
 from torchsep.operators.padding import fast_length
-from torchsep.prediction.arrays import as_traces, like, wavefields
+from torchsep.prediction.arrays import like, wavefields
+from torchsep.prediction.offsets import as_offsets, trace_widths, usual_spacing
 
-_HOLE = 1.5  # traces further apart than this many spacings have missing ones between them
 _LONGEST = 100_000  # spacings from the source to the farthest trace
 
 
@@ -41,8 +41,8 @@ def predict_gather(
         velocity: Of those hyperbolas, in metres per second: a number, or one per sample.
     """
     recorded, estimate = wavefields(data, primaries, ("traces", "samples"))
-    signed = _checked(offsets, recorded.shape[-2])
-    spacing, distances = _spacing(signed), signed.abs()
+    signed = as_offsets(offsets, recorded.shape[-2])
+    spacing, distances = usual_spacing(signed), signed.abs()
     if (farthest := float(distances.max())) > _LONGEST * spacing:
         raise InputError(
             f"The offsets reach {farthest:g} but are only {spacing:g} apart. "
@@ -50,13 +50,14 @@ def predict_gather(
         )
     fields, known = torch.stack([recorded, estimate]), distances
     if interval is not None:
+        interval = check_positive("interval", interval)
         fields, known = _fill_near_offsets(fields, distances, spacing, interval, velocity)
 
     # The period is over three times the spread, so that nothing wraps round onto it.
     count = 2 * math.ceil(farthest / spacing) + 1
     period = 2 * count - 1
     wavenumbers = 2 * math.pi / (period * spacing) * torch.arange(count, dtype=torch.float64)
-    analysis = 2 * torch.cos(wavenumbers[:, None] * known) * _widths(known, spacing)
+    analysis = 2 * torch.cos(wavenumbers[:, None] * known) * trace_widths(known, spacing)
     synthesis = 2 * torch.cos(distances[:, None] * wavenumbers) / period
     synthesis[:, 0] /= 2
 
@@ -65,34 +66,6 @@ def predict_gather(
     spectra = torch.fft.rfft(analysis.to(fields) @ fields, length)
     plane_waves = torch.fft.irfft(-spectra[0] * spectra[1], length)[..., :samples]
     return like(data, synthesis.to(fields) @ plane_waves)
-
-
-def _checked(offsets: Tensor | np.ndarray, traces: int) -> Tensor:
-    given = offsets if isinstance(offsets, Tensor) else np.asarray(offsets)
-    signed = as_traces("offsets", given, ("traces",)).detach().cpu().double()
-    if signed.shape != (traces,):
-        raise InputError(
-            f"The offsets have shape {tuple(signed.shape)}, but the gather has {traces} traces. "
-            "Give one offset for each trace."
-        )
-    return signed
-
-
-def _spacing(offsets: Tensor) -> float:
-    """Return the usual distance between neighbours, which survives holes and rounded offsets."""
-    steps = offsets.unique().diff()
-    if len(steps) == 0:
-        raise InputError("All traces have the same offset. Give a shot gather's offsets in metres.")
-    return float(steps[steps <= _HOLE * steps.median()].mean())
-
-
-def _widths(distances: Tensor, spacing: float) -> Tensor:
-    """Return how much of the half-line each trace stands for, in spacings."""
-    places, place, sharing = distances.unique(return_inverse=True, return_counts=True)
-    # The nearest trace's inner neighbour is its own mirror image.
-    steps = places.diff(prepend=-places[:1], append=places[-1:] + spacing) / spacing
-    steps = steps.where(steps <= _HOLE, 1)
-    return ((steps[:-1] + steps[1:]) / 2 / sharing)[place]
 
 
 def _fill_near_offsets(

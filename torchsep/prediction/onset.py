@@ -6,8 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchsep.errors import check_positive
 from torchsep.prediction.arrays import as_traces
-from torchsep.prediction.gather import _checked
+from torchsep.prediction.offsets import as_offsets
 
 _NEAREST = 5  # traces that are searched
 _STRONG = 0.4  # of their largest amplitude: noise in the water is weaker, and the sea floor is not
@@ -38,7 +39,8 @@ def find_onset(
             direct wave is then passed over, and times are reduced to zero offset.
     """
     recorded = as_traces("data", data, ("traces", "samples")).detach().cpu()
-    distances = _checked(offsets, recorded.shape[-2]).abs()
+    distances = as_offsets(offsets, recorded.shape[-2]).abs()
+    interval = check_positive("interval", interval)
     times = start + interval * torch.arange(recorded.shape[-1], dtype=torch.float64)
     gathers = recorded.reshape(-1, *recorded.shape[-2:])
     floors = (_sea_floor(gather, distances, times, velocity) for gather in gathers)

@@ -16,7 +16,7 @@ from torchsep.methods.linear_algebra import solve_small
 from torchsep.methods.result import Array
 from torchsep.operators import ParabolicRadon
 from torchsep.prediction.arrays import as_traces, like
-from torchsep.prediction.gather import _checked
+from torchsep.prediction.offsets import as_offsets
 from torchsep.prediction.onset import after_onset
 
 _FREQUENCY = 30.0  # hertz: the defaults suit a wavelet that peaks near this
@@ -58,7 +58,7 @@ def predict_radon(
             0 gives damped least squares, which is linear in the data.
     """
     recorded = as_traces("data", data, ("traces", "samples"))
-    distances = _checked(offsets, recorded.shape[-2]).abs()
+    distances = as_offsets(offsets, recorded.shape[-2]).abs()
     if (fold := len(distances.unique())) < 3:
         raise InputError(
             "Moveout cannot be measured on fewer than 3 different offsets. "

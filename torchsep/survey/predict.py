@@ -12,8 +12,8 @@ from torch import Tensor
 from torchsep.errors import InputError, check_choice
 from torchsep.io import TraceFile, TraceWriter, open_traces
 from torchsep.prediction import find_onset, predict_gather, predict_radon
-from torchsep.prediction.gather import _spacing
 from torchsep.prediction.interpolation import snapped
+from torchsep.prediction.offsets import usual_spacing
 from torchsep.prediction.onset import after_onset, below_water
 from torchsep.survey.geometry import Geometry, group_shots, principal_axis, read_geometry
 from torchsep.survey.grouping import Grouping, group_traces, scan_headers
@@ -165,7 +165,7 @@ def _each_gather(
                     gather, offsets, interval, cut=plan.cut, onset=onset
                 )
             elif plan.model == "srme" and len(offsets.unique()) > 1:
-                _check_reach(float(offsets.abs().max()), _spacing(offsets))
+                _check_reach(float(offsets.abs().max()), usual_spacing(offsets))
                 onset = onset_of(gather, offsets)
                 gather = below_water(gather, offsets, interval, onset, plan.velocity)
                 raw = predict_gather(gather, offsets, interval=interval, velocity=plan.velocity)
@@ -183,7 +183,7 @@ def _as_line(file: TraceFile, geometry: Geometry, shots: Grouping) -> tuple[Line
     offsets = [geometry.offsets[positions] for positions in shots.positions]
     if (count := len(np.unique(sources, axis=0))) < _FEWEST_SHOTS:
         return None, f"a line needs {_FEWEST_SHOTS} shot positions and there are only {count}"
-    spacings = [_spacing(torch.from_numpy(x)) for x in offsets if np.ptp(x)]
+    spacings = [usual_spacing(torch.from_numpy(x)) for x in offsets if np.ptp(x)]
     if not spacings:
         return None, "each shot has one offset"
     spacing, trace = float(np.median(spacings)), int(np.abs(geometry.offsets).argmax())

@@ -1,0 +1,38 @@
+"""The offsets of a gather, and how evenly they sample the surface."""
+
+import numpy as np
+from torch import Tensor
+
+from torchsep.errors import InputError
+from torchsep.prediction.arrays import as_traces
+
+_HOLE = 1.5  # traces further apart than this many spacings have missing ones between them
+
+
+def as_offsets(offsets: Tensor | np.ndarray, traces: int) -> Tensor:
+    """Return one finite offset for each trace, in float64 on the host."""
+    given = offsets if isinstance(offsets, Tensor) else np.asarray(offsets)
+    signed = as_traces("offsets", given, ("traces",)).detach().cpu().double()
+    if signed.shape != (traces,):
+        raise InputError(
+            f"The offsets have shape {tuple(signed.shape)}, but the gather has {traces} traces. "
+            "Give one offset for each trace."
+        )
+    return signed
+
+
+def usual_spacing(offsets: Tensor) -> float:
+    """Return the usual distance between neighbours, which survives holes and rounded offsets."""
+    steps = offsets.unique().diff()
+    if len(steps) == 0:
+        raise InputError("All traces have the same offset. Give a shot gather's offsets in metres.")
+    return float(steps[steps <= _HOLE * steps.median()].mean())
+
+
+def trace_widths(distances: Tensor, spacing: float) -> Tensor:
+    """Return how much of the half-line each trace stands for, in spacings."""
+    places, place, sharing = distances.unique(return_inverse=True, return_counts=True)
+    # The nearest trace's inner neighbour is its own mirror image.
+    steps = places.diff(prepend=-places[:1], append=places[-1:] + spacing) / spacing
+    steps = steps.where(steps <= _HOLE, 1)
+    return ((steps[:-1] + steps[1:]) / 2 / sharing)[place]
