@@ -1,13 +1,12 @@
 """`torchsep predict`: recorded data in, a prediction of its multiples out."""
 
-import sys
 import time
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option, progressbar
+from typer import Argument, Option
 
-from torchsep.cli.report import describe, say
+from torchsep.cli.report import describe, progress, say
 from torchsep.cli.separate import GatherBy
 
 
@@ -66,8 +65,8 @@ def predict(
         say("Offsets", f"{distances.min():.0f} to {distances.max():.0f} m, {plan.geometry.basis}")
         say("Model", plan.description)
         writer = io.TraceWriter(drafts[output], recorded)
-        with progressbar(range(plan.steps), label="Predicting", file=sys.stderr) as bar:
-            onsets = predict_survey(plan, writer, lambda: bar.update(1))
+        with progress("Predicting", "Finished step") as show:
+            onsets = predict_survey(plan, writer, show)
 
     if onsets:
         span = " to ".join(dict.fromkeys(f"{end:.2f}" for end in (min(onsets), max(onsets))))

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -40,24 +40,25 @@ def summarise(summary: "Summary") -> None:
 
 
 @contextmanager
-def progress(total: int, done: int = 0) -> Iterator[Callable[[], None]]:
-    """Yield a function to call after each gather: a terminal gets a bar, a log ten lines."""
+def progress(title: str, logged: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield `show(done, total)`, to call at the start and after each step.
+
+    A terminal gets a bar under `title`, and a log up to ten lines that begin with `logged`.
+    """
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
-    task = bar.add_task("Separating", total=total, completed=done)
 
-    def advance() -> None:
-        bar.advance(task)
-        done = int(bar.tasks[0].completed)
+    def show(done: int, total: int) -> None:
+        if not bar.tasks:
+            bar.add_task(title, total=total, completed=done)
+            return
+        bar.update(bar.task_ids[0], completed=done)
         if not console.is_terminal and done * 10 // total > (done - 1) * 10 // total:
-            print(f"Separated {done} of {total}", file=sys.stderr)
+            print(f"{logged} {done} of {total}", file=sys.stderr)
 
-    if console.is_terminal:
-        with bar:
-            yield advance
-    else:
-        yield advance
+    with bar if console.is_terminal else nullcontext():
+        yield show

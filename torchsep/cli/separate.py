@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -137,20 +137,18 @@ def _watching(output: Path) -> Iterator[Callable[[int, int], None]]:
     """Yield a function that shows progress. If the run stops with work kept, say how to go on."""
     from torchsep.survey.workspace import journal_path
 
-    advance, stack = None, ExitStack()
-
-    def show(done: int, total: int) -> None:
-        nonlocal advance
-        if advance is None:
-            advance = stack.enter_context(progress(total, done))
-        else:
-            advance()
-
+    has_begun = False
     try:
-        with stack:
-            yield show
+        with progress("Separating", "Separated") as show:
+
+            def watch(done: int, total: int) -> None:
+                nonlocal has_begun
+                has_begun = True
+                show(done, total)
+
+            yield watch
     finally:
-        if advance is not None and journal_path(output).exists():
+        if has_begun and journal_path(output).exists():
             print("Stopped. To continue, repeat the command with --resume.", file=sys.stderr)
 
 
