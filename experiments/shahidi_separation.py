@@ -83,7 +83,7 @@ def _follow(method: Symbol, example: Example, iterations: int) -> tuple[list[flo
     """Return the SNR after each step, and the last primaries. The solver never sees the truth."""
     arrays = as_tensors(example.data, example.prediction, 2)
     problem = method.prepare(pose(*arrays, 2, raw=method.match))
-    fit, curve = method._fit(problem), []
+    fit, curve = method.pose(problem), []
 
     def primaries(state: Any) -> Tensor:
         multiples = fit.scaling.multiples(fit.symbol(state.x)) * problem.live * problem.scale

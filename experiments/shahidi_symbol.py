@@ -29,7 +29,7 @@ class Settings:
         fourier_smoothness: mu, where the term is on.
     """
 
-    model: str | None = None
+    model: Path | None = None
     shape: list[int] = field(default_factory=lambda: [256, 128])
     depth_rows: bool = False
     iterations: list[int] = field(default_factory=lambda: [50, 20])
@@ -96,7 +96,7 @@ def _model(settings: Settings, seed: int) -> Tensor:
     traces, depths = settings.shape
     if settings.model is None:
         return faulted_velocity(traces, depths, seed)
-    path = Path(settings.model)
+    path = settings.model
     if path.suffix.lower() not in (".f32", ".bin"):
         values = open_traces(path).read()
     elif not path.is_file() or path.stat().st_size != 4 * traces * depths:

@@ -5,5 +5,5 @@ defaults:
 
 experiment:
   offsets: ${sized:8,32}
-  windows: ${oc.create:${sized:[8],[4,8,16,32,64]}}
-  dampings: ${oc.create:${sized:[0,0.5],[0,0.02,0.1,0.5]}}
+  windows: ${sized:[8],[4,8,16,32,64]}
+  dampings: ${sized:[0,0.5],[0,0.02,0.1,0.5]}

@@ -99,14 +99,17 @@ class Symbol(Iterative):
 
     def estimate(self, problem: Problem) -> Estimate:
         filters = self._l_curve(problem) if self.l_curve else {}
-        fit = self._fit(problem, filters.get("factor", 1.0))
+        fit = self.pose(problem, filters.get("factor", 1.0))
         solution = self.iterate(lambda step: fit.solver(self.tolerance))
         symbol = filters["symbol"] = fit.symbol(solution.state.x)
         multiples = fit.scaling.multiples(symbol)
         return Estimate(multiples, None, solution.history, solution.reason, filters)
 
-    def _fit(self, problem: Problem, factor: Number = 1.0) -> SymbolFit:
-        """Pose the problem, with lambda and mu times `factor`: one number, or one per gather."""
+    def pose(self, problem: Problem, factor: Number = 1.0) -> SymbolFit:
+        """Pose the problem, with lambda and mu times `factor`: one number, or one per gather.
+
+        This is for a caller who runs the solver, to watch its steps.
+        """
         data, frame = problem.data, frame_for(self.frame, problem.data)
         prediction, weights = problem.predictions.sum(1), problem.live
         if self.balance:
@@ -142,7 +145,7 @@ class Symbol(Iterative):
         ratio, reach = LADDER
         points = []
         for factor in (ratio**step for step in range(-reach, reach + 1)):
-            fit = self._fit(problem, factor)
+            fit = self.pose(problem, factor)
             solution = solve(fit.solver(self.tolerance), self.iterations)
             misfit, roughness = fit.norms(fit.symbol(solution.state.x)).unbind(1)
             points.append(
