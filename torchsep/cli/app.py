@@ -60,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         signs = ("out of memory", "can't allocate memory", "bad_alloc")
         if isinstance(error, RuntimeError) and not any(sign in str(error) for sign in signs):
             raise
-        message = "Out of memory. Work in 2-D, or on smaller gathers with --gather-by."
+        message = "Out of memory. Give a smaller --memory, fewer --workers, or smaller gathers."
     print(f"Error: {message}", file=sys.stderr)
     sys.exit(1)
 
