@@ -93,6 +93,21 @@ def test_local_workers_leave_ctrl_c_to_the_command(client):
     assert set(client.run(signal.getsignal, signal.SIGINT).values()) == {signal.SIG_IGN}
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signal masks")
+def test_ctrl_c_waits_for_the_cluster_to_start_and_reaches_no_new_process():
+    child = "import os, signal; os.kill(os.getpid(), signal.SIGINT)"
+    answered = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: answered.append(number))
+    try:
+        with cluster._interrupt_deferred():
+            os.kill(os.getpid(), signal.SIGINT)
+            assert subprocess.run([sys.executable, "-c", child]).returncode == 0
+            assert not answered
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert answered == [signal.SIGINT]
+
+
 def test_tiles_on_workers_give_the_serial_bytes(client):
     resources = Resources(memory="720MB", scheduler=client.scheduler.address)
     assert run(Global(ndim=3), "out.sgy", resources).pieces == 8

@@ -1,12 +1,16 @@
 """Pieces separated by Dask workers. They read their own traces; only the caller writes."""
 
 import logging
+import signal
+import sys
+import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from multiprocessing import resource_tracker
 from typing import Any
 
 from torchsep.errors import InputError
@@ -44,18 +48,41 @@ def connect(resources: Resources, stack: ExitStack) -> Any:
     # Dask would have the workers hand memory back after every temporary, which is slow.
     trimming = "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_"
     stack.enter_context(dask.config.set({trimming: None}))
-    cluster = LocalCluster(
-        n_workers=resources.workers,
-        threads_per_worker=1,
-        processes=True,
-        memory_limit=0,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        preload=[_IGNORE_INTERRUPT],
-        silence_logs=logging.CRITICAL,
-    )
-    return stack.enter_context(Client(stack.enter_context(cluster)))
+    with _interrupt_deferred():
+        cluster = LocalCluster(
+            n_workers=resources.workers,
+            threads_per_worker=1,
+            processes=True,
+            memory_limit=0,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            preload=[_IGNORE_INTERRUPT],
+            silence_logs=logging.CRITICAL,
+        )
+        return stack.enter_context(Client(stack.enter_context(cluster)))
+
+
+@contextmanager
+def _interrupt_deferred() -> Iterator[None]:
+    """Hold Ctrl-C back until the block ends.
+
+    Workers that start meanwhile inherit the mask, so none is interrupted while it imports Dask.
+    """
+    if sys.platform == "win32" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would clear the mask
+    caught = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: caught.append(number))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler)
+        if caught:
+            signal.raise_signal(signal.SIGINT)
 
 
 def outcomes(client: Any, job: Job, pieces: Iterator[Piece]) -> Iterator[Outcome]:
