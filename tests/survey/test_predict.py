@@ -198,7 +198,8 @@ def test_radon_then_separate_from_the_command_line(capsys):
         with pytest.raises(SystemExit) as stop:
             main(command.split())
         assert not stop.value.code
-    report = capsys.readouterr().out
+    report, progress = capsys.readouterr()
+    assert progress.splitlines() == ["Finished step 1 of 1", "Separated 1 of 1"]
     assert "parabolic Radon" in report
     assert "twice the sea floor's time" in report
     model = open_traces("m.sgy")

@@ -9,7 +9,7 @@ from torchsep.survey.plan import Gather
 from torchsep.survey.tiles import Tiling
 
 _PROCESS_BYTES = 500_000_000  # Python, torch and the plan
-_SAMPLE_BYTES = 700  # the heaviest method's peak for a padded float32 sample and one prediction
+_SAMPLE_BYTES = 700  # about the heaviest method's, for a padded float32 sample and one prediction
 
 
 @dataclass(frozen=True, kw_only=True)
