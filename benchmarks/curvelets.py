@@ -7,13 +7,14 @@ from curvelets.torch import UDCT
 from torch import Tensor
 
 from benchmarks.timing import Row, once, race
-from torchsep.metrics import relative_error
 from torchsep.operators import Curvelet, Frame
 from torchsep.operators.tiling import tiling
 from torchsep.synthetic import layered_shot, random_example
 
 PEER_SCALES = {(512, 512): 5, (1024, 1024): 6, (128, 128, 128): 4}
 KEPT = 0.02  # complex coefficients per sample, in the K-term approximation
+THRESHOLDINGS = 10
+Map = Callable[[Tensor], Tensor]
 
 
 def rows() -> Iterator[Row]:
@@ -32,7 +33,10 @@ def _compare(shape: tuple[int, ...], scales: int) -> Row:
     rebuild, _ = once(lambda: Curvelet(shape))
     peer_build, peer = once(lambda: UDCT(shape=shape, num_scales=scales, wedges_per_direction=3))
     own, other, ffts = race(
-        lambda: ours.adjoint(ours(x)), lambda: peer.backward(peer.forward(x)), _ffts(ours, x)
+        lambda: ours.adjoint(ours(x)),
+        lambda: peer.backward(peer.forward(x)),
+        _ffts(ours, x),
+        rounds=25,
     )
     theirs = peer.vect(peer.forward(x))
     return {
@@ -46,8 +50,10 @@ def _compare(shape: tuple[int, ...], scales: int) -> Row:
         "peer build s": peer_build,
         "redundancy": ours.redundancy,
         "peer redundancy": theirs.numel() / x.numel(),
-        "K-term error": _k_term(x, ours(x), ours.adjoint),
-        "peer K-term error": _k_term(x, theirs, lambda c: peer.backward(peer.struct(c))),
+        "K-term error": _k_term(x, ours, ours.adjoint),
+        "peer K-term error": _k_term(
+            x, lambda v: peer.vect(peer.forward(v)), lambda c: peer.backward(peer.struct(c))
+        ),
     }
 
 
@@ -65,8 +71,13 @@ def _ffts(frame: Frame, x: Tensor) -> Callable[[], None]:
     return work
 
 
-def _k_term(x: Tensor, coefficients: Tensor, synthesise: Callable[[Tensor], Tensor]) -> float:
-    """The relative error after keeping only the largest coefficients."""
-    largest = coefficients.abs().topk(round(KEPT * x.numel())).indices
-    kept = torch.zeros_like(coefficients).index_copy(0, largest, coefficients[largest])
-    return relative_error(x, synthesise(kept))
+def _k_term(x: Tensor, analyse: Map, synthesise: Map) -> str:
+    """The relative error of the largest coefficients: as they are, and after iterating."""
+    kept, left, errors = torch.zeros_like(analyse(x)), x, []
+    for _ in range(THRESHOLDINGS):
+        coefficients = kept + analyse(left)
+        largest = coefficients.abs().topk(round(KEPT * x.numel()), sorted=False).indices
+        kept = torch.zeros_like(kept).index_copy(0, largest, coefficients[largest])
+        left = x - synthesise(kept)
+        errors.append(float(left.norm() / x.norm()))
+    return f"{errors[0]:.3f}, {errors[-1]:.3f}"

@@ -75,27 +75,26 @@ class Curvelet(Frame):
 
     def _analyse(self, x: Tensor) -> Tensor:
         batch = x.shape[: -len(self.shape)]
-        spectrum = torch.fft.rfftn(x, dim=self._axes).reshape(*batch, 1, -1)
-        parts = []
-        for tile, index, window in self._tables(x):
-            wrapped = spectrum.expand(*batch, tile[0], -1).gather(-1, index.expand(*batch, -1, -1))
-            wrapped = wrapped.view(*batch, *tile)
-            torch.view_as_real(wrapped).mul_(window)
-            part = torch.fft.ifftn(wrapped, dim=self._axes, norm="forward")
-            parts.append(part.reshape(*batch, -1))
-        if not self.complex_output:
-            parts = [parts[0].real, *(half for p in parts[1:] for half in (p.real, p.imag))]
-        return torch.cat(parts, -1)
+        spectrum = torch.fft.rfftn(x, dim=self._axes).reshape(*batch, -1)
+        y = spectrum.gather(-1, self.table("index", x).expand(*batch, -1))
+        torch.view_as_real(y).mul_(self.table("window", x))
+        parts = y.split(self._sizes, -1)
+        for part, tile in zip(parts, self._tiles, strict=True):  # in place: new memory is slow
+            wrapped = part.unflatten(-1, tile)
+            wrapped.copy_(torch.fft.ifftn(wrapped, dim=self._axes, norm="forward"))
+        if self.complex_output:
+            return y
+        return torch.cat([parts[0].real, *(h for p in parts[1:] for h in (p.real, p.imag))], -1)
 
     def _synthesise(self, y: Tensor) -> Tensor:
         batch, half = y.shape[:-1], (*self.shape[:-1], self.shape[-1] // 2 + 1)
         spectrum = y.new_zeros(*batch, math.prod(half), dtype=complex_dtype(y))
-        for part, (tile, index, window) in zip(self._split(y), self._tables(y), strict=True):
-            wrapped = torch.fft.fftn(part.unflatten(-1, tile), dim=self._axes)
+        indices, windows = (self.table(name, y).split(self._sizes) for name in ("index", "window"))
+        tiles = zip(self._split(y), self._tiles, indices, windows, strict=True)
+        for part, tile, index, window in tiles:
+            wrapped = torch.fft.fftn(part.unflatten(-1, tile), dim=self._axes).reshape(*batch, -1)
             torch.view_as_real(wrapped).mul_(window)
-            spectrum.scatter_add_(
-                -1, index.flatten().expand(*batch, -1), wrapped.reshape(*batch, -1)
-            )
+            spectrum.scatter_add_(-1, index.expand(*batch, -1), wrapped)
         spectrum = spectrum.view(*batch, *half)
         torch.view_as_real(spectrum).mul_(self.table("columns", y))
         # Two steps, because a joint inverse real FFT may assume a symmetry that this sum lacks.
@@ -108,15 +107,6 @@ class Curvelet(Frame):
             return y.resolve_conj().split(self._sizes, -1)
         coarse, *rest = y.split([self._sizes[0], *(2 * size for size in self._sizes[1:])], -1)
         return [coarse.to(complex_dtype(y)), *(torch.complex(*p.chunk(2, -1)) for p in rest)]
-
-    def _tables(self, like: Tensor) -> list[tuple[tuple[int, ...], Tensor, Tensor]]:
-        """Return each tile's shape, index and window."""
-        indices = self.table("index", like).split(self._sizes)
-        windows = self.table("window", like).split(self._sizes)
-        return [
-            (tile, index.view(tile[0], -1), window.view(*tile, 2))
-            for tile, index, window in zip(self._tiles, indices, windows, strict=True)
-        ]
 
     def extra_repr(self) -> str:
         return (
