@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from torchsep.methods.tapers import window_counts
 from torchsep.operators.padding import pad_to
 
 
@@ -21,7 +22,7 @@ class Cells:
 
     def __init__(self, shape: Sequence[int], window: Sequence[int], like: Tensor) -> None:
         self.shape, self.ndim = tuple(shape), len(shape)
-        self.counts = [max(round(2 * n / size), 1) for n, size in zip(shape, window, strict=True)]
+        self.counts = window_counts(shape, window)
         self.sides = [math.ceil(n / count) for n, count in zip(shape, self.counts, strict=True)]
         self.corners = list(product((0, 1), repeat=self.ndim))
         places = [torch.arange(side, dtype=like.dtype, device=like.device) for side in self.sides]

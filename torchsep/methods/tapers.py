@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from torchsep.operators.vectors import real_dtype
+from torchsep.operators.vectors import along, real_dtype
 
 
 class Tapers:
@@ -21,7 +21,7 @@ class Tapers:
     def sums(self, x: Tensor) -> Tensor:
         """Sum under each taper: `(..., *grid)` to `(..., *counts)`."""
         for axis, matrix in enumerate(self.matrices, -len(self.matrices)):
-            x = _multiply(matrix.T, x, axis)
+            x = along(matrix.T, x, axis)
         return x
 
     def energies(self, x: Tensor) -> Tensor:
@@ -34,8 +34,13 @@ class Tapers:
     def blend(self, values: Tensor) -> Tensor:
         """Add the tapers, each times its value: `(..., *counts)` to `(..., *grid)`."""
         for axis, matrix in enumerate(reversed(self.matrices), 1):
-            values = _multiply(matrix, values, -axis)
+            values = along(matrix, values, -axis)
         return values
+
+
+def window_counts(shape: Sequence[int], window: Sequence[int]) -> list[int]:
+    """Return how many steps of half a `window` fit each axis: at least one."""
+    return [max(round(2 * side / size), 1) for side, size in zip(shape, window, strict=True)]
 
 
 def _tapers(points: int, count: int, like: Tensor) -> Tensor:
@@ -45,12 +50,3 @@ def _tapers(points: int, count: int, like: Tensor) -> Tensor:
     places = torch.arange(points, dtype=real_dtype(like), device=like.device) * count / points
     distance = (places[:, None] - torch.arange(count, device=like.device) + count / 2) % count
     return (1 + torch.cos(math.pi * (distance - count / 2).clamp(-1, 1))) / 2
-
-
-def _multiply(matrix: Tensor, x: Tensor, axis: int) -> Tensor:
-    """Apply a real matrix along a negative `axis`, in real arithmetic where `x` allows it."""
-    if axis == -1:
-        return x @ matrix.T.to(x.dtype)
-    if x.is_complex():
-        return torch.view_as_complex(_multiply(matrix, torch.view_as_real(x), axis - 1))
-    return (matrix @ x.flatten(axis + 1)).unflatten(-1, x.shape[axis + 1 :])

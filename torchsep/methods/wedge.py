@@ -15,6 +15,7 @@ from torchsep.methods.matching import bulk_shift
 from torchsep.methods.options import Number, Sizes, check_number, check_sizes, number, per_axis
 from torchsep.methods.problem import Problem
 from torchsep.methods.result import Estimate
+from torchsep.methods.tapers import window_counts
 from torchsep.operators import Frame
 from torchsep.operators.vectors import norm
 from torchsep.solvers import Solver, Stop
@@ -103,7 +104,7 @@ class Wedge(Iterative):
     def _windows(self, models: Tensor, frame: Frame, damping: Tensor) -> WindowGains:
         extent = getattr(frame, "frame", frame).shape  # the grids span the padding too
         window = per_axis("window", self.window, len(extent))
-        counts = [max(round(2 * side / size), 1) for side, size in zip(extent, window, strict=True)]
+        counts = window_counts(extent, window)
         if self.fit != "windows" or models.ndim - 3 != len(extent):
             counts = [1] * (models.ndim - 3)
         return WindowGains(models, counts, damping)

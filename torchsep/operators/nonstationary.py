@@ -9,6 +9,7 @@ from torch.nn import functional
 from torchsep.errors import InputError, check_count
 from torchsep.operators.base import LinearOperator
 from torchsep.operators.matrices import cast, hold
+from torchsep.operators.vectors import along
 
 
 class NonstationaryFilter(LinearOperator):
@@ -77,7 +78,7 @@ class NonstationaryFilter(LinearOperator):
     def interpolate(self, filters: Tensor) -> Tensor:
         """Return the filters at every sample: `(..., *knots)` to `(..., *shape)`."""
         for axis in reversed(self._coarse):
-            filters = _along(self.table(f"hats{axis}", filters), filters, axis)
+            filters = along(self.table(f"hats{axis}", filters), filters, axis)
         return filters
 
     def identity(self) -> Tensor:
@@ -94,7 +95,7 @@ class NonstationaryFilter(LinearOperator):
 
     def _onto_knots(self, x: Tensor) -> Tensor:
         for axis in self._coarse:
-            x = _along(self.table(f"hats{axis}", x).T, x, axis)
+            x = along(self.table(f"hats{axis}", x).T, x, axis)
         return x
 
     def _lagged(self, like: Tensor) -> Iterator[Tensor]:
@@ -104,13 +105,6 @@ class NonstationaryFilter(LinearOperator):
             padded = functional.pad(template, (taps - 1 - lead, lead))
             for start in reversed(range(taps)):
                 yield padded.narrow(-1, start, self.output_shape[-1])
-
-
-def _along(matrix: Tensor, x: Tensor, axis: int) -> Tensor:
-    """Multiply a negative `axis` of `x` by `matrix`."""
-    if axis == -1:
-        return x @ matrix.T
-    return (matrix @ x.flatten(axis + 1)).unflatten(-1, x.shape[axis + 1 :])
 
 
 def _each(

@@ -48,6 +48,15 @@ def ratio(top: Tensor, bottom: Tensor) -> Tensor:
     return torch.where(bottom == 0, 0, top / torch.where(bottom == 0, 1, bottom))
 
 
+def along(matrix: Tensor, x: Tensor, axis: int) -> Tensor:
+    """Apply a real matrix along a negative `axis`, in real arithmetic where `x` allows it."""
+    if axis == -1:
+        return x @ matrix.T.to(x.dtype)
+    if x.is_complex():
+        return torch.view_as_complex(along(matrix, torch.view_as_real(x), axis - 1))
+    return (matrix @ x.flatten(axis + 1)).unflatten(-1, x.shape[axis + 1 :])
+
+
 def trailing(values: Tensor, axes: int) -> Tensor:
     """Append `axes` axes of length one, so that one value per batch item broadcasts."""
     return values[(..., *[None] * axes)]

@@ -9,7 +9,7 @@ from torch.nn import functional
 from torchsep.methods.cascade.layers import Convolution, blur
 from torchsep.methods.cascade.signals import CELL, FLOOR, MEMORY, Evidence, cross, level, shares
 from torchsep.methods.frames import padded_shape
-from torchsep.methods.tapers import Tapers
+from torchsep.methods.tapers import Tapers, window_counts
 from torchsep.operators import Curvelet, Padded
 
 WINDOWS = ((24, 48), (64, 128))  # traces and samples
@@ -90,8 +90,7 @@ def _surroundings(products: Tensor, context: Tensor, extent: tuple[int, ...]) ->
     weighted = products * ((3 * context[:, :1].tanh()).exp() / spread)
     fits = []
     for window in WINDOWS:
-        counts = [max(round(2 * side / size), 1) for side, size in zip(extent, window, strict=True)]
-        tapers = Tapers(grid, counts, products)
+        tapers = Tapers(grid, window_counts(extent, window), products)
         left, model, both = tapers.sums(weighted).split([1, 1, 2], 1)
         fits.append(tapers.blend(both / (model + 0.2 * left + 1e-4)))
     shared = near[:, :2].mean(2, keepdim=True), context[:, 1:]
