@@ -1,0 +1,16 @@
+experiment:
+  strengths:
+  - 1.4
+  - 1.8
+  - 2.2
+data:
+  _target_: torchsep.synthetic.crossing_events
+  traces: 16
+  spacing: 25.0
+  samples: 64
+method:
+  _target_: torchsep.methods.Threshold
+  match: false
+frame: {}
+seed: 0
+size: quick

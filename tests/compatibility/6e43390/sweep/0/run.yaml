@@ -1,0 +1,8 @@
+version: 1
+experiment: herrmann_moveout
+seconds: 0.16
+cpu_seconds: 0.15
+peak_memory_mb: 297
+threads: 1
+torchsep: 0.1.0
+torch: 2.13.0+cpu

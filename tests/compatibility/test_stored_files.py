@@ -1,0 +1,100 @@
+"""Promise 2: what a release stored opens, whole. `store.py` wrote the files."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+from experiments.harness.sweep import combine
+from tests.compatibility import scenes
+from torchsep.cli import main
+from torchsep.io import open_traces
+from torchsep.synthetic import salt_line
+from torchsep.training import load_checkpoint, train
+
+STORED = Path(__file__).parent / "6e43390"
+RESULTS = torch.load(STORED / "results.pt", weights_only=True)
+FRAMES = dict(scenes.frames())
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "stored"))
+
+
+def separate(arguments):
+    with pytest.raises(SystemExit) as stop:
+        main(["separate", *arguments.split()])
+    assert not stop.value.code
+
+
+@pytest.mark.parametrize(("name", "frame"), FRAMES.items(), ids=FRAMES)
+def test_the_layout_of_coefficients(name, frame):
+    bands, coefficients = scenes.layout(frame)
+    assert bands == RESULTS[name][0]
+    torch.testing.assert_close(coefficients, RESULTS[name][1])
+
+
+def test_a_checkpoint_gives_its_result_and_resumes():
+    network, gathers = scenes.network(), scenes.gathers()
+    saved = load_checkpoint(network, "checkpoint.pt")
+    primaries = network(*gathers[0][:2]).primaries
+    torch.testing.assert_close(primaries, RESULTS["network"], atol=1e-4, rtol=0)
+    options = {**scenes.TRAINING, "checkpoint": "checkpoint.pt", "resume": True}
+    losses = train(scenes.network(), gathers, **options)
+    assert losses[:100] == saved["losses"]
+    assert losses[100] == pytest.approx(losses[99], abs=0.1)
+
+
+@pytest.mark.parametrize("run", scenes.RUNS)
+def test_a_stopped_run_resumes_and_keeps_its_work(run, capsys):
+    output = scenes.RUNS[run].split()[3]
+    journal, draft = Path(f"{output}.torchsep.journal"), Path(f"{output}.torchsep.partial")
+    head, _, rest = journal.read_text().partition("\n")
+    head = json.loads(head)
+    head["identity"]["torch"] = torch.__version__  # the promise is about torchsep's own version
+    journal.write_text(f"{json.dumps(head)}\n{rest}")
+    before = draft.read_bytes()
+
+    separate(f"{scenes.RUNS[run]} --resume")
+    assert "with 2 of" in capsys.readouterr().out
+    if run == "tiles":
+        primaries = scenes.waves(2, 40, 140)[0].numpy()
+        assert np.abs(np.load(output) - primaries).mean() < 0.15  # the multiples reach 0.64
+    else:
+        finished = 3600 + 16 * (240 + 4 * 48)
+        assert Path(output).read_bytes()[:finished] == before[:finished]
+        assert open_traces(output).read()[16:].any()
+
+
+@pytest.mark.parametrize("name", scenes.CONFIGS)
+def test_a_config_builds_its_method(name):
+    separate(f"shots.sgy multiples.sgy -o out.sgy --config {name}")
+    method = json.loads(Path("out.sgy.json").read_text())["method"]
+    expected = {"named.yaml": "Windowed", "frame.yaml": "Bayesian", "modules.yaml": "Wedge"}
+    assert method["class"] == expected[name]
+
+
+def test_a_record_is_known_and_its_keys_are_still_written():
+    stored = json.loads(Path("finished.sgy.json").read_text())
+    Path("finished.sgy").unlink()
+    separate("shots.sgy multiples.sgy -o finished.sgy --config named.yaml")  # no --overwrite
+    record = json.loads(Path("finished.sgy.json").read_text())
+    assert stored.keys() <= record.keys()
+    assert stored["summary"].keys() <= record["summary"].keys()
+    for key in ("options", "method", "data"):
+        assert stored[key].items() <= record[key].items()
+
+
+def test_the_salt_cache_is_read(monkeypatch):
+    monkeypatch.setattr("torchsep.synthetic.salt.model_line", None)
+    assert salt_line(**scenes.SALT, cache=".").data.equal(RESULTS["salt"])
+
+
+def test_the_folders_of_a_sweep_are_combined():
+    rows = combine([Path("sweep/0"), Path("sweep/1")])
+    assert {row["seed"] for row in rows} == {"0", "1"}
+    assert all(row["job_seconds"] > 0 for row in rows)

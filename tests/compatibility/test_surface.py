@@ -1,0 +1,70 @@
+"""Promise 1: a program written against a release keeps working."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.compatibility import surface
+
+RELEASED = json.loads((Path(__file__).parent / "6e43390" / "surface.json").read_text())
+
+
+def breaks(released, now):
+    """List what a caller of the `released` members would miss in those of `now`."""
+    missed = []
+    for key, before in released.items():
+        if key not in now:
+            missed.append(f"{key} is gone")
+        elif not _still_serves(before, now[key], extensible=key != "arguments"):
+            missed.append(f"{key} was {before} and is {now[key]}")
+    return missed
+
+
+def _still_serves(before, after, extensible):
+    if not (extensible and isinstance(before, list) and isinstance(after, list)):
+        return before is None or before == after
+    by_position = [argument for argument in before if not argument.startswith("*")]
+    added = [argument for argument in after if argument not in before]
+    return (
+        after[: len(by_position)] == by_position
+        and set(before) <= set(after)
+        and not any(argument.endswith(surface.REQUIRED) for argument in added)
+    )
+
+
+@pytest.mark.parametrize(
+    ("after", "broken"),
+    [
+        (["a=<required>", "b=1", "*c=2"], False),
+        (["a=<required>", "b=1", "e=3", "*d=0", "*c=2"], False),
+        (["a=<required>", "e=3", "b=1", "*c=2"], True),
+        (["x=<required>", "b=1", "*c=2"], True),
+        (["a=<required>", "*b=1", "*c=2"], True),
+        (["a=<required>", "b=1", "*c=5"], True),
+        (["a=<required>", "b=1", "*c=2", "*d=<required>"], True),
+        (None, True),
+    ],
+)
+def test_only_additions_with_defaults_are_no_break(after, broken):
+    assert bool(breaks({"f": ["a=<required>", "b=1", "*c=2"]}, {"f": after})) == broken
+
+
+@pytest.mark.parametrize("name", RELEASED["names"])
+def test_names_and_arguments(name):
+    assert not breaks(RELEASED["names"][name], surface.describe(name))
+
+
+def test_names_are_still_exported():
+    assert set(RELEASED["names"]) <= set(surface.public_names())
+
+
+@pytest.mark.parametrize("command", RELEASED["commands"])
+def test_flags(command):
+    assert not breaks(RELEASED["commands"][command], surface.commands()[command])
+
+
+def test_config_keys():
+    now = surface.config_keys(Path(__file__).parents[2])
+    missed = {name: breaks(keys, now.get(name, {})) for name, keys in RELEASED["configs"].items()}
+    assert not any(missed.values()), missed
