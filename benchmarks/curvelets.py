@@ -8,7 +8,7 @@ from torch import Tensor
 
 from benchmarks.timing import Row, once, race
 from torchsep.operators import Curvelet, Frame
-from torchsep.operators.tiling import tiling
+from torchsep.operators.frames.wrapping import wrap_wedges
 from torchsep.synthetic import layered_shot, random_example
 
 PEER_SCALES = {(512, 512): 5, (1024, 1024): 6, (128, 128, 128): 4}
@@ -28,7 +28,7 @@ def _compare(shape: tuple[int, ...], scales: int) -> Row:
         if len(shape) == 2
         else random_example(0, "salt-shot", shape=shape)
     ).data.contiguous()
-    tiling.cache_clear()
+    wrap_wedges.cache_clear()
     build, ours = once(lambda: Curvelet(shape))
     rebuild, _ = once(lambda: Curvelet(shape))
     peer_build, peer = once(lambda: UDCT(shape=shape, num_scales=scales, wedges_per_direction=3))

@@ -9,8 +9,8 @@ import numpy as np
 
 from experiments.harness import MakeMethod, Report, Row
 from torchsep import io, survey
-from torchsep.cli.picture import draw_result
 from torchsep.errors import InputError, check_count
+from torchsep.survey.pictures import draw_result
 from torchsep.synthetic import random_example
 
 

@@ -3,6 +3,7 @@
 import inspect
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from matplotlib.figure import Figure
 from torch import Tensor
@@ -84,7 +85,7 @@ def _values(starred: Bayesian, cell: Cell) -> dict[str, float]:
     return {key: by * float(getattr(starred, key)) for key, by in zip(OPTIONS, cell, strict=True)}
 
 
-def _scaled(starred: Bayesian, cell: Cell = STARRED, **changes: object) -> Bayesian:
+def _scaled(starred: Bayesian, cell: Cell = STARRED, **changes: Any) -> Bayesian:
     """Return the starred method with a cell's parameters."""
     options = {key: getattr(starred, key) for key in inspect.signature(Bayesian).parameters}
     return Bayesian(**options | _values(starred, cell) | changes)

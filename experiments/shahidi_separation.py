@@ -9,7 +9,7 @@ from experiments.harness import Data, MakeMethod, Report, Row
 from torchsep import plot
 from torchsep.errors import InputError
 from torchsep.methods import Global, Symbol
-from torchsep.methods.problem import as_tensors, pose
+from torchsep.methods.core.problem import as_problem, as_tensors
 from torchsep.metrics import snr
 from torchsep.solvers import solve
 from torchsep.synthetic import Example
@@ -82,7 +82,7 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
 def _follow(method: Symbol, example: Example, iterations: int) -> tuple[list[float], Tensor]:
     """Return the SNR after each step, and the last primaries. The solver never sees the truth."""
     arrays = as_tensors(example.data, example.prediction, 2)
-    problem = method.prepare(pose(*arrays, 2, raw=method.match))
+    problem = method.prepare(as_problem(*arrays, 2, raw=method.match))
     fit, curve = method.pose(problem), []
 
     def primaries(state: Any) -> Tensor:

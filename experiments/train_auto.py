@@ -6,7 +6,7 @@ from statistics import fmean
 from experiments.harness import Report
 from experiments.harness.training import Training, fit, report, scores, unseen
 from torchsep.methods import Global
-from torchsep.methods.cascade import Cascade
+from torchsep.methods.auto.cascade import Cascade
 
 Settings = Training
 

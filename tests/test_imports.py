@@ -1,9 +1,13 @@
-"""Using the library loads nothing that only pictures, files, configs or clusters need."""
+"""The shape of the package: what using it loads, and how full its folders are."""
 
 import subprocess
 import sys
+from collections import Counter
+from pathlib import Path
 
 import pytest
+
+import torchsep
 
 HEAVY = {"matplotlib", "hydra", "omegaconf", "segyio", "dask", "distributed"}
 
@@ -22,3 +26,9 @@ def test_heavy_packages_stay_unloaded(code):
     loaded = set(run.stdout.split())
     assert "torchsep" in loaded
     assert not loaded & HEAVY
+
+
+def test_no_folder_is_crowded():
+    package = Path(torchsep.__file__).parent
+    sizes = Counter(path.parent.relative_to(package) for path in package.rglob("*.py"))
+    assert max(sizes.values()) <= 14, sizes.most_common(1)

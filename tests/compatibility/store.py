@@ -67,7 +67,7 @@ def store_runs():
             raise KeyboardInterrupt
 
     for arguments in scenes.RUNS.values():
-        with patch("torchsep.cli.separate.progress") as progress:
+        with patch("torchsep.cli.report.progress") as progress:
             progress.return_value.__enter__.return_value = stop
             progress.return_value.__exit__.return_value = False
             separate(arguments)

@@ -17,6 +17,7 @@ from torchsep.training import load_checkpoint, train
 
 STORED = Path(__file__).parent / "6e43390"
 RESULTS = torch.load(STORED / "results.pt", weights_only=True)
+CHANGED_SINCE = {"template"}
 FRAMES = dict(scenes.frames())
 
 
@@ -60,7 +61,9 @@ def test_a_stopped_run_resumes_and_keeps_its_work(run, capsys):
     before = draft.read_bytes()
 
     separate(f"{scenes.RUNS[run]} --resume")
-    assert "with 2 of" in capsys.readouterr().out
+    report = capsys.readouterr().out
+    assert "with 2 of" in report
+    assert ("the result has changed" in report) == (run in CHANGED_SINCE)
     if run == "tiles":
         primaries = scenes.waves(2, 40, 140)[0].numpy()
         assert np.abs(np.load(output) - primaries).mean() < 0.15  # the multiples reach 0.64

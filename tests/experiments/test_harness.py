@@ -19,7 +19,7 @@ from experiments.harness.run import execute
 from torchsep.cli.config import configured_method
 from torchsep.errors import InputError
 from torchsep.methods import METHODS
-from torchsep.methods.frames import FRAMES
+from torchsep.methods.core.frames import FRAMES
 from torchsep.metrics import snr
 from torchsep.synthetic import crossing_events
 

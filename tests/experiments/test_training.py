@@ -7,7 +7,7 @@ from experiments.harness.run import execute
 from experiments.train import best_setting
 from torchsep import InputError
 from torchsep.methods import Threshold
-from torchsep.methods.cascade import Cascade
+from torchsep.methods.auto.cascade import Cascade
 from torchsep.training import Sample, SyntheticGathers, train
 
 

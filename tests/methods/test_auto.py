@@ -4,9 +4,9 @@ import torch
 from torchsep import InputError
 from torchsep.checkpoints import save_checkpoint
 from torchsep.methods import Auto, Wedge, Windowed
-from torchsep.methods.auto import SHIPPED_WEIGHTS
-from torchsep.methods.cascade import Cascade
-from torchsep.methods.cascade.local import _fits
+from torchsep.methods.auto.cascade import Cascade
+from torchsep.methods.auto.local import _fits
+from torchsep.methods.auto.method import SHIPPED_WEIGHTS
 from torchsep.metrics import relative_error, snr
 from torchsep.synthetic import layered_shot, random_example
 

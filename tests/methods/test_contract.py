@@ -201,3 +201,11 @@ def test_a_zero_crossing_in_whole_numbers_is_not_a_mute():
 def test_bad_input(arguments, words):
     with pytest.raises(InputError, match=words):
         separate(**{"data": torch.ones(8, 9), "prediction": torch.ones(8, 9)} | arguments)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_nothing_is_matched_when_matching_is_off(name, monkeypatch):
+    monkeypatch.setattr("torchsep.methods.core.method.global_match", None)
+    monkeypatch.setattr("torchsep.methods.global_filter.global_match", None)
+    data, prediction = torch.randn(2, 16, 48)
+    assert separate(data, prediction, name, match=False).multiples.any()

@@ -6,7 +6,7 @@ import torch
 from torchsep import InputError
 from torchsep import operators as ops
 from torchsep.methods import Symbol
-from torchsep.methods.symbol_fit import corner
+from torchsep.methods.symbol.fit import corner
 from torchsep.metrics import relative_error
 from torchsep.synthetic import faulted_velocity
 

@@ -2,8 +2,8 @@ import pytest
 import torch
 
 from torchsep.methods import Wedge
-from torchsep.methods.gains import BoundedGains
-from torchsep.methods.tapers import Tapers
+from torchsep.methods.fitting.gains import BoundedGains
+from torchsep.methods.fitting.tapers import Tapers
 from torchsep.operators import Curvelet
 
 

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from torchsep import InputError
 from torchsep import operators as ops
-from torchsep.operators.morlet import Morlet
+from torchsep.operators.frames.wavelets.morlet import Morlet
 from torchsep.operators.vectors import random_vector
 
 

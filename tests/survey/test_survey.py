@@ -133,7 +133,7 @@ def test_volumes(data, tmp_path):
 
 
 def test_a_gather_past_the_limit_is_refused(data, monkeypatch):
-    monkeypatch.setattr("torchsep.survey.plan.MAX_GATHER_SAMPLES", 200)
+    monkeypatch.setattr("torchsep.survey.planning.plan.MAX_GATHER_SAMPLES", 200)
     assert len(plan_survey(data, data).gathers) == 3
     (volume,) = plan_survey(data, data, ndim=3).gathers  # the limit is on each of its gathers
     with pytest.raises(InputError, match="limit of 200"):

@@ -6,8 +6,8 @@ import torch
 from torchsep import InputError
 from torchsep.metrics import snr
 from torchsep.synthetic import Earth, layered_shot, salt_line, salt_velocity
-from torchsep.synthetic.cache import cached
-from torchsep.synthetic.finite_difference import model_line
+from torchsep.synthetic.modelling.cache import cached
+from torchsep.synthetic.modelling.finite_difference import model_line
 
 
 def test_finite_differences_agree_with_the_reflectivity_method():

@@ -5,7 +5,7 @@ import torch
 
 from torchsep import InputError
 from torchsep.methods import Bayesian
-from torchsep.methods.cascade import Cascade
+from torchsep.methods.auto.cascade import Cascade
 from torchsep.training import Unrolled, load_checkpoint, save_checkpoint, train
 
 

@@ -7,7 +7,7 @@ from torch import nn
 
 from torchsep import InputError, separate
 from torchsep.methods import METHODS, Bayesian, Iterative, Relaxation, Threshold, build
-from torchsep.methods.schedule import Schedule
+from torchsep.methods.core.schedule import Schedule
 from torchsep.operators import Curvelet, Fourier
 from torchsep.proximal import soft_threshold
 from torchsep.training import LearnedShrinkage, Unrolled

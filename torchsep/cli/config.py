@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+from pkgutil import walk_packages
 from typing import Any
 
 import yaml
@@ -162,14 +163,13 @@ def _find_class(target: object) -> type:
             f"_target_ is {target!r}, and a config may name only classes of "
             f"{', '.join(_PACKAGES)}. Call other code from Python."
         )
-    try:
-        members = vars(import_module(module))
-    except ImportError:
-        members = vars(import_module(package))
+    # Modules move between releases, so a class is looked for throughout its package.
+    inner = walk_packages(import_module(package).__path__, f"{package}.")
     classes = {
         key: member
-        for key, member in members.items()
-        if isinstance(member, type) and member.__module__.startswith(_PACKAGES)
+        for found in inner
+        for key, member in vars(import_module(found.name)).items()
+        if isinstance(member, type) and member.__module__ == found.name and key[0] != "_"
     }
     if name not in classes:
         raise unknown(f"class in {package}", name, classes)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument
 
+from torchsep.cli.options import GatherBy
 from torchsep.cli.report import describe, say
-from torchsep.cli.separate import GatherBy
 
 
 def info(
@@ -17,7 +17,7 @@ def info(
     import numpy as np
 
     from torchsep.io import open_traces
-    from torchsep.survey.grouping import group_traces, scan_headers
+    from torchsep.survey.planning.grouping import group_traces, scan_headers
 
     traces = open_traces(file)
     columns = scan_headers(traces, gather_by)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from torchsep.cli.options import GatherBy
 from torchsep.cli.report import describe, progress, say
-from torchsep.cli.separate import GatherBy
 
 
 def predict(

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -32,6 +33,10 @@ def summarise(summary: "Summary") -> None:
     say("Separated", f"{summary.gathers} gather{'s' * (summary.gathers > 1)}{dead}")
     if summary.resumed_pieces:
         say("Resumed", f"with {summary.resumed_pieces} of {summary.pieces} pieces already done")
+    for change in summary.changed_since_stopped:
+        say("", f"note: the result has changed since those were done: {change}")
+    if summary.changed_since_stopped:
+        say("", "They are kept as they were. To redo them, run again with --overwrite.")
     median = f"; {summary.median_energy_removed:.1%} in the median gather" * (summary.gathers > 1)
     say("Removed", f"{summary.energy_removed:.1%} of the energy{median}")
     rows = [f"{label}: {fraction:.1%} removed" for label, fraction in summary.standing_out]
@@ -62,3 +67,23 @@ def progress(title: str, logged: str) -> Iterator[Callable[[int, int], None]]:
 
     with bar if console.is_terminal else nullcontext():
         yield show
+
+
+@contextmanager
+def watching(output: Path, title: str, logged: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function that shows progress. If the run stops with work kept, say how to go on."""
+    from torchsep.survey.execution.workspace import journal_path
+
+    has_begun = False
+    try:
+        with progress(title, logged) as show:
+
+            def watch(done: int, total: int) -> None:
+                nonlocal has_begun
+                has_begun = True
+                show(done, total)
+
+            yield watch
+    finally:
+        if has_begun and journal_path(output).exists():
+            print("Stopped. To continue, repeat the command with --resume.", file=sys.stderr)

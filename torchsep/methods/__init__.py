@@ -1,16 +1,18 @@
 """The separation methods, one class each."""
 
-from torchsep.methods.auto import Auto
-from torchsep.methods.base import Method
+from torchsep.methods.auto.method import Auto
 from torchsep.methods.bayesian import Bayesian, unmixing
+from torchsep.methods.core.frames import build_frame
+from torchsep.methods.core.iterative import Iterative
+from torchsep.methods.core.method import Method
+from torchsep.methods.core.options import option_value
+from torchsep.methods.core.problem import Problem
+from torchsep.methods.core.result import Estimate, Separation
 from torchsep.methods.denoising import denoise
 from torchsep.methods.global_filter import Global
-from torchsep.methods.iterative import Iterative
-from torchsep.methods.problem import Problem
 from torchsep.methods.registry import METHODS, build, separate
 from torchsep.methods.relaxation import Relaxation
-from torchsep.methods.result import Estimate, Separation
-from torchsep.methods.symbol import Symbol
+from torchsep.methods.symbol.method import Symbol
 from torchsep.methods.template import Template
 from torchsep.methods.threshold import Threshold
 from torchsep.methods.unary import Unary
@@ -35,7 +37,9 @@ __all__ = [
     "Wedge",
     "Windowed",
     "build",
+    "build_frame",
     "denoise",
+    "option_value",
     "separate",
     "unmixing",
 ]

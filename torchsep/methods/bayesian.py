@@ -4,12 +4,12 @@ import torch
 from torch import Tensor
 
 from torchsep.errors import check_flag
-from torchsep.methods.frames import FrameOption, check_frame, frame_for
-from torchsep.methods.iterative import Iterative
-from torchsep.methods.options import Number, check_number, check_tolerance, number
-from torchsep.methods.problem import Problem
-from torchsep.methods.result import Estimate
-from torchsep.methods.weights import largest
+from torchsep.methods.core.frames import FrameOption, build_frame, check_frame
+from torchsep.methods.core.iterative import Iterative
+from torchsep.methods.core.options import Number, check_number, check_tolerance, option_value
+from torchsep.methods.core.problem import Problem
+from torchsep.methods.core.result import Estimate
+from torchsep.methods.fitting.weights import strongest_magnitude
 from torchsep.operators import Each, Frame, Matrix
 from torchsep.operators.vectors import magnitude
 from torchsep.proximal import soft_threshold
@@ -65,10 +65,11 @@ class Bayesian(Iterative):
 
     def estimate(self, problem: Problem) -> Estimate:
         data, predictions = problem.data, problem.predictions
-        frame = frame_for(self.frame, data)
+        frame = build_frame(self.frame, data)
         primaries, multiples = frame(data - predictions.sum(1))[:, None], frame(predictions)
         start = torch.cat([primaries, multiples], 1)
-        rival_multiples, rival_primaries = largest(multiples)[:, None], magnitude(primaries)
+        rival_multiples = strongest_magnitude(multiples)[:, None]
+        rival_primaries = magnitude(primaries)
 
         # The data observes the sum of all sources; each prediction observes its own.
         observations = torch.cat([data[:, None], predictions], 1)
@@ -76,14 +77,17 @@ class Bayesian(Iterative):
         mixing[0] = 1
 
         def solver(step: int) -> ISTA:
-            floor = number(self.floor, data, step, frame) * frame.atom_norms(data)
-            w1 = number(self.primary_sparsity, data, step, frame) * rival_multiples.maximum(floor)
-            w2 = number(self.multiple_sparsity, data, step, frame) * rival_primaries.maximum(floor)
+            floor = option_value(self.floor, data, step, frame) * frame.atom_norms(data)
+            lambda1 = option_value(self.primary_sparsity, data, step, frame)
+            lambda2 = option_value(self.multiple_sparsity, data, step, frame)
+            eta = option_value(self.data_weight, data, step)
+            w1 = lambda1 * rival_multiples.maximum(floor)
+            w2 = lambda2 * rival_primaries.maximum(floor)
             return unmixing(
                 frame,
                 observations,
                 mixing,
-                torch.cat([number(self.data_weight, data, step)[None], mixing[0, 1:]]),
+                torch.cat([eta[None], mixing[0, 1:]]),
                 torch.cat([w1, w2.expand(multiples.shape)], 1),
                 start=start,
                 accelerated=self.accelerated,

@@ -5,12 +5,12 @@ import torch
 from torch import Tensor
 
 from torchsep.errors import check_count
-from torchsep.methods.base import Method
-from torchsep.methods.frames import FrameOption, check_frame, frame_for
-from torchsep.methods.noise import noise_level, noise_norm
-from torchsep.methods.options import Number, check_optional
-from torchsep.methods.problem import Problem
-from torchsep.methods.result import Estimate, Separation
+from torchsep.methods.core.frames import FrameOption, build_frame, check_frame
+from torchsep.methods.core.method import Method
+from torchsep.methods.core.options import Number, check_optional
+from torchsep.methods.core.problem import Problem
+from torchsep.methods.core.result import Estimate, Separation
+from torchsep.methods.fitting.noise import noise_level, noise_norm
 from torchsep.solvers import BlockRelaxation, solve
 from torchsep.solvers.relaxation import cooling
 
@@ -52,7 +52,7 @@ class _Denoising(Method):
 
     def estimate(self, problem: Problem) -> Estimate:
         data = problem.data
-        frame, noise = frame_for(self.frame, data), noise_level(problem, self.noise)
+        frame, noise = build_frame(self.frame, data), noise_level(problem, self.noise)
         solver = BlockRelaxation(
             [frame.H],
             data,

@@ -1,11 +1,11 @@
 """Subtraction after one matching filter for the whole gather."""
 
 from torchsep.errors import check_count
-from torchsep.methods.base import Method
-from torchsep.methods.matching import DAMPING, REWEIGHTINGS, TAPS, global_match
-from torchsep.methods.options import Number, check_number, check_taps, number
-from torchsep.methods.problem import Problem
-from torchsep.methods.result import Estimate
+from torchsep.methods.core.method import Method
+from torchsep.methods.core.options import Number, check_number, check_taps, option_value
+from torchsep.methods.core.problem import Problem
+from torchsep.methods.core.result import Estimate
+from torchsep.methods.fitting.matching import DAMPING, REWEIGHTINGS, TAPS, global_match
 
 
 class Global(Method):
@@ -41,7 +41,7 @@ class Global(Method):
     def estimate(self, problem: Problem) -> Estimate:
         if not self.match:
             return Estimate(problem.predictions.sum(1))
-        damping = number(self.damping, problem.data)
+        damping = option_value(self.damping, problem.data)
         matched, filters = global_match(
             problem.data, problem.predictions, problem.live, self.taps, damping, self.reweightings
         )

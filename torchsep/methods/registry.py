@@ -7,14 +7,14 @@ import numpy as np
 from torch import Tensor
 
 from torchsep.errors import InputError, check_choice, unknown
-from torchsep.methods.auto import Auto
-from torchsep.methods.base import Method
+from torchsep.methods.auto.method import Auto
 from torchsep.methods.bayesian import Bayesian
+from torchsep.methods.core.method import Method
+from torchsep.methods.core.problem import Arrays
+from torchsep.methods.core.result import Separation
 from torchsep.methods.global_filter import Global
-from torchsep.methods.problem import Arrays
 from torchsep.methods.relaxation import Relaxation
-from torchsep.methods.result import Separation
-from torchsep.methods.symbol import Symbol
+from torchsep.methods.symbol.method import Symbol
 from torchsep.methods.template import Template
 from torchsep.methods.threshold import Threshold
 from torchsep.methods.unary import Unary

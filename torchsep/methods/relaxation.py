@@ -5,13 +5,13 @@ import math
 from torch import Tensor
 
 from torchsep.errors import check_choice, check_count
-from torchsep.methods.frames import FrameOption, check_frame, frame_for
-from torchsep.methods.iterative import Iterative
-from torchsep.methods.noise import noise_level, noise_norm
-from torchsep.methods.options import Number, check_number, check_optional, number
-from torchsep.methods.problem import Problem
-from torchsep.methods.result import Estimate
-from torchsep.methods.weights import largest
+from torchsep.methods.core.frames import FrameOption, build_frame, check_frame
+from torchsep.methods.core.iterative import Iterative
+from torchsep.methods.core.options import Number, check_number, check_optional, option_value
+from torchsep.methods.core.problem import Problem
+from torchsep.methods.core.result import Estimate
+from torchsep.methods.fitting.noise import noise_level, noise_norm
+from torchsep.methods.fitting.weights import strongest_magnitude
 from torchsep.operators import Frame
 from torchsep.operators.vectors import magnitude
 from torchsep.proximal import soft_threshold
@@ -74,19 +74,20 @@ class Relaxation(Iterative):
 
     def estimate(self, problem: Problem) -> Estimate:
         data, predictions = problem.data, problem.predictions
-        first = frame_for(self.frame, data)
-        second = first if self.multiple_frame is None else frame_for(self.multiple_frame, data)
+        first = build_frame(self.frame, data)
+        second = first if self.multiple_frame is None else build_frame(self.multiple_frame, data)
         primaries, multiples = first(data - predictions.sum(1)), second(predictions)
         # A component's weights are the other's prediction, seen in its own frame.
         rival_multiples = multiples if second is first else first(predictions)
         rival_primaries = primaries if second is first else second(data - predictions.sum(1))
         noise = noise_level(problem, self.noise)
         goal = noise_norm(problem, noise) if self.stop in ("either", "misfit") else None
-        ends = number(self.first_multiplier, data), number(self.last_multiplier, data)
+        ends = option_value(self.first_multiplier, data), option_value(self.last_multiplier, data)
 
         def solver(step: int) -> BlockRelaxation:
-            w1 = number(self.primary_sparsity, data, step, first) * largest(rival_multiples)
-            w2 = number(self.multiple_sparsity, data, step, second) * magnitude(rival_primaries)
+            c1 = option_value(self.primary_sparsity, data, step, first)
+            c2 = option_value(self.multiple_sparsity, data, step, second)
+            w1, w2 = c1 * strongest_magnitude(rival_multiples), c2 * magnitude(rival_primaries)
             return BlockRelaxation(
                 [first.H, second.H],
                 data,

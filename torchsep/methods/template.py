@@ -1,6 +1,6 @@
 """Template matching: Pham, Chaux, Duval and Pesquet (2015)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,21 +9,21 @@ from torch import Tensor
 
 from torchsep import proximal
 from torchsep.errors import InputError, check_choice
-from torchsep.methods.frames import FrameOption, check_frame, frame_for
-from torchsep.methods.iterative import Iterative
-from torchsep.methods.noise import noise_level
-from torchsep.methods.options import (
+from torchsep.methods.core.frames import FrameOption, build_frame, check_frame
+from torchsep.methods.core.iterative import Iterative
+from torchsep.methods.core.options import (
     Number,
     Sizes,
     check_number,
     check_optional,
     check_sizes,
     check_tolerance,
-    number,
+    option_value,
     per_axis,
 )
-from torchsep.methods.problem import Problem
-from torchsep.methods.result import Estimate
+from torchsep.methods.core.problem import Problem
+from torchsep.methods.core.result import Estimate
+from torchsep.methods.fitting.noise import noise_level
 from torchsep.methods.unary import Unary
 from torchsep.operators import Diagonal, Frame, LinearOperator, NonstationaryFilter
 from torchsep.operators.vectors import inner, magnitude, norm, ratio, trailing
@@ -108,7 +108,7 @@ class Template(Iterative):
     def bounds(self, primaries: Tensor, multiples: Tensor) -> dict[str, Any]:
         """Return the options `primary_bounds` and `multiple_bound` that one gather just meets."""
         primaries, multiples = torch.as_tensor(primaries), torch.as_tensor(multiples)
-        frame = frame_for(self.frame, primaries[None])
+        frame = build_frame(self.frame, primaries[None])
         return {
             "primary_bounds": _band_sums(frame, frame(primaries).abs()),
             "multiple_bound": self._rho(multiples[None])[0],
@@ -116,14 +116,12 @@ class Template(Iterative):
 
     def estimate(self, problem: Problem) -> Estimate:
         data, ndim = problem.data, problem.ndim
-        frame = frame_for(self.frame, data)
+        frame = build_frame(self.frame, data)
         spacing = per_axis("spacing", self.spacing, ndim)
         filtering = NonstationaryFilter(
             problem.predictions, self.taps, self.lead, spacing=spacing, ndim=ndim
         )
-        first = Unary().estimate(problem).multiples
-        assert first is not None
-        first = first * problem.live
+        first = self._first_pass(problem)
         coefficients = frame(data - first)
         radii, radius = self._radii(problem, frame, coefficients), self._radius(problem, first)
 
@@ -134,11 +132,8 @@ class Template(Iterative):
         terms = [
             _constraint(partial(proximal.project_bands, radii=radii, frame=frame), frame, 0),
             _constraint(partial(_BALLS[self.norm], radius=radius, axes=ndim), model, 1),
+            *self._slow_variation(filtering.spacing, scaling, data),
         ]
-        for axis, step in enumerate(filtering.spacing, -ndim):
-            bound = step * number(self.time_variation if axis == -1 else self.trace_variation, data)
-            pairs = partial(proximal.project_variation, bound=bound, axis=axis)
-            terms += [_constraint(partial(pairs, parity=parity), scaling, 1) for parity in (0, 1)]
 
         def misfit(estimate: Tensor) -> tuple[Tensor, Tensor]:
             error = estimate - data
@@ -156,11 +151,29 @@ class Template(Iterative):
         filters = filtering.interpolate(scaling(scaled)).split(list(filtering.taps), 1)
         return Estimate(model(scaled), primaries, solution.history, solution.reason, list(filters))
 
+    def _first_pass(self, problem: Problem) -> Tensor:
+        """Return the multiples that give the start, and the bounds that were left out."""
+        unary = Unary(match=self.match)
+        multiples = unary.estimate(unary.prepare(problem)).multiples
+        assert multiples is not None
+        return multiples * problem.live
+
+    def _slow_variation(
+        self, spacing: Sequence[int], filters: LinearOperator, like: Tensor
+    ) -> Iterator[Term]:
+        """Bound the change between knots: the even pairs of each axis, and then the odd."""
+        for axis, step in enumerate(spacing, -len(spacing)):
+            variation = self.time_variation if axis == -1 else self.trace_variation
+            bound = step * option_value(variation, like)
+            for parity in (0, 1):
+                pairs = partial(proximal.project_variation, bound=bound, axis=axis, parity=parity)
+                yield _constraint(pairs, filters, 1)
+
     def _radii(self, problem: Problem, frame: Frame, coefficients: Tensor) -> Tensor:
         """Return beta, `(batch, bands)`: given, or that of the first pass without its noise."""
         data = problem.data
         if self.primary_bounds is None:
-            level = noise_level(problem, self.noise).maximum(number(self.floor, data))
+            level = noise_level(problem, self.noise).maximum(option_value(self.floor, data))
             threshold = _NOISE_THRESHOLD * level[:, None] * frame.atom_norms(data)
             return _band_sums(frame, (magnitude(coefficients) - threshold).relu())
         if len(self.primary_bounds) != len(frame.bands):
@@ -174,7 +187,7 @@ class Template(Iterative):
         """Return lambda, `(batch,)`: given, or that of the first pass."""
         if self.multiple_bound is None:
             return self._rho(first)
-        return ratio(number(self.multiple_bound, first), problem.scale)
+        return ratio(option_value(self.multiple_bound, first), problem.scale)
 
     def _rho(self, multiples: Tensor) -> Tensor:
         if self.norm == "l2":

@@ -1,11 +1,11 @@
 """One weighted soft threshold: Herrmann, Böniger and Verschuur (2007), equation 11."""
 
-from torchsep.methods.base import Method
-from torchsep.methods.frames import FrameOption, check_frame, frame_for
-from torchsep.methods.options import Number, check_number, number
-from torchsep.methods.problem import Problem
-from torchsep.methods.result import Estimate
-from torchsep.methods.weights import largest
+from torchsep.methods.core.frames import FrameOption, build_frame, check_frame
+from torchsep.methods.core.method import Method
+from torchsep.methods.core.options import Number, check_number, option_value
+from torchsep.methods.core.problem import Problem
+from torchsep.methods.core.result import Estimate
+from torchsep.methods.fitting.weights import strongest_magnitude
 from torchsep.proximal import soft_threshold
 
 
@@ -33,6 +33,7 @@ class Threshold(Method):
         self.frame = check_frame(frame)
 
     def estimate(self, problem: Problem) -> Estimate:
-        frame = frame_for(self.frame, problem.data)
-        weights = number(self.strength, problem.data) * largest(frame(problem.predictions))
+        frame = build_frame(self.frame, problem.data)
+        strength = option_value(self.strength, problem.data)
+        weights = strength * strongest_magnitude(frame(problem.predictions))
         return Estimate(primaries=frame.adjoint(soft_threshold(frame(problem.data), weights)))

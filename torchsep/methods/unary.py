@@ -3,9 +3,9 @@
 from functools import partial
 
 from torchsep.errors import check_count
-from torchsep.methods.options import Number, Sizes
+from torchsep.methods.core.options import Number, Sizes
 from torchsep.methods.wedge import Wedge
-from torchsep.operators.morlet import Morlet
+from torchsep.operators.frames.wavelets.morlet import Morlet
 
 
 class Unary(Wedge):

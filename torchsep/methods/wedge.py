@@ -8,14 +8,21 @@ import torch
 from torch import Tensor
 
 from torchsep.errors import check_choice, check_count
-from torchsep.methods.frames import FrameOption, check_frame, frame_for
-from torchsep.methods.gains import BoundedGains, Gains, WindowGains
-from torchsep.methods.iterative import Iterative
-from torchsep.methods.matching import bulk_shift
-from torchsep.methods.options import Number, Sizes, check_number, check_sizes, number, per_axis
-from torchsep.methods.problem import Problem
-from torchsep.methods.result import Estimate
-from torchsep.methods.tapers import window_counts
+from torchsep.methods.core.frames import FrameOption, build_frame, check_frame
+from torchsep.methods.core.iterative import Iterative
+from torchsep.methods.core.options import (
+    Number,
+    Sizes,
+    check_number,
+    check_sizes,
+    option_value,
+    per_axis,
+)
+from torchsep.methods.core.problem import Problem
+from torchsep.methods.core.result import Estimate
+from torchsep.methods.fitting.gains import BoundedGains, Gains, WindowGains
+from torchsep.methods.fitting.matching import bulk_shift
+from torchsep.methods.fitting.tapers import window_counts
 from torchsep.operators import Frame
 from torchsep.operators.vectors import norm
 from torchsep.solvers import Solver, Stop
@@ -70,32 +77,42 @@ class Wedge(Iterative):
         self.frame = check_frame(frame)
 
     def prepare(self, problem: Problem) -> Problem:
-        return problem  # the shift comes first, and is part of the estimate
+        """Delay the predictions, and then match them."""
+        predictions, delays = bulk_shift(problem.data, problem.predictions, self.max_shift)
+        return super().prepare(replace(problem, predictions=predictions, delays=delays))
 
     def estimate(self, problem: Problem) -> Estimate:
-        predictions, shift = bulk_shift(problem.data, problem.predictions, self.max_shift)
-        predictions = super().prepare(replace(problem, predictions=predictions)).predictions
-        frame, matched = frame_for(self.frame, problem.data), predictions.sum(1)
+        predictions = problem.predictions
+        frame, matched = build_frame(self.frame, problem.data), predictions.sum(1)
         split = (lambda c: [c[:, :, None]]) if self.fit == "domain" else frame.blocks
         blocks, target = split(frame(predictions)), problem.data - matched
         solution = self.iterate(
             lambda step: _Refitting(frame, split, self._fits(blocks, frame, step), target)
         )
         gains = [band for changes in solution.state.changes for band in (1 + changes).unbind(2)]
+        shift = problem.delays
+        if shift is None:
+            shift = predictions.new_zeros(predictions.shape[:2], dtype=torch.int64)
         return Estimate(
             matched + solution.state.correction,
             history=solution.history,
             reason=solution.reason if self.iterations > 1 else Stop.DIRECT,
-            filters={"gains": gains, "shift": shift},
+            filters={
+                "gains": gains,
+                "shift": shift,
+            },
         )
 
     def _fits(self, blocks: list[Tensor], frame: Frame, step: int) -> list[Gains]:
         """Return the fit for each block of wedges, `(batch, predictions, wedges, *grid)`."""
         like = blocks[0]
         if self.fit == "coefficient":
-            bounds = number(self.amplitude_bound, like, step), number(self.phase_bound, like, step)
+            bounds = (
+                option_value(self.amplitude_bound, like, step),
+                option_value(self.phase_bound, like, step),
+            )
             return [BoundedGains(models, *bounds) for models in blocks]
-        damping = number(self.damping, like, step, None if self.fit == "domain" else frame)
+        damping = option_value(self.damping, like, step, None if self.fit == "domain" else frame)
         dampings = [damping] * len(blocks)
         if damping.ndim:  # learned per scale, and a block lies within one
             dampings = [block.flatten()[0] for block in frame.blocks(damping)]

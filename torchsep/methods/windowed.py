@@ -11,20 +11,20 @@ from torch import Tensor
 from torch.nn import functional
 
 from torchsep.errors import check_choice, check_count
-from torchsep.methods.cells import Cells
-from torchsep.methods.iterative import Iterative
-from torchsep.methods.linear_algebra import solve_small
-from torchsep.methods.options import (
+from torchsep.methods.core.iterative import Iterative
+from torchsep.methods.core.options import (
     Number,
     Sizes,
     check_number,
     check_sizes,
     check_taps,
-    number,
+    option_value,
     per_axis,
 )
-from torchsep.methods.problem import Problem
-from torchsep.methods.result import Estimate
+from torchsep.methods.core.problem import Problem
+from torchsep.methods.core.result import Estimate
+from torchsep.methods.fitting.cells import Cells
+from torchsep.operators.small_systems import solve_small
 from torchsep.operators.vectors import trailing
 from torchsep.solvers import Solver, Stop
 
@@ -79,7 +79,7 @@ class Windowed(Iterative):
         live = cells.cut(problem.live[:, None].to(matched.dtype))[..., 0, :]
 
         def solver(step: int) -> _Reweighting:
-            damping = number(self.damping, matched, step if robust else None)
+            damping = option_value(self.damping, matched, step if robust else None)
             return _Reweighting(cells, channels, live, damping, robust=robust)
 
         solution = self.iterate(solver, None if robust else 1)

@@ -2,23 +2,27 @@
 
 from torchsep.operators.adjoint_check import dot_test
 from torchsep.operators.base import LinearOperator
-from torchsep.operators.bridges import External
-from torchsep.operators.convolution import MultidimensionalConvolution
-from torchsep.operators.cosine import Cosine
-from torchsep.operators.curvelet import Curvelet
-from torchsep.operators.dual_tree import DualTreeWavelet
-from torchsep.operators.fourier import Fourier
-from torchsep.operators.frame import Band, Frame
-from torchsep.operators.identity import Identity
+from torchsep.operators.external import External
+from torchsep.operators.frames.cosine import Cosine
+from torchsep.operators.frames.curvelet import Curvelet
+from torchsep.operators.frames.fourier import Fourier
+from torchsep.operators.frames.frame import Band, Frame
+from torchsep.operators.frames.identity import Identity
+from torchsep.operators.frames.padded import Padded
+from torchsep.operators.frames.wavelets.dual_tree import DualTreeWavelet
+from torchsep.operators.frames.wavelets.orthonormal import Wavelet
+from torchsep.operators.frames.wavelets.undecimated import UndecimatedWavelet
 from torchsep.operators.matrices import Diagonal, Each, Matrix
-from torchsep.operators.moveout import NormalMoveout, Stack
-from torchsep.operators.nonstationary import NonstationaryFilter
-from torchsep.operators.padding import Padded
-from torchsep.operators.phase_space import BandDifference, FourierDifference, PositionDifference
-from torchsep.operators.radon import ParabolicRadon
-from torchsep.operators.scaling import FrameScaling, Pseudodifferential
-from torchsep.operators.undecimated import UndecimatedWavelet
-from torchsep.operators.wavelet import Wavelet
+from torchsep.operators.seismic.convolution import MultidimensionalConvolution
+from torchsep.operators.seismic.moveout import NormalMoveout, Stack
+from torchsep.operators.seismic.nonstationary import NonstationaryFilter
+from torchsep.operators.seismic.phase_space import (
+    BandDifference,
+    FourierDifference,
+    PositionDifference,
+)
+from torchsep.operators.seismic.radon import ParabolicRadon
+from torchsep.operators.seismic.scaling import FrameScaling, Pseudodifferential
 
 __all__ = [
     "Band",

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from torchsep.errors import InputError, check_count
+from torchsep.operators.bridges import FlatMap, pylops_operator, scipy_operator
 from torchsep.operators.tables import TableModule
 from torchsep.operators.vectors import complex_dtype, norm, random_vector, real_dtype, trailing
 
@@ -61,15 +62,15 @@ class LinearOperator(TableModule):
 
     def to_scipy(self, dtype: torch.dtype = torch.float64) -> Any:
         """Return this as SciPy's `LinearOperator`, on flat real vectors."""
-        from torchsep.operators.bridges import to_scipy
-
-        return to_scipy(self, dtype)
+        like = self.reference().to(dtype)
+        return scipy_operator(
+            FlatMap(self, self.input_shape, self.complex_input, like),
+            FlatMap(self.adjoint, self.output_shape, self.complex_output, like),
+        )
 
     def to_pylops(self, dtype: torch.dtype = torch.float64) -> Any:
         """Return this as a PyLops operator, on flat real vectors."""
-        from torchsep.operators.bridges import to_pylops
-
-        return to_pylops(self, dtype)
+        return pylops_operator(self.to_scipy(dtype))
 
     def zeros_for(self, y: Tensor) -> Tensor:
         """Return the zero input that has the batch axes, device and precision of the output `y`."""

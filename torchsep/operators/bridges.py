@@ -1,11 +1,12 @@
-"""Bridges to and from SciPy and PyLops, which work on flat NumPy vectors.
+"""Linear maps of tensors as operators of SciPy and PyLops, which work on flat NumPy vectors.
 
-Going out, a complex side becomes real and imaginary parts in turn; `.view(complex)` undoes that. A
-curvelet transform is linear over the reals only, and their solvers are right only in this form.
+A complex side becomes real and imaginary parts in turn; `.view(complex)` undoes that. A curvelet
+transform is linear over the reals only, and their solvers are right only in this form.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
@@ -14,90 +15,42 @@ import torch
 from torch import Tensor
 
 from torchsep.errors import InputError
-from torchsep.operators.autograd import linear_map
-from torchsep.operators.base import LinearOperator
 
 
-def to_scipy(operator: LinearOperator, dtype: torch.dtype) -> Any:
-    """Return a real `scipy.sparse.linalg.LinearOperator` that computes in `dtype`."""
-    like = operator.reference().to(dtype)
-    takes = operator.input_shape + (2,) * operator.complex_input
-    gives = operator.output_shape + (2,) * operator.complex_output
+@dataclass(frozen=True)
+class FlatMap:
+    """`apply`, which takes tensors of `shape`, on flat real vectors. It computes like `like`."""
 
-    def flat(apply: Callable[[Tensor], Tensor], shape: tuple[int, ...], is_complex: bool) -> Any:
-        def product(vector: np.ndarray) -> np.ndarray:
-            if np.iscomplexobj(vector):
-                raise InputError("The bridge takes real vectors. Pass `vector.view(float)`.")
-            x = torch.from_numpy(np.array(vector, order="C")).to(like).view(shape)
-            with torch.no_grad():
-                y = apply(torch.view_as_complex(x) if is_complex else x).resolve_conj()
-            return (torch.view_as_real(y) if y.is_complex() else y).flatten().cpu().numpy()
+    apply: Callable[[Tensor], Tensor]
+    shape: tuple[int, ...]
+    is_complex: bool
+    like: Tensor
 
-        return product
+    @property
+    def size(self) -> int:
+        """The length of the vectors that it takes."""
+        return math.prod(self.shape) * (1 + self.is_complex)
 
-    return _require("scipy.sparse.linalg").LinearOperator(
-        (math.prod(gives), math.prod(takes)),
-        matvec=flat(operator, takes, operator.complex_input),
-        rmatvec=flat(operator.adjoint, gives, operator.complex_output),
-        dtype=like.cpu().numpy().dtype,
-    )
+    def __call__(self, vector: np.ndarray) -> np.ndarray:
+        if np.iscomplexobj(vector):
+            raise InputError("The bridge takes real vectors. Pass `vector.view(float)`.")
+        x = torch.from_numpy(np.array(vector, order="C")).to(self.like)
+        x = torch.view_as_complex(x.view(-1, 2)) if self.is_complex else x
+        with torch.no_grad():
+            y = self.apply(x.view(self.shape)).resolve_conj()
+        return (torch.view_as_real(y) if y.is_complex() else y).flatten().cpu().numpy()
 
 
-def to_pylops(operator: LinearOperator, dtype: torch.dtype) -> Any:
-    """Return a real `pylops.LinearOperator` that computes in `dtype`."""
-    flat = to_scipy(operator, dtype)
+def scipy_operator(forward: FlatMap, adjoint: FlatMap) -> Any:
+    """Return a real `scipy.sparse.linalg.LinearOperator`."""
+    make, dtype = _require("scipy.sparse.linalg").LinearOperator, forward.like.cpu().numpy().dtype
+    return make((adjoint.size, forward.size), matvec=forward, rmatvec=adjoint, dtype=dtype)
+
+
+def pylops_operator(flat: Any) -> Any:
+    """Return an operator of SciPy as a `pylops.LinearOperator`."""
     make = _require("pylops").FunctionOperator
     return make(flat.matvec, flat.rmatvec, *flat.shape, dtype=flat.dtype)
-
-
-class External(LinearOperator):
-    """A SciPy or PyLops operator as one of ours, batched and differentiable. It runs on the host.
-
-    The shapes default to PyLops' `dims` and `dimsd`, or else are flat. An operator of complex dtype
-    is complex on both sides.
-    """
-
-    def __init__(
-        self,
-        operator: Any,
-        input_shape: Sequence[int] | None = None,
-        output_shape: Sequence[int] | None = None,
-    ) -> None:
-        if not hasattr(operator, "rmatvec"):
-            raise InputError(f"Got a {type(operator).__name__}. Give a SciPy or PyLops operator.")
-        is_complex = np.dtype(operator.dtype).kind == "c"
-        super().__init__(
-            input_shape or getattr(operator, "dims", operator.shape[1:]),
-            output_shape or getattr(operator, "dimsd", operator.shape[:1]),
-            complex_input=is_complex,
-            complex_output=is_complex,
-        )
-        if (math.prod(self.output_shape), math.prod(self.input_shape)) != tuple(operator.shape):
-            raise InputError(
-                f"A matrix of shape {operator.shape} cannot map {self.input_shape} to "
-                f"{self.output_shape}. Give shapes of those sizes."
-            )
-        self.operator = operator
-
-    def forward(self, x: Tensor) -> Tensor:
-        return linear_map(self.check_input(x), self._forward, self._adjoint)
-
-    def adjoint(self, y: Tensor) -> Tensor:
-        return linear_map(self.check_output(y), self._adjoint, self._forward)
-
-    def _forward(self, x: Tensor) -> Tensor:
-        return _on_host(self.operator.matvec, x, self.input_shape, self.output_shape)
-
-    def _adjoint(self, y: Tensor) -> Tensor:
-        return _on_host(self.operator.rmatvec, y, self.output_shape, self.input_shape)
-
-
-def _on_host(apply: Callable, x: Tensor, takes: tuple[int, ...], gives: tuple[int, ...]) -> Tensor:
-    shape = (*x.shape[: -len(takes)], *gives)
-    if x.is_meta:
-        return x.new_empty(shape)
-    vectors = x.reshape(-1, math.prod(takes)).numpy(force=True)
-    return torch.from_numpy(np.stack([apply(v.copy()) for v in vectors]).reshape(shape)).to(x)
 
 
 def _require(module: str) -> Any:

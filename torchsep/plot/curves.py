@@ -7,8 +7,8 @@ import torch
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from torchsep.arrays import Array
 from torchsep.errors import InputError
-from torchsep.plot.panels import Array
 
 
 def convergence(

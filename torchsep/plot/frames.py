@@ -10,9 +10,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from torch import Tensor
 
+from torchsep.arrays import Array, as_tensor
 from torchsep.errors import InputError
 from torchsep.operators import Frame, Padded
-from torchsep.plot.panels import Array
 
 _ROW = 16  # wedges in a row; a scale with more takes several rows
 _GAP = 0.04  # round each wedge, as a fraction of its cell
@@ -115,10 +115,7 @@ def _check_frame(frame: Frame) -> None:
 
 def _as_flat(frame: Frame, values: Array) -> tuple[Tensor, bool]:
     """Return what is drawn, and whether it is the magnitude of complex values."""
-    if isinstance(values, np.ndarray) and values.dtype.kind in "biufc":
-        values = torch.from_numpy(values.astype(np.result_type(values.dtype, float)))
-    if not isinstance(values, Tensor):
-        raise InputError("The values must be a tensor or a NumPy array of numbers.")
+    values = as_tensor("The set of values", values, complex=True)
     if values.shape[-1:] != (frame.size,) or values.numel() != frame.size:
         raise InputError(
             f"The values have shape {tuple(values.shape)}, but the frame has {frame.size} "

@@ -3,13 +3,11 @@
 from collections.abc import Mapping
 
 import numpy as np
-import torch
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from torchsep.arrays import Array, on_host
 from torchsep.errors import InputError
-
-Array = torch.Tensor | np.ndarray
 
 
 def gathers(
@@ -94,16 +92,12 @@ def quality_control(
 
 
 def _as_image(name: str, panel: Array) -> np.ndarray:
-    if isinstance(panel, torch.Tensor):
-        panel = panel.detach().cpu()
-        panel = (panel if panel.is_complex() else panel.double()).numpy()
-    image = np.asarray(panel)
-    if image.ndim != 2 or not image.size or image.dtype.kind not in "biuf":
+    image = on_host(f"The panel {name!r}", panel).numpy()
+    if image.ndim != 2 or not image.size:
         raise InputError(
-            f"The panel {name!r} has shape {image.shape} and type {image.dtype}. "
-            "Give a real (traces, samples) array."
+            f"The panel {name!r} has shape {image.shape}. Give a real (traces, samples) array."
         )
-    return image.astype(np.float64, copy=False)
+    return image
 
 
 def _clip_level(image: np.ndarray) -> float:

@@ -6,28 +6,27 @@ convolution over offset, and so a product of cosine transforms.
 
 import math
 
-import numpy as np
 import torch
 from torch import Tensor
 
+from torchsep.arrays import Array, SameKind, like
 from torchsep.errors import InputError, check_positive
-from torchsep.methods.result import Array
 from torchsep.operators import NormalMoveout
 from torchsep.operators.padding import fast_length
-from torchsep.prediction.arrays import like, wavefields
+from torchsep.prediction.checks import wavefields
 from torchsep.prediction.offsets import as_offsets, trace_widths, usual_spacing
 
 _LONGEST = 100_000  # spacings from the source to the farthest trace
 
 
 def predict_gather(
-    data: Array,
-    offsets: Tensor | np.ndarray,
-    primaries: Tensor | np.ndarray | None = None,
+    data: SameKind,
+    offsets: Array,
+    primaries: Array | None = None,
     *,
     interval: float | None = None,
     velocity: float | Tensor = 1500.0,
-) -> Array:
+) -> SameKind:
     """Return `M(x) = -sum over u of P(u) * P0(x - u)`, where `*` convolves in time.
 
     The result is raw: it holds the wavelet twice, and the square of the data's units.

@@ -3,17 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from torch import Tensor
-
+from torchsep.arrays import Array, like
 from torchsep.errors import InputError, check_count
 from torchsep.methods import Method, Separation, separate
-from torchsep.prediction.arrays import as_traces, like
+from torchsep.prediction.checks import as_traces
 from torchsep.prediction.line import predict_line
 
 
 def iterative_srme(
-    data: Tensor | np.ndarray,
+    data: Array,
     method: str | Method = "auto",
     iterations: int = 3,
     *,

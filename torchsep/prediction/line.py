@@ -1,15 +1,12 @@
 """Surface multiples of a fixed-spread 2-D line, predicted from the data itself."""
 
-import numpy as np
-from torch import Tensor
-
+from torchsep.arrays import Array, SameKind, like
 from torchsep.errors import InputError
-from torchsep.methods.result import Array
-from torchsep.operators.convolution import convolve
-from torchsep.prediction.arrays import like, wavefields
+from torchsep.operators.seismic.convolution import convolve
+from torchsep.prediction.checks import wavefields
 
 
-def predict_line(data: Array, primaries: Tensor | np.ndarray | None = None) -> Array:
+def predict_line(data: SameKind, primaries: Array | None = None) -> SameKind:
     """Return `M[s, r] = -sum over k of P[s, k] * P0[k, r]`, where `*` convolves in time.
 
     The result is raw: it holds the wavelet twice, and the square of the data's units.

@@ -3,13 +3,14 @@
 import numpy as np
 from torch import Tensor
 
+from torchsep.arrays import Array
 from torchsep.errors import InputError
-from torchsep.prediction.arrays import as_traces
+from torchsep.prediction.checks import as_traces
 
 _HOLE = 1.5  # traces further apart than this many spacings have missing ones between them
 
 
-def as_offsets(offsets: Tensor | np.ndarray, traces: int) -> Tensor:
+def as_offsets(offsets: Array, traces: int) -> Tensor:
     """Return one finite offset for each trace, in float64 on the host."""
     given = offsets if isinstance(offsets, Tensor) else np.asarray(offsets)
     signed = as_traces("offsets", given, ("traces",)).detach().cpu().double()

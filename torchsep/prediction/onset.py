@@ -2,12 +2,12 @@
 
 import math
 
-import numpy as np
 import torch
 from torch import Tensor
 
+from torchsep.arrays import Array
 from torchsep.errors import check_positive
-from torchsep.prediction.arrays import as_traces
+from torchsep.prediction.checks import as_traces
 from torchsep.prediction.offsets import as_offsets
 
 _NEAREST = 5  # traces that are searched
@@ -18,8 +18,8 @@ _DIP = 0.85  # of its time if flat: the earliest that a sloping sea floor's refl
 
 
 def find_onset(
-    data: Tensor | np.ndarray,
-    offsets: Tensor | np.ndarray,
+    data: Array,
+    offsets: Array,
     interval: float,
     *,
     start: float = 0.0,

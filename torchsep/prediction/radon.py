@@ -11,11 +11,11 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from torchsep.arrays import Array, SameKind, like
 from torchsep.errors import InputError, check_count, check_positive
-from torchsep.methods.linear_algebra import solve_small
-from torchsep.methods.result import Array
 from torchsep.operators import ParabolicRadon
-from torchsep.prediction.arrays import as_traces, like
+from torchsep.operators.small_systems import solve_small
+from torchsep.prediction.checks import as_traces
 from torchsep.prediction.offsets import as_offsets
 from torchsep.prediction.onset import after_onset
 
@@ -26,8 +26,8 @@ _FLOOR = 0.01  # of the mean weight, so that no parabola is shut out for good
 
 
 def predict_radon(
-    data: Array,
-    offsets: Tensor | np.ndarray,
+    data: SameKind,
+    offsets: Array,
     interval: float,
     *,
     cut: float | None = None,
@@ -35,7 +35,7 @@ def predict_radon(
     onset: float = 0.0,
     damping: float = 0.01,
     reweightings: int = 2,
-) -> Array:
+) -> SameKind:
     """Fit parabolas `m` to the data `d`, and return those whose moveout passes `cut`:
 
         m = argmin ||d - L m||^2 + damping * n * sum of |m|^2 / w

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
-from torchsep.survey.pieces import GatherResult, separate_gather
-from torchsep.survey.plan import Gather, Plan, plan_survey
-from torchsep.survey.resources import Resources
-from torchsep.survey.run import separate_survey
-from torchsep.survey.summary import Summary
+from torchsep.survey.execution.pieces import GatherResult, separate_gather
+from torchsep.survey.execution.summary import Summary
+from torchsep.survey.planning.plan import Gather, Plan, plan_survey
+from torchsep.survey.planning.resources import Resources
+from torchsep.survey.separate import separate_survey
 
 if TYPE_CHECKING:
     from torchsep.survey.dataset import GatherDataset

@@ -8,8 +8,8 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from torchsep.io import open_traces
-from torchsep.survey.grouping import group_traces, scan_headers
-from torchsep.survey.plan import Gather, plan_survey
+from torchsep.survey.planning.grouping import group_traces, scan_headers
+from torchsep.survey.planning.plan import Gather, plan_survey
 
 
 class GatherDataset(Dataset[tuple[Tensor, ...]]):

@@ -10,8 +10,8 @@ from torchsep.io import TraceWriter
 from torchsep.prediction import find_onset, predict_gather, predict_radon
 from torchsep.prediction.offsets import usual_spacing
 from torchsep.prediction.onset import after_onset, below_water
-from torchsep.survey.line import stream_line
-from torchsep.survey.prediction_plan import PredictionPlan, check_reach, plan_prediction
+from torchsep.survey.execution.stretches import stream_line
+from torchsep.survey.planning.prediction import PredictionPlan, check_reach, plan_prediction
 
 __all__ = ["PredictionPlan", "plan_prediction", "predict_survey"]
 

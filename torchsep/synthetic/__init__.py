@@ -1,11 +1,11 @@
 """Modelled marine data whose true primaries and multiples are known."""
 
 from torchsep.synthetic.crossing import crossing_events
-from torchsep.synthetic.earth import Earth
+from torchsep.synthetic.earths.faulted import faulted_velocity
 from torchsep.synthetic.example import Example
-from torchsep.synthetic.faulted import faulted_velocity
 from torchsep.synthetic.generator import ERRORS, KINDS, random_example
 from torchsep.synthetic.layered import layered_shot
+from torchsep.synthetic.modelling.layers import Earth
 from torchsep.synthetic.salt import salt_line, salt_velocity
 from torchsep.synthetic.templates import TemplateSection, template_section
 

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from torchsep.errors import InputError, check_count, check_positive
-from torchsep.synthetic.band import check_frequency
 from torchsep.synthetic.example import Example
+from torchsep.synthetic.modelling.spectra import check_frequency
 
 
 def crossing_events(

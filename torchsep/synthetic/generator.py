@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from torchsep.errors import InputError, check_choice, check_count
-from torchsep.synthetic.dice import Dice
+from torchsep.synthetic.earths.flat import flat_scene
+from torchsep.synthetic.earths.lateral import lateral_scene
 from torchsep.synthetic.example import Example
-from torchsep.synthetic.flat import flat_scene
-from torchsep.synthetic.flaws import flawed_prediction
-from torchsep.synthetic.lateral import lateral_scene
-from torchsep.synthetic.processing import Processing, random_noise
+from torchsep.synthetic.modelling.flaws import flawed_prediction
+from torchsep.synthetic.modelling.processing import Processing, random_noise
+from torchsep.synthetic.randomness import SeededRandom
 
 _FLAT = ("sparse", "dense", "shallow", "flattened")
 _LINES = ("dipping-shot", "salt-shot")
@@ -42,7 +42,7 @@ def random_example(
     """
     seed, shape = check_count("seed", seed, minimum=0), _check_shape(shape)
     if kind is None:
-        kind = Dice(f"kind {seed}").choice(KINDS if len(shape) == 2 else _LINES)
+        kind = SeededRandom(f"kind {seed}").choice(KINDS if len(shape) == 2 else _LINES)
     check_choice("kind", kind, KINDS)
     if len(shape) == 3 and kind not in _LINES:
         raise InputError(
@@ -50,17 +50,17 @@ def random_example(
             f"the kinds {', '.join(_LINES)}."
         )
     if error is None:
-        error = _usual_error(Dice(f"error {seed} {kind}"), kind)
+        error = _usual_error(SeededRandom(f"error {seed} {kind}"), kind)
     check_choice("error", error, ERRORS)
 
-    dice = Dice(f"earth {seed} {kind}")
-    interval = dice.choice((0.002, 0.004, 0.004, 0.008))
-    scene = (flat_scene if kind in _FLAT else lateral_scene)(dice, kind, shape, interval)
-    process = Processing(dice, scene)
+    rng = SeededRandom(f"earth {seed} {kind}")
+    interval = rng.choice((0.002, 0.004, 0.004, 0.008))
+    scene = (flat_scene if kind in _FLAT else lateral_scene)(rng, kind, shape, interval)
+    process = Processing(rng, scene)
     primaries, multiples = process(scene.primaries), process(scene.multiples)
-    if dice.chance(0.4):
-        level = (primaries + multiples).norm() * 10 ** (-dice.uniform(10, 30) / 20)
-        primaries = primaries + level * random_noise(dice, scene)
+    if rng.chance(0.4):
+        level = (primaries + multiples).norm() * 10 ** (-rng.uniform(10, 30) / 20)
+        primaries = primaries + level * random_noise(rng, scene)
     primaries, multiples = primaries * process.mute, multiples * process.mute
     # The few earths whose multiples are negligible or overwhelming are brought into range.
     snr = 20 * (primaries.norm() / multiples.norm()).log10()
@@ -68,8 +68,8 @@ def random_example(
     peak = (primaries + multiples).abs().max()
     primaries, multiples = primaries / peak, multiples / peak
 
-    prediction = flawed_prediction(dice, error, scene, process) * process.mute
-    prediction *= dice.sign() * dice.log_uniform(0.01, 100) * multiples.norm() / prediction.norm()
+    prediction = flawed_prediction(rng, error, scene, process) * process.mute
+    prediction *= rng.sign() * rng.log_uniform(0.01, 100) * multiples.norm() / prediction.norm()
     return Example(
         data=primaries + multiples,
         primaries=primaries,
@@ -82,11 +82,11 @@ def random_example(
     )
 
 
-def _usual_error(dice: Dice, kind: str) -> str:
+def _usual_error(rng: SeededRandom, kind: str) -> str:
     """Draw an error; Radon filters are used on flattened gathers only."""
-    if kind == "flattened" and dice.chance(0.5):
+    if kind == "flattened" and rng.chance(0.5):
         return "radon"
-    return dice.choice(("srme", "srme", "gap", "gap", "smooth", "blank", "leak", "mixed", "mixed"))
+    return rng.choice(("srme", "srme", "gap", "gap", "smooth", "blank", "leak", "mixed", "mixed"))
 
 
 def _check_shape(shape: Sequence[int]) -> tuple[int, ...]:

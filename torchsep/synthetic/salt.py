@@ -8,12 +8,12 @@ from torch import Tensor
 from torch.nn import functional
 
 from torchsep.errors import InputError, check_count, check_positive
+from torchsep.operators.tapers import ramp
 from torchsep.prediction import predict_line
-from torchsep.synthetic.band import ramp
-from torchsep.synthetic.cache import cached
 from torchsep.synthetic.example import Example
-from torchsep.synthetic.finite_difference import model_line
-from torchsep.synthetic.scene import WATER
+from torchsep.synthetic.modelling.cache import cached
+from torchsep.synthetic.modelling.finite_difference import model_line
+from torchsep.synthetic.modelling.scene import WATER
 
 _VERSION = 1  # of the cached wavefields: raise it when the earth or the modelling changes
 _MARGIN = 12  # stations beyond each end of the spread, where multiples bounce unrecorded

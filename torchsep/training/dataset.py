@@ -9,7 +9,7 @@ from torch.utils.data import Dataset
 
 from torchsep.errors import InputError, check_choice, check_count
 from torchsep.synthetic import KINDS, random_example
-from torchsep.synthetic.dice import Dice
+from torchsep.synthetic.randomness import SeededRandom
 from torchsep.training import variations
 
 _SEEDS = 1_000_000  # of `random_example`, for each seed of a data set
@@ -66,13 +66,13 @@ class SyntheticGathers(Dataset[Sample]):
         )
 
     def __getitem__(self, index: int) -> Sample:
-        dice = Dice(f"gather {self.seed} {range(self.length)[index]}")
-        shape = dice.choice(self.shapes)
+        rng = SeededRandom(f"gather {self.seed} {range(self.length)[index]}")
+        shape = rng.choice(self.shapes)
 
         def draw() -> Tensor:
-            return variations.view(dice, self._earth(dice.randrange(self.earths)), shape)
+            return variations.view(rng, self._earth(rng.randrange(self.earths)), shape)
 
-        return Sample(*variations.spoil(dice, draw))
+        return Sample(*variations.spoil(rng, draw))
 
     def _earth(self, number: int) -> Tensor:
         """Return primaries, multiples and a prediction of the multiples' size, stacked."""

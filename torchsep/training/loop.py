@@ -12,8 +12,8 @@ from torch.utils.data import Dataset
 
 from torchsep.checkpoints import load_checkpoint, save_checkpoint
 from torchsep.errors import InputError, check_count
-from torchsep.methods.matching import inverse_envelope
-from torchsep.methods.options import check_number
+from torchsep.methods.core.options import check_number
+from torchsep.methods.fitting.matching import inverse_envelope
 from torchsep.training.optimiser import Orthogonalised
 
 _WARM_UP = 20  # steps

@@ -1,15 +1,14 @@
 """A method as a network of fixed depth."""
 
-import inspect
 import math
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
 
 from torch import Tensor, nn
 
 from torchsep.errors import InputError, check_choice, check_count
 from torchsep.methods import Estimate, Iterative, Method, Problem
-from torchsep.methods.schedule import Schedule
+from torchsep.methods.core.options import continuous_options, with_modules
+from torchsep.methods.core.schedule import Schedule
 
 SHARING = ("shared", "iteration", "scale", "both")
 
@@ -40,15 +39,17 @@ class Unrolled(Method):
         if not isinstance(method, Method):
             raise InputError(f"method is {method!r}. Give one that is built, such as Bayesian().")
         super().__init__(ndim=method.ndim, match=method.match)
-        self.method = deepcopy(method)
-        if isinstance(self.method, Iterative):
-            self.method.fixed_depth = True
         if not isinstance(learn, Mapping):
             learn = dict.fromkeys([learn] if isinstance(learn, str) else learn, "shared")
-        for name, sharing in learn.items():
-            self._replace(name, _schedule(method, name, sharing, check_count("scales", scales)))
+        learned: dict[str, nn.Module] = {
+            name: _schedule(method, name, sharing, check_count("scales", scales))
+            for name, sharing in learn.items()
+        }
         if shrink is not None:
-            self._replace("shrink", _check_shrink(method, shrink))
+            learned["shrink"] = _check_shrink(method, shrink)
+        self.method = with_modules(method, learned)
+        if isinstance(self.method, Iterative):
+            self.method.fixed_depth = True
 
     def options(self) -> dict[str, Tensor]:
         """Return each learned option as `(iterations, scales)`; a shared axis has length one."""
@@ -61,24 +62,15 @@ class Unrolled(Method):
     def estimate(self, problem: Problem) -> Estimate:
         return self.method.estimate(problem)
 
-    def _replace(self, name: str, module: nn.Module) -> None:
-        delattr(self.method, name)
-        self.method.add_module(name, module)
-
 
 def _schedule(method: Method, name: str, sharing: str, scales: int) -> Schedule:
-    kind, options = type(method).__name__, inspect.signature(type(method)).parameters
-    continuous = [
-        option
-        for option in options
-        if option != "tolerance" and isinstance(getattr(method, option, None), float | Tensor)
-    ]
-    if name in options and name not in continuous:
+    kind, continuous = type(method).__name__, continuous_options(method)
+    if hasattr(method, name) and name not in continuous:
         raise InputError(
             f"{kind}'s {name} cannot be learned: it must be continuous, and have a value to start "
             f"from. Choose from: {', '.join(continuous)}."
         )
-    start = getattr(method, check_choice(f"{kind} option", name, continuous))
+    start = continuous[check_choice(f"{kind} option", name, continuous)]
     check_choice(f"way to learn {name}", sharing, SHARING)
     iterations = None
     if sharing in ("iteration", "both"):
@@ -87,7 +79,7 @@ def _schedule(method: Method, name: str, sharing: str, scales: int) -> Schedule:
         iterations = method.iterations
     return Schedule(
         name,
-        start.item() if isinstance(start, Tensor) else start,
+        start,
         method.limits.get(name, math.inf),
         iterations,
         scales if sharing in ("scale", "both") else None,

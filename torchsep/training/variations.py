@@ -10,28 +10,28 @@ from torch import Tensor
 from torch.nn import functional
 
 from torchsep.operators.padding import fast_length, pad_to
-from torchsep.synthetic.dice import Dice
-from torchsep.synthetic.processing import resample
+from torchsep.synthetic.modelling.processing import resample
+from torchsep.synthetic.randomness import SeededRandom
 
 
-def view(dice: Dice, gather: Tensor, shape: tuple[int, int]) -> Tensor:
+def view(rng: SeededRandom, gather: Tensor, shape: tuple[int, int]) -> Tensor:
     """Change the trace spacing and the sample interval, crop, mirror, and scale to unit RMS."""
-    if 2 * shape[0] <= gather.shape[1] and dice.chance(0.7):
+    if 2 * shape[0] <= gather.shape[1] and rng.chance(0.7):
         gather = gather[:, ::2]  # steep events now alias
-    if dice.chance(0.5):
+    if rng.chance(0.5):
         samples = gather.shape[-1]
-        factor = dice.log_uniform(max(0.57, 0.8 * shape[1] / samples), 1.5)
+        factor = rng.log_uniform(max(0.57, 0.8 * shape[1] / samples), 1.5)
         length = 2 * fast_length(samples // 2 + 16)
         gather = torch.fft.irfft(torch.fft.rfft(gather, length), 2 * round(factor * length / 2))
         gather = gather[..., : round(factor * samples)]
-    trace = dice.randint(0, gather.shape[1] - shape[0])
-    start = dice.randint(0, max(gather.shape[2] - shape[1], 0))
+    trace = rng.randint(0, gather.shape[1] - shape[0])
+    start = rng.randint(0, max(gather.shape[2] - shape[1], 0))
     gather = pad_to(gather[:, trace:, start:], shape)
-    gather = gather.flip(1) if dice.chance(0.5) else gather
+    gather = gather.flip(1) if rng.chance(0.5) else gather
     return gather / gather[:2].sum(0).square().mean().sqrt().clamp_min(1e-20)
 
 
-def spoil(dice: Dice, draw: Callable[[], Tensor]) -> tuple[Tensor, Tensor, Tensor]:
+def spoil(rng: SeededRandom, draw: Callable[[], Tensor]) -> tuple[Tensor, Tensor, Tensor]:
     """Return data, prediction and primaries, with troubles that the modelling lacks."""
     gather = draw()
     primaries, multiples, prediction = gather
@@ -42,36 +42,34 @@ def spoil(dice: Dice, draw: Callable[[], Tensor]) -> tuple[Tensor, Tensor, Tenso
         other = draw()
         return other * (_envelope(gather) / (_envelope(other) + 0.02)).sqrt()
 
-    if dice.chance(0.2):  # denser, crossing primaries
-        primaries = primaries + dice.log_uniform(0.15, 1) * stranger()[0]
-    if dice.chance(0.15):  # events that are predicted but not there
-        prediction = prediction + dice.log_uniform(0.1, 1) * stranger()[2]
-    if dice.chance(0.25):  # errors of time and amplitude
-        delay, gain = (dice.random() * dice.smooth(shape, dice.uniform(1, 5)) for _ in range(2))
+    if rng.chance(0.2):  # denser, crossing primaries
+        primaries = primaries + rng.log_uniform(0.15, 1) * stranger()[0]
+    if rng.chance(0.15):  # events that are predicted but not there
+        prediction = prediction + rng.log_uniform(0.1, 1) * stranger()[2]
+    if rng.chance(0.25):  # errors of time and amplitude
+        delay, gain = (rng.random() * rng.smooth(shape, rng.uniform(1, 5)) for _ in range(2))
         prediction = resample(prediction, torch.arange(shape[1]) + 3 * delay) * (0.7 * gain).exp()
-    if dice.chance(0.25):  # as in a longer record, whose late orders are overpredicted
-        prediction = prediction * (dice.uniform(-0.5, 1.5) * time).exp()
-    if dice.chance(0.25):
-        multiples = multiples * dice.log_uniform(0.3, 2.5)
-    if dice.chance(0.06):  # nothing to remove, and a prediction from another earth
+    if rng.chance(0.25):  # as in a longer record, whose late orders are overpredicted
+        prediction = prediction * (rng.uniform(-0.5, 1.5) * time).exp()
+    if rng.chance(0.25):
+        multiples = multiples * rng.log_uniform(0.3, 2.5)
+    if rng.chance(0.06):  # nothing to remove, and a prediction from another earth
         multiples, prediction = 0 * multiples, draw()[2]
 
-    gain = (0.15 + time) ** (dice.uniform(-1.5, 1.5) if dice.chance(0.2) else 0)
+    gain = (0.15 + time) ** (rng.uniform(-1.5, 1.5) if rng.chance(0.2) else 0)
     prediction = prediction * gain
-    if dice.chance(0.12):  # receivers of unequal sensitivity
-        gain = gain * (dice.uniform(0, 0.2) * dice.normal(shape[0], 1)).exp()
+    if rng.chance(0.12):  # receivers of unequal sensitivity
+        gain = gain * (rng.uniform(0, 0.2) * rng.normal(shape[0], 1)).exp()
     primaries, multiples = primaries * gain, multiples * gain
-    if dice.chance(0.12):
-        level = dice.log_uniform(0.02, 0.3) * (primaries + multiples).std()
-        primaries = primaries + level * dice.normal(*shape)
-    if dice.chance(0.05):
-        prediction = prediction + dice.log_uniform(0.02, 0.3) * prediction.std() * dice.normal(
-            *shape
-        )
-    if dice.chance(0.08):  # dead traces
-        live &= dice.normal(shape[0], 1) < 1.8
-    if dice.chance(0.2):  # a narrower gather, padded
-        live[shape[0] - dice.randint(1, min(14, shape[0] // 2)) :] = False
+    if rng.chance(0.12):
+        level = rng.log_uniform(0.02, 0.3) * (primaries + multiples).std()
+        primaries = primaries + level * rng.normal(*shape)
+    if rng.chance(0.05):
+        prediction = prediction + rng.log_uniform(0.02, 0.3) * prediction.std() * rng.normal(*shape)
+    if rng.chance(0.08):  # dead traces
+        live &= rng.normal(shape[0], 1) < 1.8
+    if rng.chance(0.2):  # a narrower gather, padded
+        live[shape[0] - rng.randint(1, min(14, shape[0] // 2)) :] = False
     return (primaries + multiples) * live, prediction, primaries * live
 
 

@@ -1,0 +1,157 @@
+"""Real processes: a run that is killed, and Dask workers on loopback."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.io.files import noise, shot_headers, write_segy
+from torchsep import InputError
+from torchsep.methods import Global, Windowed
+from torchsep.survey import Resources, plan_survey, separate_survey
+from torchsep.survey.execution import cluster
+
+PREDICTION = noise(40 * 42, 160, seed=1)
+DATA = noise(40 * 42, 160) - 2 * PREDICTION
+COMMAND = ("separate", "data.sgy", "prediction.npy", "--method", "windowed", "-o")
+
+# The command as it is, but killed halfway through writing the thirtieth gather.
+KILLED = """
+import os, signal
+from torchsep.cli import main
+from torchsep.io import TraceWriter
+
+def write(writer, positions, values, write=TraceWriter.write):
+    if positions[0] == 29 * 42:
+        write(writer, positions[:20], values[:20])
+        os.kill(os.getpid(), signal.SIGKILL)
+    write(writer, positions, values)
+
+TraceWriter.write = write
+main()
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_segy("data.sgy", DATA, shot_headers(40, 42))
+    np.save("prediction.npy", PREDICTION)
+
+
+@pytest.fixture(scope="module")
+def client():
+    pytest.importorskip("distributed")
+    with ExitStack() as stack:
+        yield cluster.connect(Resources(workers=2), stack)
+
+
+def run(method, output, resources=None, **options):
+    plan = plan_survey("data.sgy", "prediction.npy", ndim=method.ndim)
+    return separate_survey(plan, method, output, resources=resources, **options)
+
+
+def assert_same(first, second):
+    assert Path(first).read_bytes() == Path(second).read_bytes()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_a_killed_run_resumes_on_a_worker_to_the_serial_bytes(capsys):
+    pytest.importorskip("distributed")
+    from torchsep.cli import main
+
+    killed = subprocess.run(
+        [sys.executable, "-c", KILLED, *COMMAND, "out.sgy"],
+        env={**os.environ, "OMP_NUM_THREADS": "3"},
+        capture_output=True,
+    )
+    assert killed.returncode == -signal.SIGKILL, killed.stderr
+    assert not Path("out.sgy").exists()
+    with pytest.raises(SystemExit) as stop:
+        main([*COMMAND, "out.sgy", "--resume", "--workers", "1"])
+    assert not stop.value.code
+    assert "pieces already done" in capsys.readouterr().out
+    run(Windowed(), "serial.sgy")
+    assert_same("out.sgy", "serial.sgy")
+    assert not list(Path().glob("*.torchsep.*"))
+
+
+def test_a_local_cluster_listens_on_loopback_only(client):
+    import psutil
+
+    pids = [os.getpid(), *client.run(os.getpid).values()]
+    sockets = [each for pid in pids for each in psutil.Process(pid).net_connections()]
+    assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+
+
+def test_local_workers_leave_ctrl_c_to_the_command(client):
+    assert set(client.run(signal.getsignal, signal.SIGINT).values()) == {signal.SIG_IGN}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signal masks")
+def test_ctrl_c_waits_for_the_cluster_to_start_and_reaches_no_new_process():
+    child = "import os, signal; os.kill(os.getpid(), signal.SIGINT)"
+    answered = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: answered.append(number))
+    try:
+        with cluster._interrupt_deferred():
+            os.kill(os.getpid(), signal.SIGINT)
+            assert subprocess.run([sys.executable, "-c", child]).returncode == 0
+            assert not answered
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert answered == [signal.SIGINT]
+
+
+def test_tiles_on_workers_give_the_serial_bytes(client):
+    resources = Resources(memory="720MB", scheduler=client.scheduler.address)
+    assert run(Global(ndim=3), "out.sgy", resources).pieces == 8
+    run(Global(ndim=3), "serial.sgy", Resources(memory="720MB"))
+    assert_same("out.sgy", "serial.sgy")
+
+
+def test_an_input_that_workers_cannot_see_keeps_the_work(client):
+    def hide(done, _):
+        if done == 5:
+            Path("prediction.npy").rename("hidden")
+
+    resources = Resources(scheduler=client.scheduler.address)
+    with pytest.raises(InputError, match=r"A worker cannot read .*prediction\.npy"):
+        run(Global(), "out.sgy", resources, progress=hide)
+    Path("hidden").rename("prediction.npy")
+    assert run(Global(), "out.sgy", resume=True).resumed_pieces >= 5
+
+
+def test_a_killed_worker_changes_nothing_and_the_work_in_flight_is_bounded(client, monkeypatch):
+    import psutil
+
+    victim = psutil.Process(min(client.run(os.getpid).values()))
+    sent, in_flight, anchored = [], [], cluster._anchored
+    monkeypatch.setattr(cluster, "_anchored", lambda piece: sent.append(piece) or anchored(piece))
+
+    def watch(done, _):
+        in_flight.append(len(sent) - done)
+        if done == 9:
+            victim.kill()
+
+    run(Windowed(), "out.sgy", Resources(scheduler=client.scheduler.address), progress=watch)
+    assert not victim.is_running()
+    assert 2 <= max(in_flight) <= 4
+    run(Windowed(), "serial.sgy")
+    assert_same("out.sgy", "serial.sgy")
+
+
+def test_an_absent_scheduler_is_refused():
+    dask = pytest.importorskip("dask")
+    with socket.socket() as ours, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        ours.bind(("127.0.0.1", 0))  # held, but not listening
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        with pytest.raises(InputError, match="Cannot join a Dask scheduler"):
+            run(Global(), "out.sgy", Resources(scheduler=address))
+    assert not list(Path().glob("out*"))

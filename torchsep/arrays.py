@@ -1,0 +1,59 @@
+"""Tensors or NumPy arrays in, and the same kind out."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchsep.errors import InputError
+
+Array = Tensor | np.ndarray
+SameKind = TypeVar("SameKind", Tensor, np.ndarray)
+
+
+def as_tensor(name: str, values: object, *, complex: bool = False) -> Tensor:
+    """Return `values` in single precision, or in double if they have it. Masked ones are zero."""
+    if isinstance(values, np.ndarray) and values.dtype.kind in "biufc":
+        dtype = np.dtype("c8" if values.dtype.kind == "c" else "f4")
+        if values.dtype.kind in "fc" and values.itemsize > dtype.itemsize:
+            dtype = np.promote_types(dtype, "f8")
+        values = torch.from_numpy(np.array(np.ma.filled(values, 0), dtype, order="C"))
+    if not isinstance(values, Tensor) or (values.is_complex() and not complex):
+        raise _not_numbers(name, values, "numbers" if complex else "real numbers")
+    return values if values.dtype == torch.float64 or values.is_complex() else values.float()
+
+
+def as_samples(name: str, values: object) -> Tensor:
+    """Return recorded amplitudes as a tensor, if they are real and finite."""
+    if str(getattr(values, "dtype", "")).endswith("bool"):
+        raise _not_numbers(name, values, "real numbers")
+    tensor = as_tensor(name, values)
+    if tensor.numel() and not tensor.is_meta and not tensor.abs().amax().isfinite():
+        place = tuple((~tensor.isfinite()).nonzero()[0].tolist())
+        raise InputError(
+            f"{name} holds {tensor[place].item()} at index {place}. "
+            "Replace NaN and infinity; zeros count as muted."
+        )
+    return tensor
+
+
+def on_host(name: str, values: object) -> Tensor:
+    """Return real values, a list of them included, as float64 on the CPU, with no gradient."""
+    if isinstance(values, Tensor):
+        return as_tensor(name, values.detach().cpu()).double()
+    array = np.asarray(values)
+    return as_tensor(name, array.astype("f8") if array.dtype.kind in "biu" else array).double()
+
+
+def like(data: Array, result: Tensor, *, dtype: bool = False) -> Any:
+    """Return `result` as the data's kind of array and, with `dtype`, in its floating dtype."""
+    if isinstance(data, Tensor):
+        return result.to(data.dtype) if dtype and data.is_floating_point() else result
+    array = result.detach().numpy()
+    return array.astype(data.dtype, copy=False) if dtype and data.dtype.kind == "f" else array
+
+
+def _not_numbers(name: str, values: object, wanted: str) -> InputError:
+    kind = f"{type(values).__name__} {getattr(values, 'dtype', '')}".strip()
+    return InputError(f"{name} is a {kind}. Give a tensor or a NumPy array of {wanted}.")

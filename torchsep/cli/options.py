@@ -1,0 +1,125 @@
+"""The options that commands share, and what can be refused of them before any work."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from torchsep.cli.picture import picture_format
+from torchsep.errors import InputError
+
+if TYPE_CHECKING:
+    from torchsep.io import TraceFile
+    from torchsep.methods import Method
+    from torchsep.survey import Resources
+
+GatherBy = Annotated[
+    str | None,
+    Option(
+        metavar="KEY",
+        help="The trace header that names a gather: fldr, cdp, offset, any SU or segyio name, or "
+        "a byte position. By default, the key that the file is sorted on.",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The files that a job writes, and what becomes of those that are there."""
+
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE", help="The primaries, in the data's format.")
+    ]
+    multiples: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write the estimated multiples.")
+    ] = None
+    qc: Annotated[
+        Path | None, Option(metavar="PICTURE", help="Draw the data before and after.")
+    ] = None
+    resume: Annotated[bool, Option("--resume", help="Continue a run that was stopped.")] = False
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace existing outputs.")] = False
+
+    def checked(self, data: "TraceFile", others: Sequence[Path | None]) -> dict[str, Path]:
+        """Return each output under its label, if none would harm `data` or the other inputs."""
+        from torchsep.io.output import check_suffix, check_targets
+        from torchsep.survey.separate import record_path
+
+        named = {"Primaries": self.output, "Multiples": self.multiples, "Picture": self.qc}
+        paths = {label: path for label, path in named.items() if path is not None}
+        inputs = [data.path, *filter(None, others)]
+        if self.qc:
+            picture_format(self.qc)
+        check_targets(list(paths.values()), inputs, self.overwrite or self.resume)
+        paths["Record"] = record_path(self.output)
+        check_targets([paths["Record"]], inputs, overwrite=True)
+        for path in filter(None, (self.output, self.multiples)):
+            check_suffix(path, data)
+        return paths
+
+
+@dataclass(frozen=True)
+class MethodChoice:
+    """The method that subtracts, and its options."""
+
+    method: Annotated[
+        str | None,
+        Option(metavar="NAME", help="auto (the default), windowed, bayesian, wedge or another."),
+    ] = None
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="One option of the method. May be repeated."),
+    ] = None
+    config: Annotated[
+        Path | None, Option(metavar="YAML", help="A method and its options; --set overrides it.")
+    ] = None
+
+    def build(self, ndim: int | None) -> tuple[str, int, "Method"]:
+        """Return the method in words, the number of axes that it works on, and the method."""
+        from torchsep.cli.config import configured_method
+
+        return configured_method(self.method, self.config, self.settings or (), ndim)
+
+
+@dataclass(frozen=True)
+class Machine:
+    """Where the work is done."""
+
+    device: Annotated[str, Option(metavar="NAME", help="A torch device, such as cuda.")] = "cpu"
+    memory: Annotated[
+        str | None,
+        Option(metavar="SIZE", help="The budget of each process, 4GB by default."),
+    ] = None
+    threads: Annotated[
+        int | None, Option(metavar="N", help="Threads for each piece of work; 1 by default.")
+    ] = None
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Work in N processes on this machine.")
+    ] = None
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Work on the workers of a Dask scheduler.")
+    ] = None
+
+    def resources(self) -> "Resources":
+        """Return the resources, which keep their own defaults."""
+        from torchsep.survey import Resources
+
+        given: dict[str, Any] = {
+            key: value for key, value in vars(self).items() if value is not None
+        }
+        return Resources(**given)
+
+    def check_device(self) -> None:
+        """Refuse a device that torch does not know or, if the work is done here, cannot use."""
+        import torch
+
+        try:
+            device = torch.device(self.device)
+            if self.scheduler is None:
+                torch.zeros(1, device=device).cpu()
+        except (RuntimeError, AssertionError, ImportError) as error:
+            cause = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
+            raise InputError(
+                f"Cannot use the device {self.device!r}: {cause}. Try --device cpu."
+            ) from error

@@ -1,0 +1,1 @@
+"""`auto`: local least-squares fits, weighted and gated by small trained networks."""

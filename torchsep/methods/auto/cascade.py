@@ -1,0 +1,54 @@
+"""The stages in a row, as a method that can be trained."""
+
+import torch
+from torch import Tensor, nn
+
+from torchsep.errors import check_choice
+from torchsep.methods.auto.directional import DirectionalStage
+from torchsep.methods.auto.local import LocalStage
+from torchsep.methods.auto.signals import CELL, MEMORY, Evidence, analytic
+from torchsep.methods.core.method import Method
+from torchsep.methods.core.problem import Problem
+from torchsep.methods.core.result import Estimate
+from torchsep.operators.padding import pad_to
+
+STAGES = {"local": LocalStage, "directional": DirectionalStage}
+_BLOCK = (16, 32)  # gathers are padded to whole blocks, so that the U-Net's grids nest
+
+
+class Cascade(Method):
+    """Stages of local least squares, weighted and gated by small networks. It starts untrained.
+
+    A volume is taken as a batch of gathers. `Auto` runs a trained one.
+
+    Args:
+        stages: Each is "local", in windows of the gather, or "directional", in curvelet wedges.
+    """
+
+    def __init__(
+        self,
+        *,
+        stages: tuple[str, ...] = ("local", "directional", "local", "directional", "local"),
+        ndim: int = 2,
+        match: bool = True,
+    ) -> None:
+        super().__init__(ndim=ndim, match=match)
+        self.stages = nn.ModuleList(STAGES[check_choice("stage", s, STAGES)]() for s in stages)
+
+    def estimate(self, problem: Problem) -> Estimate:
+        arrays = problem.data, problem.predictions.sum(1), problem.live
+        data, prediction, live = (x.flatten(0, -3) for x in arrays)
+        multiples = self.refine(data, prediction, live, data.new_zeros(()))
+        return Estimate(multiples.reshape(problem.data.shape))
+
+    def refine(self, data: Tensor, prediction: Tensor, live: Tensor, bias: Tensor) -> Tensor:
+        """Return the multiples of `(batch, traces, samples)` gathers. `bias` acts on each stage."""
+        shape = data.shape[1:]
+        padded = [-(-side // block) * block for side, block in zip(shape, _BLOCK, strict=True)]
+        arrays = torch.stack([data, prediction, live.to(data.dtype)], 1)
+        data, multiples, live = pad_to(arrays, padded).split(1, 1)
+        evidence = Evidence(analytic(data, live), analytic(multiples, live), live)
+        memory = data.new_zeros(len(data), MEMORY, padded[0] // CELL[0], padded[1] // CELL[1])
+        for stage in self.stages:
+            multiples, memory = stage(evidence, multiples, memory, bias)
+        return pad_to(multiples[:, 0], shape)

@@ -1,0 +1,1 @@
+"""What every method stands on: its base classes, problem, result and options."""

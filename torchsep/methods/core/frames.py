@@ -1,0 +1,79 @@
+"""The `frame` option: a name, a frame, or a function from a shape to a frame."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from torchsep import operators
+from torchsep.errors import InputError, check_choice
+from torchsep.operators import Band, Frame, Padded
+from torchsep.operators.padding import fast_length
+
+FrameOption = str | Frame | Callable[[tuple[int, ...]], Any]
+
+FRAMES: dict[str, Callable[[tuple[int, ...]], Frame]] = {
+    "curvelet": operators.Curvelet,
+    "wavelet": operators.Wavelet,
+    "undecimated": operators.UndecimatedWavelet,
+    "dualtree": operators.DualTreeWavelet,
+    "fourier": operators.Fourier,
+    "cosine": operators.Cosine,
+    "identity": operators.Identity,
+}
+
+
+def check_frame(frame: FrameOption) -> FrameOption:
+    """Return the option if it can give a frame."""
+    return frame if callable(frame) else check_choice("frame", str(frame), FRAMES)
+
+
+def build_frame(option: FrameOption, data: Tensor) -> Frame:
+    """Return the frame for `(batch, *shape)` data.
+
+    A name or a function is built for a padded shape, so that no event wraps round an edge. A frame
+    that is already built is padded only up to its own shape.
+    """
+    shape = tuple(data.shape[1:])
+    if isinstance(option, str):
+        return _named(option, shape)
+    built = hasattr(option, "adjoint") and not isinstance(option, type)
+    frame: Any = option if built else option(padded_shape(shape))
+    if not isinstance(frame, Frame):
+        own_shape = getattr(frame, "input_shape", getattr(frame, "shape", shape))
+        frame = _Foreign(frame, data.new_zeros(1, *(own_shape if built else padded_shape(shape))))
+    return frame if frame.shape == shape else Padded(frame, shape)
+
+
+def padded_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Add a margin of an eighth, or at least 16 samples, and round up to fast, even lengths."""
+    return tuple(4 * fast_length(-(-(side + max(16, side // 8)) // 4)) for side in shape)
+
+
+@lru_cache(maxsize=4)
+def _named(name: str, shape: tuple[int, ...]) -> Frame:
+    with torch.inference_mode(False):
+        return Padded(FRAMES[name](padded_shape(shape)), shape)
+
+
+class _Foreign(Frame):
+    """Any Parseval transform with a call and an `adjoint`, as a frame of one band."""
+
+    def __init__(self, transform: Any, probe: Tensor) -> None:
+        if not (callable(transform) and hasattr(transform, "adjoint")):
+            raise InputError(
+                f"The frame is a {type(transform).__name__}. Give something that is called to "
+                "analyse and has an `adjoint`, such as a subclass of torchsep.operators.Frame."
+            )
+        coefficients = transform(probe)[0]
+        band = Band(0, (coefficients.numel(),), (probe.numel() / coefficients.numel()) ** 0.5)
+        super().__init__(probe.shape[1:], [band], complex=coefficients.is_complex())
+        self.transform, self.layout = transform, coefficients.shape
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.transform(x).flatten(-len(self.layout))
+
+    def adjoint(self, y: Tensor) -> Tensor:
+        return self.transform.adjoint(y.unflatten(-1, self.layout)).real

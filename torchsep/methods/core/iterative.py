@@ -1,0 +1,94 @@
+"""What the methods that run a solver share: how it is differentiated, and unrolled."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from torch import Tensor, nn
+
+from torchsep.errors import InputError, check_choice, check_count
+from torchsep.methods.core.method import Method
+from torchsep.methods.core.schedule import Schedule
+from torchsep.operators import Frame
+from torchsep.solvers import Solution, Solver, solve
+from torchsep.solvers.driver import MODES
+from torchsep.solvers.ista import Shrink
+from torchsep.solvers.states import State
+
+
+class Iterative(Method):
+    """A method whose `estimate` calls `iterate`, and which can therefore be `Unrolled`.
+
+    An option that is read as `option_value(option, like, step)` can be learned per iteration, and
+    one read as `option_value(option, like, step, frame)` per scale too. A method that shrinks sets
+    `self.shrink`, and gives its solver `self.shrinkage(step, frame)`.
+
+    Args:
+        iterations: The most steps to take.
+        differentiate: "unroll", "checkpoint" or "implicit", as for `solve`.
+    """
+
+    shrink: Shrink
+
+    def __init__(
+        self, iterations: int, differentiate: str = "unroll", *, ndim: int = 2, match: bool = True
+    ) -> None:
+        super().__init__(ndim=ndim, match=match)
+        self.iterations = check_count("iterations", iterations)
+        self.differentiate = check_choice("differentiate mode", differentiate, MODES)
+        self.fixed_depth = False
+
+    def iterate(
+        self, solver: Callable[[int], Solver[State]], iterations: int | None = None
+    ) -> Solution[State]:
+        """Run `solver(0)`. In a network, each step is taken by its own `solver(step)`.
+
+        Those solvers hand one state on, so what it means must not depend on options that vary.
+        """
+        chosen = _Layers(solver, self._varies()) if self.fixed_depth else solver(0)
+        return solve(chosen, iterations or self.iterations, differentiate=self.differentiate)
+
+    def shrinkage(self, step: int, frame: Frame) -> Shrink:
+        """Return `shrink(x, threshold)`, given `step` and `frame` too if it names them."""
+        context, named = {"step": step, "frame": frame}, _arguments(self.shrink)
+        return partial(self.shrink, **{key: context[key] for key in context if key in named})
+
+    def _varies(self) -> bool:
+        if hasattr(self, "shrink") and "step" in _arguments(self.shrink):
+            return True
+        return any(isinstance(child, Schedule) and child.per_iteration for child in self.children())
+
+
+def _arguments(function: Any) -> list[str]:
+    plain = function.forward if isinstance(function, nn.Module) else function
+    return list(inspect.signature(plain).parameters)
+
+
+class _Layers(Solver[State]):
+    """A solver with no stopping rule, which is rebuilt for each step if it `varies`."""
+
+    def __init__(self, build: Callable[[int], Solver[State]], varies: bool) -> None:
+        self.build, self.varies, self.layer = build, varies, build(0)
+
+    def start(self) -> State:
+        return self.layer.start()
+
+    def step(self, state: State, iteration: int) -> State:
+        if self.varies:
+            self.layer = self.build(iteration)
+        return self.layer.step(state, iteration)
+
+    def measure(self, state: State) -> dict[str, Tensor]:
+        return self.layer.measure(state)
+
+    def momentum(self, iteration: int) -> float:
+        return self.layer.momentum(iteration)
+
+    def fixed_point_step(self) -> Callable[[State], State]:
+        if self.varies:
+            raise InputError(
+                "Steps that differ between iterations have no fixed point. Share what is "
+                'learned between them, or use differentiate="checkpoint".'
+            )
+        return self.layer.fixed_point_step()

@@ -1,0 +1,84 @@
+"""What every method does before and after its own estimate."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from torchsep.arrays import Array, like
+from torchsep.errors import check_flag, check_ndim
+from torchsep.methods.core.problem import Arrays, Problem, as_problem, as_tensors
+from torchsep.methods.core.result import Estimate, Separation
+from torchsep.methods.fitting.matching import global_match
+from torchsep.operators.vectors import trailing
+
+
+class Method(nn.Module):
+    """A separation method: built from its options, then called as `method(data, prediction)`.
+
+    A subclass gives `estimate`. Checks, batching, scaling, matching and mutes are done here.
+
+    Args:
+        ndim: The last 2 axes are a gather, or the last 3 a volume. Axes before them are a batch.
+        match: First fit the predictions to the data with one filter each. Turn it off for
+            predictions that already have the data's scale, polarity and wavelet.
+    """
+
+    limits: ClassVar[dict[str, float]] = {}
+    """The largest value of each continuous option that has one, so that learning keeps to it."""
+
+    def __init__(self, *, ndim: int = 2, match: bool = True) -> None:
+        super().__init__()
+        self.ndim = check_ndim(ndim)
+        self.match = check_flag("match", match)
+
+    def estimate(self, problem: Problem) -> Estimate:
+        """Separate a batch of gathers of unit RMS, whose predictions are matched."""
+        raise NotImplementedError
+
+    def prepare(self, problem: Problem) -> Problem:
+        """Match the predictions to the data, and mute them like it."""
+        predictions = problem.predictions
+        if self.match:
+            predictions, _ = global_match(problem.data, predictions, problem.live)
+        return replace(problem, predictions=predictions * problem.live[:, None])
+
+    def forward(self, data: Array, prediction: Arrays, *, ndim: int | None = None) -> Separation:
+        """Separate `data`. `prediction` is one array of its shape or a list of them."""
+        ndim = self.ndim if ndim is None else check_ndim(ndim)
+        tracked = torch.is_grad_enabled() and isinstance(data, Tensor)
+        with torch.set_grad_enabled(tracked):
+            gathers, predictions = as_tensors(data, prediction, ndim)
+            problem = self.prepare(as_problem(gathers, predictions, ndim, raw=self.match))
+            estimate = self.estimate(problem)
+            parts = [like(data, part, dtype=True) for part in _parts(gathers, problem, estimate)]
+        batch = gathers.shape[:-ndim]
+        history, filters = _unflatten([estimate.history, estimate.filters], batch)
+        return Separation(parts[0], parts[1], parts[2], history, estimate.reason, filters)
+
+
+def _parts(data: Tensor, problem: Problem, estimate: Estimate) -> tuple[Tensor, Tensor, Tensor]:
+    """Return primaries, multiples and residual in the data's units, with the mutes kept."""
+    gain = trailing(problem.scale, problem.ndim) * problem.live
+    if estimate.multiples is None:
+        assert estimate.primaries is not None
+        multiples = data - (estimate.primaries * gain).view_as(data)
+    else:
+        multiples = (estimate.multiples * gain).view_as(data)
+    # With nothing predicted nothing is a multiple, not even rounding error.
+    predicted = problem.predictions.detach().flatten(1).abs().amax(1) > 0
+    multiples = multiples * predicted.view(*data.shape[: -problem.ndim], *[1] * problem.ndim)
+    if estimate.multiples is None or estimate.primaries is None:
+        return data - multiples, multiples, torch.zeros_like(data)
+    primaries = (estimate.primaries * gain).view_as(data)
+    return primaries, multiples, data - primaries - multiples
+
+
+def _unflatten(values: Any, batch: torch.Size) -> Any:
+    """Give a tensor, or each in a list or dict, the user's batch axes."""
+    if isinstance(values, dict):
+        return {name: _unflatten(item, batch) for name, item in values.items()}
+    if isinstance(values, list):
+        return [_unflatten(item, batch) for item in values]
+    return values.reshape((*batch, *values.shape[1:])) if isinstance(values, Tensor) else values

@@ -1,0 +1,1 @@
+"""Parts that methods fit with: matching filters, windows, gains, weights and noise."""

@@ -1,0 +1,1 @@
+"""`symbol`: a smooth, positive scaling of curvelets."""

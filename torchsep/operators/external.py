@@ -1,0 +1,63 @@
+"""An operator of SciPy or PyLops, as one of ours."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchsep.errors import InputError
+from torchsep.operators.autograd import linear_map
+from torchsep.operators.base import LinearOperator
+
+
+class External(LinearOperator):
+    """A SciPy or PyLops operator as one of ours, batched and differentiable. It runs on the host.
+
+    The shapes default to PyLops' `dims` and `dimsd`, or else are flat. An operator of complex dtype
+    is complex on both sides.
+    """
+
+    def __init__(
+        self,
+        operator: Any,
+        input_shape: Sequence[int] | None = None,
+        output_shape: Sequence[int] | None = None,
+    ) -> None:
+        if not hasattr(operator, "rmatvec"):
+            raise InputError(f"Got a {type(operator).__name__}. Give a SciPy or PyLops operator.")
+        is_complex = np.dtype(operator.dtype).kind == "c"
+        super().__init__(
+            input_shape or getattr(operator, "dims", operator.shape[1:]),
+            output_shape or getattr(operator, "dimsd", operator.shape[:1]),
+            complex_input=is_complex,
+            complex_output=is_complex,
+        )
+        if (math.prod(self.output_shape), math.prod(self.input_shape)) != tuple(operator.shape):
+            raise InputError(
+                f"A matrix of shape {operator.shape} cannot map {self.input_shape} to "
+                f"{self.output_shape}. Give shapes of those sizes."
+            )
+        self.operator = operator
+
+    def forward(self, x: Tensor) -> Tensor:
+        return linear_map(self.check_input(x), self._forward, self._adjoint)
+
+    def adjoint(self, y: Tensor) -> Tensor:
+        return linear_map(self.check_output(y), self._adjoint, self._forward)
+
+    def _forward(self, x: Tensor) -> Tensor:
+        return _on_host(self.operator.matvec, x, self.input_shape, self.output_shape)
+
+    def _adjoint(self, y: Tensor) -> Tensor:
+        return _on_host(self.operator.rmatvec, y, self.output_shape, self.input_shape)
+
+
+def _on_host(apply: Callable, x: Tensor, takes: tuple[int, ...], gives: tuple[int, ...]) -> Tensor:
+    shape = (*x.shape[: -len(takes)], *gives)
+    if x.is_meta:
+        return x.new_empty(shape)
+    vectors = x.reshape(-1, math.prod(takes)).numpy(force=True)
+    return torch.from_numpy(np.stack([apply(v.copy()) for v in vectors]).reshape(shape)).to(x)

@@ -1,0 +1,1 @@
+"""Parseval frames: curvelets, wavelets, Fourier and cosine."""

@@ -1,0 +1,1 @@
+"""Orthonormal, undecimated, dual-tree and Morlet wavelets."""

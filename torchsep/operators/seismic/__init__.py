@@ -1,0 +1,1 @@
+"""Moveout, Radon, convolution, filters and symbols."""

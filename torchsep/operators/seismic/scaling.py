@@ -1,0 +1,86 @@
+"""Pseudodifferential operators, and their approximation by a scaling of curvelets."""
+
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor
+
+from torchsep.errors import InputError, check_count
+from torchsep.operators.base import LinearOperator
+from torchsep.operators.frames.frame import Frame
+from torchsep.operators.matrices import cast, hold
+
+
+class FrameScaling(LinearOperator):
+    """`C^H diag(symbol) C`: analyse, scale each coefficient, and synthesise.
+
+    Args:
+        frame: `C`.
+        symbol: `(..., frame.size)`; leading axes are a batch. It may be a `Parameter`.
+    """
+
+    symbol: Tensor
+
+    def __init__(self, frame: Frame, symbol: Tensor) -> None:
+        super().__init__(frame.shape, frame.shape)
+        symbol = torch.as_tensor(symbol)
+        if symbol.shape[-1:] != (frame.size,):
+            raise InputError(
+                f"The symbol has shape {tuple(symbol.shape)}, but the frame has {frame.size} "
+                "coefficients. Use the frame and the shape that the symbol was made for."
+            )
+        self.frame = frame
+        hold(self, "symbol", symbol)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.frame.adjoint(self.frame(self.check_input(x)) * cast(self.symbol, x))
+
+    def adjoint(self, y: Tensor) -> Tensor:
+        return self.frame.adjoint(self.frame(self.check_output(y)) * cast(self.symbol, y).conj())
+
+
+class Pseudodifferential(LinearOperator):
+    """A periodic filter that varies with position: `Re sum_k a(x, k) f^(k) exp(2 pi i k x)`.
+
+    Args:
+        shape: One trace, gather or volume.
+        symbol: `a(position, frequency)`. Both have one entry per axis on their first axis, and
+            broadcast. Positions are fractions of the shape; frequencies are cycles per sample.
+        knots: The symbol is taken at this many positions along each axis, and is linear between
+            them. Each position costs one FFT and one array. 1 suits a symbol of frequency alone.
+    """
+
+    def __init__(
+        self, shape: Sequence[int], symbol: Callable[[Tensor, Tensor], Tensor], knots: int = 1
+    ) -> None:
+        super().__init__(shape, shape)
+        shape, ndim = self.input_shape, len(self.input_shape)
+        self._axes = tuple(range(-ndim, 0))
+        with torch.device("cpu"):
+            steps = torch.arange(check_count("knots", knots), dtype=torch.float64)
+            places = _grid([steps / max(knots - 1, 1)] * ndim).view(ndim, -1, *[1] * ndim)
+            positions = _grid([torch.arange(n, dtype=torch.float64) / n for n in shape])
+            frequencies = _grid([torch.fft.fftfreq(n, dtype=torch.float64) for n in shape])
+            filters = torch.as_tensor(symbol(places, frequencies)).to(torch.complex128)
+        if not filters.isfinite().all():
+            raise InputError("The symbol is not finite everywhere. Define it at zero frequency.")
+        hats = (1 - (positions - places).abs() * (knots - 1)).clamp_min(0).prod(0)
+        self.register_table("hats", hats)
+        self.register_table("filters", filters.expand_as(hats))
+
+    def forward(self, x: Tensor) -> Tensor:
+        knot = self._axes[0] - 1
+        spectrum = torch.fft.fftn(self.check_input(x), dim=self._axes).unsqueeze(knot)
+        filtered = torch.fft.ifftn(spectrum * self.table("filters", x), dim=self._axes).real
+        return (filtered * self.table("hats", x)).sum(knot)
+
+    def adjoint(self, y: Tensor) -> Tensor:
+        knot = self._axes[0] - 1
+        pieces = self.check_output(y).unsqueeze(knot) * self.table("hats", y)
+        spectra = torch.fft.fftn(pieces, dim=self._axes) * self.table("filters", y).conj()
+        return torch.fft.ifftn(spectra.sum(knot), dim=self._axes).real
+
+
+def _grid(axes: list[Tensor]) -> Tensor:
+    """Return the coordinates of all points, `(axes, 1, *shape)`."""
+    return torch.stack(torch.meshgrid(*axes, indexing="ij"))[:, None]

@@ -1,0 +1,1 @@
+"""What every job runs on: journal, workspace, workers and summary."""

@@ -1,0 +1,134 @@
+"""All that decides the bytes of a run, so that a resumed run can be held to it."""
+
+import hashlib
+import inspect
+import json
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from torchsep import __version__
+from torchsep.errors import InputError
+from torchsep.io import TraceFile
+from torchsep.survey.execution.journal import Entry
+from torchsep.survey.execution.revisions import REVISION, changes_since
+from torchsep.survey.planning.plan import Plan
+from torchsep.survey.planning.tiles import Tiling
+
+_BLOCK_BYTES = 2**22
+
+
+def identify(plan: Plan, tilings: Sequence[Tiling], method: Any, options: Mapping) -> Entry:
+    """Describe a run in plain JSON values. This reads each input once."""
+    import torch
+
+    layout = hashlib.sha256()
+    for gather, tiling in zip(plan.gathers, tilings, strict=True):
+        layout.update(f"{tiling.shape}{tiling.counts}".encode())
+        for positions in gather.positions:
+            layout.update(positions.astype("<i8").tobytes())
+    identity = {
+        "torchsep": __version__,
+        "torch": torch.__version__,
+        "revision": REVISION,
+        "inputs": [digest(file) for file in (plan.data, *plan.predictions)],
+        "options": {**options, "tiles": describe_tiles(tilings)},
+        "method": _describe(method),
+        "layout": layout.hexdigest(),
+    }
+    return json.loads(json.dumps(identity, default=_describe))
+
+
+def describe_tiles(tilings: Sequence[Tiling]) -> str | None:
+    """Say how the gathers are tiled, if any is."""
+    tiled = [tiling for tiling in tilings if len(tiling) > 1]
+    if len(tilings) == 1 or not tiled:
+        return str(tiled[0]) if tiled else None
+    return f"{len(tiled)} of {len(tilings)} are cut, into at most {max(tiled, key=len)}"
+
+
+def digest(file: TraceFile) -> str:
+    """Return the file's SHA-256. On the way, refuse a NaN that would end the run hours later."""
+    total = hashlib.sha256()
+    with file.path.open("rb") as stream:
+        for positions in file.chunks():
+            total.update(stream.read(len(positions) * file.trace_size))
+            if file.sample_format.kind == "IEEE float":
+                file.read(positions)
+        while block := stream.read(_BLOCK_BYTES):
+            total.update(block)
+    return total.hexdigest()
+
+
+def check_resumable(before: Entry, now: Entry, plan: Plan) -> list[str]:
+    """Refuse to continue a run that had other inputs or options, naming the first difference.
+
+    A run of an earlier torchsep may go on. Return what has changed in its method's result since.
+    """
+    revision = before.get("revision", 1)
+    if revision not in range(1, REVISION + 1):
+        raise InputError(
+            f"Cannot resume: the run began with torchsep {before.get('torchsep')}, whose results "
+            "this one does not know. Upgrade torchsep, or start again with --overwrite and no "
+            "--resume."
+        )
+    before, now = _comparable(before), _comparable(now)
+    if before != now:
+        raise InputError(
+            f"Cannot resume: {_difference(before, now, plan)}. Repeat the command with its first "
+            "inputs and options, or start again with --overwrite and no --resume."
+        )
+    return changes_since(revision, now["method"])
+
+
+def _comparable(identity: Entry) -> Entry:
+    """Leave out torchsep's version, and the modules that its classes lay in at that version."""
+    kept = {key: value for key, value in identity.items() if key not in ("torchsep", "revision")}
+    return json.loads(re.sub(r"(<class 'torchsep\.)[\w.]+\.", r"\1", json.dumps(kept)))
+
+
+def _difference(before: Entry, now: Entry, plan: Plan) -> str:
+    files, digests = (plan.data, *plan.predictions), before.get("inputs", [])
+    if len(digests) != len(files):
+        return f"the run began with {len(digests)} input files, and now has {len(files)}"
+    for file, old, new in zip(files, digests, now["inputs"], strict=True):
+        if old != new:
+            return f"{file.path} has changed, or is not the file that the run began with"
+    for old, new in (
+        (before, {"torch": now["torch"]}),
+        (before.get("options", {}), now["options"]),
+        (before.get("method", {}), now["method"]),
+    ):
+        for key in new:
+            if old.get(key) != new[key]:
+                return f"{key} has changed from {old.get(key)!r} to {new[key]!r}"
+    return "the gathers, their pairing or the options have changed"
+
+
+def _describe(value: Any) -> Any:
+    """Give a module as its class, options and weights, and anything else as lasting text."""
+    import torch
+
+    if isinstance(value, torch.Tensor):
+        return value.item() if value.numel() == 1 else _digest_tensors([value])
+    if not callable(value):
+        return _lasting(value)
+    if not isinstance(value, torch.nn.Module):
+        return {"function": _lasting(value)}
+    names = inspect.signature(type(value)).parameters
+    described = {name: getattr(value, name) for name in names if hasattr(value, name)}
+    weights = [part for part in value.state_dict().values() if isinstance(part, torch.Tensor)]
+    if weights:
+        described["state"] = _digest_tensors(weights)
+    return {"class": type(value).__name__, **described}
+
+
+def _lasting(value: Any) -> str:
+    return re.sub(r" at 0x\w+", "", repr(value))
+
+
+def _digest_tensors(tensors: Sequence[Any]) -> str:
+    total = hashlib.sha256()
+    for tensor in tensors:
+        total.update(repr(tensor.flatten().tolist()).encode())
+    return total.hexdigest()

@@ -1,0 +1,54 @@
+"""One global match for all the tiles of a gather or volume.
+
+A tile that matched by itself would get a filter of its own, and one that holds no multiples would
+amplify whatever its prediction has until it fitted the primaries.
+"""
+
+from copy import copy
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from torchsep.survey.planning.plan import Gather
+
+_FITTED_SAMPLES = 2**22
+_NEIGHBOURS = 32
+
+
+def shared_filters(gather: Gather, method: Any, tile_shape: tuple[int, ...]) -> np.ndarray | None:
+    """Fit the match on runs of neighbouring traces from all over `gather`.
+
+    Returns centred filters `(predictions, taps)` in the files' own units, or nothing if the method
+    does not match or the traces that were drawn are dead.
+    """
+    from torchsep.methods import Global, Method
+
+    if not (isinstance(method, Method) and method.match):
+        return None
+    *_, fold, samples = gather.shape
+    allowed = min(_FITTED_SAMPLES, 2 * prod(tile_shape))  # the match is far lighter than a method
+    width = min(_NEIGHBOURS, fold, max(1, allowed // samples))
+    firsts = np.linspace(0, fold - width, -(-fold // width)).astype(int)
+    starts = np.add.outer(np.arange(0, gather.positions[0].size, fold), firsts).ravel()
+    drawn = np.random.default_rng(0).permutation(starts)[: max(1, allowed // (width * samples))]
+    traces = np.add.outer(np.sort(drawn), np.arange(width))
+    data, predictions = gather.part(np.unravel_index(traces, gather.shape[:-1])).read()
+
+    fit = method if isinstance(method, Global) else Global()
+    filters = fit(data, predictions, ndim=3).filters.cpu().numpy().astype(np.float64)
+    gains = [norm(data) / size if (size := norm(part)) else 0.0 for part in predictions]
+    return filters * np.array(gains)[:, None] if filters.any() else None
+
+
+def without_match(method: Any) -> Any:
+    """Return `method` for predictions that are already matched."""
+    method = copy(method)
+    method.match = False
+    return method
+
+
+def norm(values: np.ndarray) -> float:
+    """Return the l2 norm, with no overflow at any amplitude."""
+    peak = float(np.abs(values).max())
+    return peak and peak * float(np.square(values / peak).sum(dtype=np.float64)) ** 0.5

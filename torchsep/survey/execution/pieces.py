@@ -1,0 +1,149 @@
+"""The unit of work: a gather, a volume or a tile of one, read and separated by any process."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from torchsep.errors import InputError
+from torchsep.survey.execution.matching import norm, without_match
+from torchsep.survey.planning.plan import Gather, check_size
+
+if TYPE_CHECKING:
+    import torch
+
+    from torchsep.methods import Separation
+
+Separator = Callable[["torch.Tensor", Any], "Separation"]
+Norms = list[tuple[float, float]]
+
+_READ_SAMPLES = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class GatherResult:
+    """The primaries and multiples of `gather`, each of shape `(*positions, samples)`."""
+
+    gather: Gather
+    primaries: np.ndarray
+    multiples: np.ndarray
+
+
+def separate_gather(
+    gather: Gather, method: Separator, device: "str | torch.device" = "cpu"
+) -> GatherResult:
+    """Read one gather whole and separate it on `device`. The arguments and the result pickle."""
+    check_size(gather)
+    return GatherResult(gather, *_separate(gather, *gather.read(), method, device))
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A whole gather or volume, or one of its tiles.
+
+    Attributes:
+        index: The gather's place in the plan.
+        gather: The traces to read.
+        tile: The tile's number, if it is one.
+        times: The samples that the tile covers.
+        filters: The global match that all tiles of the gather share.
+    """
+
+    index: int
+    gather: Gather
+    tile: int | None = None
+    times: slice | None = None
+    filters: np.ndarray | None = None
+
+    def read(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Return the data and the predictions. Traces are matched whole, and then cut."""
+        if self.times is None:
+            return self.gather.read()
+        from torchsep.methods.fitting.matching import filtered
+
+        *traces, samples = self.gather.shape
+        step, blocks = max(1, _READ_SAMPLES // (samples * int(np.prod(traces[1:])))), []
+        for first in range(0, traces[0], step):
+            data, predictions = self.gather.part(slice(first, first + step)).read()
+            if self.filters is not None:
+                predictions = [
+                    filtered(prediction.reshape(-1, samples), taps).reshape(data.shape)
+                    for prediction, taps in zip(predictions, self.filters, strict=True)
+                ]
+            blocks.append(np.stack([part[..., self.times] for part in (data, *predictions)]))
+        data, *predictions = np.concatenate(blocks, 1)
+        return data, predictions
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a piece gave: the primaries, then the multiples if wanted; and its `section_norms`."""
+
+    index: int
+    tile: int | None
+    parts: tuple[np.ndarray, ...]
+    norms: Norms
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What is done to every piece, here or on a worker."""
+
+    method: Separator
+    device: str
+    threads: int
+    keeps_multiples: bool
+
+    def __call__(self, piece: Piece) -> Outcome:
+        import torch
+
+        method = self.method if piece.filters is None else without_match(self.method)
+        if isinstance(method, torch.nn.Module):
+            method.to(self.device)
+        data, predictions = piece.read()
+        with torch_threads(self.threads):
+            parts = _separate(piece.gather, data, predictions, method, self.device)
+        norms = section_norms(data, parts[0]) if piece.tile is None else []
+        return Outcome(piece.index, piece.tile, parts[: 1 + self.keeps_multiples], norms)
+
+
+def section_norms(data: np.ndarray, primaries: np.ndarray) -> Norms:
+    """Return the norms of the data and the primaries, for a gather or each gather of a volume."""
+    sections = (part.reshape(-1, *data.shape[-2:]) for part in (data, primaries))
+    return [(norm(before), norm(after)) for before, after in zip(*sections, strict=True)]
+
+
+@contextmanager
+def torch_threads(count: int) -> Iterator[None]:
+    """Compute on `count` threads within the block."""
+    import torch
+
+    previous = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(previous)
+
+
+def _separate(
+    gather: Gather,
+    data: np.ndarray,
+    predictions: list[np.ndarray],
+    method: Separator,
+    device: "str | torch.device",
+) -> tuple[np.ndarray, ...]:
+    import torch  # here, so that planning and `torchsep info` do not wait for it
+
+    tensors = [torch.from_numpy(array).to(device) for array in (data, *predictions)]
+    try:
+        with torch.no_grad():
+            result = method(tensors[0], tensors[1] if len(predictions) == 1 else tensors[1:])
+    except InputError as error:
+        raise InputError(f"{gather.files[0].path}, {gather.label}: {error}") from error
+    return tuple(
+        torch.as_tensor(part).detach().cpu().numpy()
+        for part in (result.primaries, result.multiples)
+    )

@@ -1,0 +1,103 @@
+"""What a run did, for the screen and for the record beside the output."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from math import hypot
+from pathlib import Path
+
+import numpy as np
+
+from torchsep.survey.execution.journal import Entry
+from torchsep.survey.execution.pieces import Norms
+from torchsep.survey.planning.plan import Plan
+
+FORMAT, VERSION = "torchsep record", 1
+_MOST_LISTED = 5
+_DEVIATIONS = 3.5
+_LEAST_GAP = 0.05
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A finished run. Energy removed is `1 - |primaries|^2 / |data|^2`.
+
+    Attributes:
+        gathers: How many there are, those within volumes included.
+        dead_gathers: How many of them hold only zeros.
+        pieces: The gathers, volumes or tiles that were separated one at a time.
+        resumed_pieces: How many of them an earlier run had finished.
+        seconds: The time that this run took, without any earlier one.
+        energy_removed: The fraction for the whole file.
+        median_energy_removed: The median fraction of the live gathers.
+        standing_out: The fraction for up to five gathers far from that median, farthest first.
+        changed_since_stopped: How the method's result differs from that of the earlier torchsep
+            which finished the resumed pieces, if it does.
+    """
+
+    gathers: int
+    dead_gathers: int
+    pieces: int
+    resumed_pieces: int
+    seconds: float
+    energy_removed: float
+    median_energy_removed: float
+    standing_out: list[tuple[str, float]]
+    changed_since_stopped: list[str] = field(default_factory=list)
+
+
+def summarise(
+    plan: Plan, norms: Mapping[int, Norms], pieces: int, resumed: int, seconds: float
+) -> Summary:
+    """Sum up the norms of the data and the primaries of every gather."""
+    rows = [
+        (section.label, *pair)
+        for index, gather in enumerate(plan.gathers)
+        for section, pair in zip(gather.sections(), norms[index], strict=True)
+    ]
+    live = [(label, _removed(before, after)) for label, before, after in rows if before]
+    fractions = np.array([fraction for _, fraction in live] or [0.0])
+    median = float(np.median(fractions))
+    gaps = np.abs(fractions - median)
+    usual = max(_DEVIATIONS * 1.4826 * float(np.median(gaps)), _LEAST_GAP)
+    farthest = np.argsort(-gaps, kind="stable")[:_MOST_LISTED]
+    _, before, after = zip(*rows, strict=True)
+    return Summary(
+        gathers=len(rows),
+        dead_gathers=len(rows) - len(live),
+        pieces=pieces,
+        resumed_pieces=resumed,
+        seconds=round(seconds, 2),
+        energy_removed=_removed(hypot(*before), hypot(*after)),
+        median_energy_removed=median,
+        standing_out=[live[at] for at in farthest if gaps[at] > usual],
+    )
+
+
+def write_record(path: Path, plan: Plan, identity: Entry, summary: Summary) -> None:
+    """Write what it takes to repeat the run, and what came of it."""
+    files = zip((plan.data, *plan.predictions), identity["inputs"], strict=True)
+    data, *predictions = ({"path": str(file.path), "sha256": digest} for file, digest in files)
+    record = {
+        "format": FORMAT,
+        "version": VERSION,
+        **{key: identity[key] for key in ("torchsep", "torch", "options", "method")},
+        "data": data,
+        "predictions": predictions,
+        "grouping": plan.grouping,
+        "summary": asdict(summary),
+    }
+    path.write_text(json.dumps(record, indent=2) + "\n", encoding="ascii")
+
+
+def is_record(path: Path) -> bool:
+    """Say whether `path` is the record of some run, and so no file of the user's own."""
+    with suppress(OSError, ValueError, AttributeError):
+        if path.is_file() and path.stat().st_size < 2**20:
+            return json.loads(path.read_bytes()).get("format") == FORMAT
+    return False
+
+
+def _removed(before: float, after: float) -> float:
+    return 1 - min(after / before, 1e100) ** 2 if before else 0.0

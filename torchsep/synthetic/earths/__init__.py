@@ -1,0 +1,1 @@
+"""Models of the earth, fixed and random."""

@@ -1,0 +1,1 @@
+"""From an earth to traces: sources, wave modelling, processing and flaws."""
