@@ -88,7 +88,8 @@ def _values(starred: Bayesian, cell: Cell) -> dict[str, float]:
 def _scaled(starred: Bayesian, cell: Cell = STARRED, **changes: Any) -> Bayesian:
     """Return the starred method with a cell's parameters."""
     options = {key: getattr(starred, key) for key in inspect.signature(Bayesian).parameters}
-    return Bayesian(**options | _values(starred, cell) | changes)
+    options |= _values(starred, cell) | changes
+    return Bayesian(**options)
 
 
 def _race(starred: Bayesian, example: Example, iterations: int) -> tuple[list[Row], Figure]:
