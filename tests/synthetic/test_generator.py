@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from torchsep import InputError
 from torchsep.metrics import relative_error, snr
+from torchsep.operators.seismic.resampling import resample
 from torchsep.synthetic import ERRORS, KINDS, random_example
-from torchsep.synthetic.modelling.processing import resample
 
 SMALL = (32, 192)
 

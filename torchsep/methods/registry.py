@@ -1,6 +1,7 @@
 """Methods by name, and the one call that runs any of them."""
 
 import inspect
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -62,11 +63,16 @@ def separate(
         ndim: How many of the last axes are separated together: 2, unless the method has its own.
         options: The arguments of the named method's class.
     """
+    return as_method(method, options)(data, prediction, ndim=ndim)
+
+
+def as_method(method: str | Method, options: Mapping[str, Any]) -> Method:
+    """Return a method that is given by name with its options, or already built."""
     if not isinstance(method, Method):
-        method = build(method, **options)
-    elif options:
+        return build(method, **options)
+    if options:
         raise InputError(
             f"The method is already built, so {', '.join(options)} would be ignored. "
             f"Give options to {type(method).__name__}(...), or name the method."
         )
-    return method(data, prediction, ndim=ndim)
+    return method

@@ -7,6 +7,9 @@ from torchsep.arrays import Array
 from torchsep.errors import InputError
 from torchsep.prediction.checks import as_traces
 
+FARTHEST = 2048
+"""The most receiver spacings that a trace may lie from its source."""
+
 _HOLE = 1.5  # traces further apart than this many spacings have missing ones between them
 
 
@@ -37,3 +40,12 @@ def trace_widths(distances: Tensor, spacing: float) -> Tensor:
     steps = places.diff(prepend=-places[:1], append=places[-1:] + spacing) / spacing
     steps = steps.where(steps <= _HOLE, 1)
     return ((steps[:-1] + steps[1:]) / 2 / sharing)[place]
+
+
+def check_reach(farthest: float, spacing: float, place: str = "") -> None:
+    """Refuse an offset of more receiver spacings than SRME can hold."""
+    if farthest > FARTHEST * spacing:
+        raise InputError(
+            f"{place}An offset of {farthest:g} m is past the limit of {FARTHEST} receiver "
+            f"spacings of {spacing:g} m. Correct the coordinates, or leave out the far traces."
+        )

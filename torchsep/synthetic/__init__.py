@@ -6,7 +6,9 @@ from torchsep.synthetic.example import Example
 from torchsep.synthetic.generator import ERRORS, KINDS, random_example
 from torchsep.synthetic.layered import layered_shot
 from torchsep.synthetic.modelling.layers import Earth
+from torchsep.synthetic.recorded import StreamerLine
 from torchsep.synthetic.salt import salt_line, salt_velocity
+from torchsep.synthetic.streamer import quick_line, streamer_line
 from torchsep.synthetic.templates import TemplateSection, template_section
 
 __all__ = [
@@ -14,12 +16,15 @@ __all__ = [
     "KINDS",
     "Earth",
     "Example",
+    "StreamerLine",
     "TemplateSection",
     "crossing_events",
     "faulted_velocity",
     "layered_shot",
+    "quick_line",
     "random_example",
     "salt_line",
     "salt_velocity",
+    "streamer_line",
     "template_section",
 ]

@@ -10,7 +10,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from torchsep.operators.padding import fast_length, pad_to
-from torchsep.synthetic.modelling.processing import resample
+from torchsep.operators.seismic.resampling import resample
 from torchsep.synthetic.randomness import SeededRandom
 
 

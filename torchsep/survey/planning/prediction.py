@@ -11,7 +11,7 @@ from torchsep.errors import InputError, check_choice
 from torchsep.io import TraceFile, open_traces
 from torchsep.prediction import find_onset
 from torchsep.prediction.interpolation import snapped
-from torchsep.prediction.offsets import usual_spacing
+from torchsep.prediction.offsets import FARTHEST, check_reach, usual_spacing
 from torchsep.survey.planning.geometry import Geometry, group_shots, principal_axis, read_geometry
 from torchsep.survey.planning.grouping import Grouping, group_traces, scan_headers
 from torchsep.survey.planning.line import Line
@@ -19,7 +19,6 @@ from torchsep.survey.planning.record import Record
 
 _FEWEST_SHOTS = 8
 _ASIDE = 4  # receiver spacings that a shot of a 2-D line may lie to the side of its neighbour
-_FARTHEST = 2048  # receiver spacings from a source
 _STRAY = 4  # times the usual shot's longest offset: a trace further out has a wrong header
 _LARGEST = 2**26  # samples in a gather
 _FLAT = 0.25  # the semblance of primaries after NMO is above this
@@ -167,19 +166,10 @@ def _is_flat(record: Record, geometry: Geometry, gathers: Grouping) -> bool:
     return bool(stack.sum() >= _FLAT * shallow.square().sum())
 
 
-def check_reach(farthest: float, spacing: float, place: str = "") -> None:
-    """Refuse an offset of more receiver spacings than SRME can hold."""
-    if farthest > _FARTHEST * spacing:
-        raise InputError(
-            f"{place}An offset of {farthest:g} m is past the limit of {_FARTHEST} receiver "
-            f"spacings of {spacing:g} m. Correct the coordinates, or leave out the far traces."
-        )
-
-
 def _check_size(record: Record, label: str, traces: int) -> None:
-    if traces * record.samples > _LARGEST or traces > 2 * _FARTHEST + 1:
+    if traces * record.samples > _LARGEST or traces > 2 * FARTHEST + 1:
         raise InputError(
             f"{record.file.path}, {label}: {traces} traces of {record.samples} samples are past "
-            f"the limit of {2 * _FARTHEST + 1} traces or {_LARGEST:,} samples in a gather. "
+            f"the limit of {2 * FARTHEST + 1} traces or {_LARGEST:,} samples in a gather. "
             "Name the header that divides the file with --gather-by, or shorten the traces."
         )

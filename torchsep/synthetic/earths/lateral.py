@@ -21,7 +21,7 @@ def lateral_scene(rng: SeededRandom, kind: str, shape: tuple[int, ...], interval
     spacing = WATER / source.highest * rng.uniform(0.45, 0.6)
     shots, receivers = _layout(rng, kind, shape)
     stations = int(torch.maximum(shots, receivers).max()) + 1 + MARGIN
-    earth = _random_earth(rng, frequencies, stations, spacing, salt=kind.startswith("salt"))
+    earth = random_scatterers(rng, frequencies, stations, spacing, salt=kind.startswith("salt"))
     line = Line(earth, frequencies, stations, spacing, MARGIN)
     primaries = line.primaries[:, shots, receivers]
     return Scene(
@@ -51,7 +51,7 @@ def _layout(rng: SeededRandom, kind: str, shape: tuple[int, ...]) -> tuple[Tenso
     return shots, receivers
 
 
-def _random_earth(
+def random_scatterers(
     rng: SeededRandom, frequencies: Frequencies, stations: int, spacing: float, salt: bool
 ) -> Scatterers:
     """Draw a sea floor, packets of thin beds below it, and diffractors."""

@@ -59,7 +59,7 @@ def _response(
     A vertical dipole sends no direct wave along the surface. It fires a Gaussian pulse, whose
     spectrum has no zero and so can be divided out.
     """
-    deepwave = _deepwave()
+    deepwave = require_deepwave()
     stations = velocity.shape[1]
     model = functional.pad(velocity[None], (0, 0, _SURFACE, 0), "replicate")[0]
     step = 0.42 * spacing / float(model.max())  # just inside deepwave's stability limit
@@ -94,7 +94,8 @@ def _response(
     return response
 
 
-def _deepwave() -> ModuleType:
+def require_deepwave() -> ModuleType:
+    """Return deepwave, or say how to install it."""
     try:
         import deepwave
     except ImportError as error:

@@ -3,8 +3,9 @@
 import torch
 from torch import Tensor
 
+from torchsep.operators.seismic.resampling import resample
 from torchsep.operators.tapers import ramp
-from torchsep.synthetic.modelling.processing import Processing, resample
+from torchsep.synthetic.modelling.processing import Processing
 from torchsep.synthetic.modelling.scene import WATER, Scene
 from torchsep.synthetic.randomness import SeededRandom
 

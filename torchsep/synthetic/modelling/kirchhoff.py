@@ -17,6 +17,7 @@ import torch
 from torch import Tensor
 
 from torchsep.operators.tapers import ramp
+from torchsep.synthetic.modelling.scene import WATER
 from torchsep.synthetic.modelling.spectra import Frequencies
 
 
@@ -53,6 +54,7 @@ class Line:
         margin: int,
     ):
         index = torch.arange(stations, dtype=torch.float32)
+        self.frequencies, self.spacing = frequencies, spacing
         self.distances = (index[:, None] - index).abs() * spacing
         self.surface = ramp((torch.minimum(index, index.flip(0)) + 1) / margin)
         response = _response(earth, frequencies, index * spacing).mul_(spacing)
@@ -62,6 +64,25 @@ class Line:
         for frequency, matrix in enumerate(response):
             feedback = identity + matrix * self.surface
             self.data[frequency] = torch.linalg.solve(feedback, self.primaries[frequency])
+
+    def towed(self, field: Tensor, depth: float) -> Tensor:
+        """Return a wavefield as a point source and hydrophones at `depth` metres record it.
+
+        Each has a ghost, `sin(kz depth)`, and the direct wave joins them.
+        """
+        stations, omega = len(self.surface), self.frequencies.omega[:, None]
+        wavenumbers = 2 * math.pi * torch.fft.fftfreq(4 * stations, self.spacing)
+        vertical = -1j * (wavenumbers.square() - (omega / WATER).square()).sqrt()
+        ghost = torch.sin(vertical * depth)
+        direct = torch.exp(-1j * vertical * depth) * ghost / vertical
+        # Waves that do not travel never reach the sea floor.
+        ghost = ghost * ramp(3 - 2 * wavenumbers.abs() * WATER / omega.abs())
+        index = torch.arange(stations)
+        apart = (index[:, None] - index).abs()
+        source, receiver, direct = (
+            torch.fft.ifft(factor)[:, apart] for factor in (ghost / vertical, 2j * ghost, direct)
+        )
+        return source @ field @ receiver + self.frequencies.wavelet[:, None, None] * direct
 
     def srme(self, nearest: float, shots: Tensor, receivers: Tensor) -> Tensor:
         """Return -P P at these stations, from the data at offsets of `nearest` metres or more."""

@@ -3,22 +3,10 @@
 import torch
 from torch import Tensor
 
+from torchsep.operators.seismic.resampling import resample
 from torchsep.operators.tapers import ramp
 from torchsep.synthetic.modelling.scene import WATER, Scene
 from torchsep.synthetic.randomness import SeededRandom
-
-OVERSAMPLING = 8
-
-
-def resample(traces: Tensor, positions: Tensor) -> Tensor:
-    """Read traces at fractional sample `positions`, of the same shape; zero beyond their ends."""
-    samples = traces.shape[-1]
-    length = samples + 32
-    fine = torch.fft.irfft(torch.fft.rfft(traces, length), OVERSAMPLING * length) * OVERSAMPLING
-    index = positions.clamp(-1, samples) * OVERSAMPLING
-    left = index.floor().long()
-    pair = (fine.gather(-1, (left + step) % fine.shape[-1]) for step in (0, 1))
-    return torch.lerp(next(pair), next(pair), index - left) * (positions < samples)
 
 
 class Processing:

@@ -1,0 +1,1 @@
+"""The free surface taken out of a regular wavefield, and the fits that it needs."""

@@ -1,0 +1,1 @@
+"""From recorded shots to the clean, regular wavefield that SRME needs."""
