@@ -17,7 +17,6 @@ from torchsep.training import load_checkpoint, train
 
 STORED = Path(__file__).parent / "6e43390"
 RESULTS = torch.load(STORED / "results.pt", weights_only=True)
-CHANGED_SINCE = {"template"}
 FRAMES = dict(scenes.frames())
 
 
@@ -63,7 +62,8 @@ def test_a_stopped_run_resumes_and_keeps_its_work(run, capsys):
     separate(f"{scenes.RUNS[run]} --resume")
     report = capsys.readouterr().out
     assert "with 2 of" in report
-    assert ("the result has changed" in report) == (run in CHANGED_SINCE)
+    assert ("template no longer matches" in report) == (run == "template")
+    assert ("the global match now moves" in report) == (run != "template")
     if run == "tiles":
         primaries = scenes.waves(2, 40, 140)[0].numpy()
         assert np.abs(np.load(output) - primaries).mean() < 0.15  # the multiples reach 0.64

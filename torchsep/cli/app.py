@@ -12,6 +12,8 @@ import typer
 
 from torchsep import __version__
 from torchsep.cli.demo import demo
+from torchsep.cli.demultiple import demultiple
+from torchsep.cli.groups import grouped
 from torchsep.cli.info import info
 from torchsep.cli.predict import predict
 from torchsep.cli.separate import separate
@@ -24,7 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (separate, predict, info, demo):
+for command in (grouped(demultiple), grouped(separate), predict, info, demo):
     app.command()(command)
 
 
@@ -41,7 +43,7 @@ def _options(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Separate seismic primaries from multiples, given the data and an imperfect prediction."""
+    """Separate seismic primaries from multiples, in a recorded line or with your own prediction."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -1,14 +1,19 @@
-"""`torchsep demo`: separate a synthetic shot whose true primaries are known."""
+"""`torchsep demo`: run `demultiple` on a small modelled line, whose true primaries are known."""
 
 from pathlib import Path
-from typing import Annotated
+from shutil import copyfile
+from tempfile import TemporaryDirectory
+from typing import Annotated, Any
 
 from typer import Option
 
+from torchsep.cli.demultiple import Route, demultiple
+from torchsep.cli.options import Machine, MethodChoice, Outputs
 from torchsep.cli.picture import picture_format
 from torchsep.cli.report import say
 
 _PICTURE = Path("torchsep-demo.png")
+_SEED = 3
 
 
 def demo(
@@ -19,38 +24,33 @@ def demo(
         bool, Option("--overwrite", help=f"Replace an existing picture; {_PICTURE} always is.")
     ] = False,
 ) -> None:
-    """Separate a synthetic shot, score it and draw it."""
-    from torchsep.io import staged
+    """Remove the multiples from a small modelled line, score it and draw it."""
+    from torchsep.io import open_traces, staged
 
-    file_format = picture_format(output)
-    with staged([output], overwrite=overwrite or output == _PICTURE) as drafts:
-        import torch
+    picture_format(output)
+    with (
+        staged([output], overwrite=overwrite or output == _PICTURE) as drafts,
+        TemporaryDirectory(prefix="torchsep-demo-") as folder,
+    ):
+        from torchsep import metrics, prediction, synthetic
 
-        from torchsep import methods, metrics, plot, synthetic
+        line = synthetic.quick_line(_SEED)
+        data, primaries, picture = (
+            Path(folder, n) for n in ("line.sgy", "out.sgy", f"qc{output.suffix}")
+        )
+        line.save(data)
+        say("Running", "torchsep demultiple line.sgy -o out.sgy --qc qc.png, on a modelled line")
+        demultiple(data, Outputs(primaries, qc=picture), MethodChoice(), Route(), Machine())
+        copyfile(picture, drafts[output])
 
-        shot = synthetic.layered_shot()
-        traces, samples = shot.data.shape
-        say("Data", "a shot over a layered earth, with an SRME prediction of its multiples")
-        say("", f"{traces} traces of {samples} samples at {shot.interval * 1000:g} ms")
-        with torch.no_grad():
-            matched = methods.build("global")(shot.data, shot.prediction)
-            separated = methods.build("auto")(shot.data, shot.prediction)
-
-        estimates = {
-            "input": shot.data,
-            "global match": matched.primaries,
-            "auto": separated.primaries,
+        plain = prediction.demultiple(
+            line.data, line.sources, line.offsets, line.interval, None, passes=1
+        )
+        estimates: dict[str, Any] = {
+            "input": line.data,
+            "plain SRME": plain.primaries,
+            "demultiple": open_traces(primaries).read().reshape(line.data.shape),
         }
-        scores = {name: metrics.snr(shot.primaries, value) for name, value in estimates.items()}
-        for row, (name, score) in enumerate(scores.items()):
-            say("" if row else "SNR", f"{name:<13}{score:5.1f} dB")
-
-        panels = {
-            f"Data, {scores['input']:.1f} dB": shot.data,
-            "Prediction, matched": matched.multiples,
-            f"Primaries, {scores['auto']:.1f} dB": separated.primaries,
-            "Removed": shot.data - separated.primaries,
-            "True primaries": shot.primaries,
-        }
-        plot.gathers(panels, shot.interval).savefig(drafts[output], format=file_format)
-    say("Picture", output)
+        for row, (name, estimate) in enumerate(estimates.items()):
+            say("" if row else "SNR", f"{name:<13}{metrics.snr(line.primaries, estimate):5.1f} dB")
+    say("Saved", output)

@@ -23,6 +23,15 @@ GatherBy = Annotated[
         "a byte position. By default, the key that the file is sorted on.",
     ),
 ]
+Model = Annotated[
+    str | None,
+    Option(
+        metavar="srme|radon",
+        help="srme for shots without NMO, radon for midpoint gathers after NMO. By default, radon "
+        "if the file holds flat midpoint gathers.",
+    ),
+]
+Velocity = Annotated[float, Option(metavar="M/S", help="SRME: the speed of sound in the water.")]
 
 
 @dataclass(frozen=True)
@@ -44,7 +53,7 @@ class Outputs:
     def checked(self, data: "TraceFile", others: Sequence[Path | None]) -> dict[str, Path]:
         """Return each output under its label, if none would harm `data` or the other inputs."""
         from torchsep.io.output import check_suffix, check_targets
-        from torchsep.survey.separate import record_path
+        from torchsep.survey.execution.run import record_path
 
         named = {"Primaries": self.output, "Multiples": self.multiples, "Picture": self.qc}
         paths = {label: path for label, path in named.items() if path is not None}

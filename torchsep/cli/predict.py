@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from torchsep.cli.options import GatherBy
-from torchsep.cli.report import describe, progress, say
+from torchsep.cli.options import GatherBy, Model, Velocity
+from torchsep.cli.report import describe, describe_route, progress, say
 
 
 def predict(
@@ -15,14 +15,7 @@ def predict(
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE", help="The prediction, in the data's format.")
     ],
-    model: Annotated[
-        str | None,
-        Option(
-            metavar="srme|radon",
-            help="srme for shots without NMO, radon for midpoint gathers after NMO. By default, "
-            "radon if the file holds flat midpoint gathers.",
-        ),
-    ] = None,
+    model: Model = None,
     onset: Annotated[
         float | None,
         Option(
@@ -39,9 +32,7 @@ def predict(
             "By default 0.05, or 6 samples if that is more.",
         ),
     ] = None,
-    velocity: Annotated[
-        float, Option(metavar="M/S", help="SRME: the speed of sound in the water.")
-    ] = 1500.0,
+    velocity: Velocity = 1500.0,
     gather_by: GatherBy = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing output.")] = False,
 ) -> None:
@@ -60,10 +51,7 @@ def predict(
         plan = plan_prediction(
             data, model, gather_by=gather_by, onset=onset, cut=cut, velocity=velocity
         )
-        distances = abs(plan.geometry.offsets)
-        say("Gathers", plan.gathers)
-        say("Offsets", f"{distances.min():.0f} to {distances.max():.0f} m, {plan.geometry.basis}")
-        say("Model", plan.description)
+        describe_route(plan)
         writer = io.TraceWriter(drafts[output], recorded)
         with progress("Predicting", "Finished step") as show:
             onsets = predict_survey(plan, writer, show)

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from torchsep.io import TraceFile
-    from torchsep.survey import Summary
+    from torchsep.survey import Resources, Summary
+    from torchsep.survey.predict import PredictionPlan
 
 
 def say(label: str, text: object) -> None:
@@ -25,6 +26,31 @@ def describe(label: str, file: "TraceFile") -> None:
     say("", f"{traces} trace{'s' * (file.traces > 1)} of {file.samples} samples {interval}")
     for note in file.notes:
         say("", f"note: {note}")
+
+
+def describe_data(file: "TraceFile") -> None:
+    """Print what the data was found to be, and how its results will be stored."""
+    describe("Data", file)
+    if (written := file.sample_format.for_results()) != file.sample_format:
+        say("", f"note: the output's samples will be {written}")
+
+
+def describe_route(plan: "PredictionPlan") -> None:
+    """Print the geometry, and how the multiples will be predicted."""
+    distances = abs(plan.geometry.offsets)
+    say("Gathers", plan.gathers)
+    say("Offsets", f"{distances.min():.0f} to {distances.max():.0f} m, {plan.geometry.basis}")
+    say("Model", plan.description)
+
+
+def describe_workers(resources: "Resources", pieces: int) -> None:
+    """Print who will do this many pieces of work."""
+    if resources.scheduler is not None:
+        say("Workers", f"those of {resources.scheduler}; the run waits while it has none")
+    elif resources.workers is not None:
+        say("Workers", f"{resources.workers} on this machine")
+    elif resources.threads == 1 and pieces > 1:
+        say("", "note: this uses one core; --workers N uses more, and gives the same result")
 
 
 def summarise(summary: "Summary") -> None:

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from torchsep.cli.groups import grouped
 from torchsep.cli.options import GatherBy, Machine, MethodChoice, Outputs
 from torchsep.cli.picture import picture_format
-from torchsep.cli.report import describe, say, summarise, watching
+from torchsep.cli.report import describe, describe_data, describe_workers, say, summarise, watching
 
 if TYPE_CHECKING:
     from torchsep.survey import Plan, Resources
@@ -31,7 +30,6 @@ class Layout:
     ] = False
 
 
-@grouped
 def separate(
     data: Annotated[Path, Argument(metavar="DATA", help="The recorded data: SEG-Y, SU or .npy.")],
     predictions: Annotated[
@@ -88,18 +86,11 @@ def _describe_resources(plan: "Plan", resources: "Resources") -> None:
 
     if tiles := describe_tiles([resources.tiling(gather) for gather in plan.gathers]):
         say("Tiles", f"{tiles}, to stay within {resources.memory}")
-    if resources.scheduler is not None:
-        say("Workers", f"those of {resources.scheduler}; the run waits while it has none")
-    elif resources.workers is not None:
-        say("Workers", f"{resources.workers} on this machine")
-    elif resources.threads == 1 and (tiles or len(plan.gathers) > 1):
-        say("", "note: this uses one core; --workers N uses more, and gives the same result")
+    describe_workers(resources, 2 if tiles else len(plan.gathers))
 
 
 def _describe_plan(plan: "Plan") -> None:
-    describe("Data", plan.data)
-    if (written := plan.data.sample_format.for_results()) != plan.data.sample_format:
-        say("", f"note: the output's samples will be {written}")
+    describe_data(plan.data)
     for prediction, pairing in zip(plan.predictions, plan.pairings, strict=True):
         describe("Prediction", prediction)
         say("", pairing)

@@ -3,15 +3,17 @@
 from torchsep.errors import check_count
 from torchsep.methods.core.method import Method
 from torchsep.methods.core.options import Number, check_number, check_taps, option_value
-from torchsep.methods.core.problem import Problem
+from torchsep.methods.core.problem import Problem, moved
 from torchsep.methods.core.result import Estimate
+from torchsep.methods.fitting.delays import wavelet_delay
 from torchsep.methods.fitting.matching import DAMPING, REWEIGHTINGS, TAPS, global_match
 
 
 class Global(Method):
     """The global match alone: what the other methods start from, and have to beat.
 
-    `Separation.filters` is `(..., predictions, taps)`, centred, for input scaled to unit RMS.
+    `Separation.filters` is `(..., predictions, taps)`, centred, for input scaled to unit RMS and
+    moved by `Separation.delays`.
 
     Args:
         taps: The filter's length in samples, odd. It reaches a quarter of the record at most.
@@ -36,7 +38,12 @@ class Global(Method):
         self.reweightings = check_count("reweightings", reweightings, minimum=0)
 
     def prepare(self, problem: Problem) -> Problem:
-        return problem  # the match is this method's estimate
+        """Bring the predictions within the filter's reach. The match itself is the estimate."""
+        if not self.match:
+            return problem
+        return moved(
+            problem, wavelet_delay(problem.data, problem.predictions, max(self.taps, TAPS))
+        )
 
     def estimate(self, problem: Problem) -> Estimate:
         if not self.match:

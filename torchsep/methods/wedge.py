@@ -1,7 +1,6 @@
 """Complex least squares in the curvelet domain: Kumar, Kumar, Hampson, Hartley and Thompson."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import torch
@@ -18,10 +17,10 @@ from torchsep.methods.core.options import (
     option_value,
     per_axis,
 )
-from torchsep.methods.core.problem import Problem
+from torchsep.methods.core.problem import Problem, moved
 from torchsep.methods.core.result import Estimate
+from torchsep.methods.fitting.delays import bulk_shift
 from torchsep.methods.fitting.gains import BoundedGains, Gains, WindowGains
-from torchsep.methods.fitting.matching import bulk_shift
 from torchsep.methods.fitting.tapers import window_counts
 from torchsep.operators import Frame
 from torchsep.operators.vectors import norm
@@ -78,8 +77,9 @@ class Wedge(Iterative):
 
     def prepare(self, problem: Problem) -> Problem:
         """Delay the predictions, and then match them."""
-        predictions, delays = bulk_shift(problem.data, problem.predictions, self.max_shift)
-        return super().prepare(replace(problem, predictions=predictions, delays=delays))
+        if self.max_shift:
+            problem = moved(problem, bulk_shift(problem.data, problem.predictions, self.max_shift))
+        return super().prepare(problem)
 
     def estimate(self, problem: Problem) -> Estimate:
         predictions = problem.predictions

@@ -13,7 +13,7 @@ from torchsep.methods import Method
 from torchsep.methods.registry import as_method
 from torchsep.prediction.checks import as_traces
 from torchsep.prediction.inversion.calibration import PASSES, LineFit, calibrate
-from torchsep.prediction.inversion.elimination import Elimination, stretches, usual_length
+from torchsep.prediction.inversion.elimination import around, eliminate, stretches, usual_length
 from torchsep.prediction.offsets import check_reach
 from torchsep.prediction.reconstruction.recording import Recording
 from torchsep.prediction.reconstruction.shots import Shots
@@ -86,10 +86,10 @@ def demultiple(
         shots = _shots(recorded, sources, offsets, interval, velocity)
         recording = Recording.examine(shots)
         calibration = calibrate(recording, passes)
-        whole, found = Elimination(calibration, subtract, closed_loop), []
-        for each in stretches(recording, usual_length(recording)):
-            part, own = whole.around(each)
-            found.append(torch.stack(part.multiples(own)))
+        found = [
+            torch.stack(eliminate(*around(calibration, each), subtract, closed_loop=closed_loop))
+            for each in stretches(recording, usual_length(recording))
+        ]
         in_place = torch.cat(found, 1).flatten(1, 2)[:, np.argsort(shots.positions.ravel())]
         multiples, prediction = in_place.unflatten(1, recorded.shape[:-1])
         parts = [like(data, x, dtype=True) for x in (recorded - multiples, multiples, prediction)]

@@ -4,11 +4,56 @@ At each frequency the line is a banded matrix `P` of source station by receiver 
 multiples are `-P P`.
 """
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 import torch
 from torch import Tensor
 
+from torchsep.operators.seismic.resampling import lanczos
 from torchsep.prediction.interpolation import neighbours, snapped
+from torchsep.prediction.onset import find_onset
+from torchsep.prediction.reconstruction.moveout import Flattening
+from torchsep.prediction.reconstruction.shots import Shots
+from torchsep.prediction.reconstruction.stations import on_stations
+
+
+def near_offsets(
+    shots: Sequence[Tensor],
+    offsets: Sequence[np.ndarray],
+    places: np.ndarray,
+    wanted: np.ndarray,
+    interval: float,
+    velocity: float,
+) -> dict[int, Tensor]:
+    """Return the `wanted` shots' traces at each whole offset between a streamer and its source.
+
+    `shots` are the nearest live traces of neighbouring shots, and lengths are in stations. A spread
+    that lies on both sides of its source, or is too short to follow events in, gives nothing.
+    """
+    live = [shot for shot, own in enumerate(offsets) if len(own) >= 4]
+    every = np.concatenate(offsets)
+    if len(live) < 4 or every.min() * every.max() <= 0:
+        return {}
+    side, samples = int(np.sign(every[0])), shots[live[0]].shape[-1]
+    sources, padded, traces = Shots.arrange(
+        places[live],
+        [offsets[shot] for shot in live],
+        [np.arange(len(shots[shot])) for shot in live],
+    )
+    assert sources is not None
+    order = np.array(live)[np.argsort(-side * places[live], kind="stable")]
+    gathers = torch.stack([shots[shot][row] for shot, row in zip(order, traces, strict=True)])
+    first = math.floor(sources[0] + padded[:, 0].min() / 2)
+    stations = math.ceil(sources[-1] - np.nanmax(padded) / 2) + 1 - first
+    middle = live[len(live) // 2]
+    floor = find_onset(shots[middle], offsets[middle], interval, velocity=velocity) / 2 + 0.05
+    flattening = Flattening(interval * np.arange(max(samples, 2)), floor, velocity)
+    wavefield = on_stations(gathers, sources - first, padded, stations, flattening)
+    mixture = lanczos(torch.from_numpy(snapped(-side * places[wanted] - first)), stations, 2)
+    gap = wavefield.traces[: min(wavefield.recorded.start, math.ceil(np.abs(every).min()))]
+    return {side * distance: mixture.to(gap) @ section for distance, section in enumerate(gap)}
 
 
 class StationProduct:

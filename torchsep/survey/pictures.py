@@ -1,13 +1,20 @@
 """The pictures that check a finished job."""
 
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from torchsep import methods, plot
 from torchsep.io import TraceFile
+from torchsep.plot.line import line_check
+from torchsep.prediction import LineFit
 from torchsep.survey.execution.pieces import GatherResult
+from torchsep.survey.planning.demultiple import DemultiplePlan
 from torchsep.survey.planning.plan import Plan
+
+_NARROWEST, _WIDEST = 8, 1000  # gathers in a section of near traces
 
 
 def save_middle(plan: Plan, file_format: str, primaries: TraceFile, path: Path) -> None:
@@ -39,4 +46,31 @@ def draw_result(result: GatherResult) -> Figure:
         next((file.interval for file in gather.files if file.interval), None),
         start=float(gather.files[0].start_times(positions[:1])[0]),
         title=f"{title} (the prediction is drawn after the global match)",
+    )
+
+
+def draw_line(plan: DemultiplePlan, fit: LineFit | None, primaries: TraceFile) -> Figure:
+    """Draw the middle gather and a near trace of each, before and after `demultiple`."""
+    route, data = plan.route, plan.work.data
+    gathers = [section for gather in plan.work.gathers for section in gather.sections()]
+    drawn = gathers[:: -(-len(gathers) // _WIDEST)]
+    middle, nearest = gathers[len(gathers) // 2], []
+    for gather in (middle, *drawn):
+        positions = gather.positions[0]
+        offsets = route.geometry.offsets[positions]
+        near = positions[np.argsort(np.abs(offsets), kind="stable")[:8]]
+        nearest.append(near[data.read(near).any(-1).argmax()])
+        if gather is middle:
+            side = -1 if offsets.sum() < 0 else 1
+            traces = positions[np.argsort(side * offsets, kind="stable")]
+    record, after = route.record, replace(route.record, file=primaries)
+    sections = {middle.label: traces, "Nearest traces": np.array(nearest[1:])}
+    if len(gathers) < _NARROWEST:
+        del sections["Nearest traces"]
+    pairs = {name: (record.read(at), after.read(at)) for name, at in sections.items()}
+    return line_check(
+        pairs,
+        record.interval,
+        None if fit is None or fit.doubt else fit.wavelet,
+        title=f"{data.path.name}{f': left as it is, as {fit.doubt}' if fit and fit.doubt else ''}",
     )

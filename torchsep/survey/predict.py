@@ -68,5 +68,5 @@ def _each_gather(
                 multiples[live] = after_onset(raw, interval, onset)
         except InputError as error:
             raise InputError(f"{record.file.path}, {label}: {error}") from error
-        record.write(writer, positions, multiples)
+        writer.write(positions, record.restore(positions, multiples))
         yield onset

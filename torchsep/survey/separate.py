@@ -1,28 +1,16 @@
-"""Separate all the gathers of a plan, so that nothing is lost if the run is stopped."""
+"""Separate all the gathers of a plan, with the predictions that it pairs them with."""
 
-import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from torchsep.errors import InputError
-from torchsep.io import TraceFile, TraceWriter
-from torchsep.io.output import PathName, check_suffix
-from torchsep.survey.execution import cluster
-from torchsep.survey.execution.identity import check_resumable, digest, identify
-from torchsep.survey.execution.pieces import Job, Outcome, Separator
-from torchsep.survey.execution.store import Store
-from torchsep.survey.execution.summary import Summary, is_record, summarise, write_record
-from torchsep.survey.execution.workspace import Workspace, beside
+from torchsep.io import TraceFile
+from torchsep.io.output import PathName
+from torchsep.survey.execution.pieces import Job, Separator
+from torchsep.survey.execution.run import Request, run
+from torchsep.survey.execution.summary import Summary
 from torchsep.survey.planning.plan import Plan
 from torchsep.survey.planning.resources import Resources
-
-
-def record_path(output: PathName) -> Path:
-    """Name the JSON record of the run that writes `output`."""
-    return beside(Path(output), ".json")
 
 
 def separate_survey(
@@ -52,71 +40,9 @@ def separate_survey(
         extras: More outputs, each made at the end from the primaries and the path to write.
         progress: Called with the finished and the total pieces, at the start and after each.
     """
-    started, resources, extras = time.monotonic(), resources or Resources(), extras or {}
-    files, record = (plan.data, *plan.predictions), record_path(primaries)
-    outputs = [Path(path) for path in (primaries, multiples) if path is not None]
-    for output in outputs:
-        check_suffix(output, plan.data)
-    tilings = [resources.tiling(gather) for gather in plan.gathers]
-    total = sum(map(len, tilings))
-    job = Job(method, str(resources.device), resources.threads, multiples is not None)
-    settings = {"device": job.device, "threads": job.threads, "multiples": job.keeps_multiples}
-    workspace = Workspace(
-        [*outputs, *extras, record],
-        [file.path for file in files],
-        overwrite,
-        replaceable=[record] if is_record(record) else [],
+    resources = resources or Resources()
+    request = Request(
+        primaries, multiples, resources, resume, overwrite, options or {}, extras or {}, progress
     )
-
-    with workspace.held(resume), ExitStack() as stack:
-        stamps = [_stamp(file) for file in files]
-        identity = identify(plan, tilings, method, {**(options or {}), **settings})
-        earlier = workspace.earlier
-        changes = [] if earlier is None else check_resumable(earlier, identity, plan)
-        is_serial = resources.workers is None and resources.scheduler is None
-        client = None if is_serial else cluster.connect(resources, stack)
-
-        workspace.begin(identity)
-        writers = [TraceWriter(workspace.drafts[path], plan.data, keep=True) for path in outputs]
-        store = Store(plan, tilings, workspace, writers)
-        resumed, pieces = store.count(), store.pieces(job)
-        outcomes = map(job, pieces) if is_serial else cluster.outcomes(client, job, pieces)
-        try:
-            _collect(outcomes, store, total, progress or (lambda *_: None))
-            _check_untouched(files, stamps, identity["inputs"])
-        except InputError as error:
-            if not isinstance(error, cluster.ClusterError):
-                workspace.discard()  # the same inputs and options would only fail again
-            raise
-
-        for path, make in extras.items():
-            make(writers[0].written, workspace.drafts[path])
-        summary = summarise(plan, store.norms, total, resumed, time.monotonic() - started)
-        summary = replace(summary, changed_since_stopped=changes if resumed else [])
-        write_record(workspace.drafts[record], plan, identity, summary)
-        workspace.publish()
-    return summary
-
-
-def _collect(
-    outcomes: Iterable[Outcome], store: Store, total: int, progress: Callable[[int, int], None]
-) -> None:
-    progress(done := store.count(), total)
-    for count, outcome in enumerate(outcomes, done + 1):
-        store.put(outcome)
-        progress(count, total)
-
-
-def _stamp(file: TraceFile) -> tuple[int, ...]:
-    status = file.path.stat()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
-def _check_untouched(
-    files: Sequence[TraceFile], stamps: Sequence[tuple[int, ...]], digests: Sequence[str]
-) -> None:
-    for file, stamp, before in zip(files, stamps, digests, strict=True):
-        if _stamp(file) != stamp and digest(file) != before:
-            raise InputError(
-                f"{file.path} changed during the run. Run again when nothing is writing to it."
-            )
+    tilings = [resources.tiling(gather) for gather in plan.gathers]
+    return run(plan, tilings, Job.of(method, resources, multiples is not None), request)

@@ -30,7 +30,7 @@ def streamer_line(
     minimum_phase: bool = False,
     water: float | None = None,
 ) -> StreamerLine:
-    """Shoot a line by finite differences under a true free surface, and again without its multiples.
+    """Shoot a line by finite differences under a true free surface, with and without multiples.
 
     Nothing in it comes from the feedback equation. The earth has variable density, folded and
     faulted beds, and lenses that diffract. The source has two bubbles. Source and receivers lie one

@@ -8,9 +8,10 @@ from torch import Tensor, nn
 
 from torchsep.arrays import Array, like
 from torchsep.errors import check_flag, check_ndim
-from torchsep.methods.core.problem import Arrays, Problem, as_problem, as_tensors
+from torchsep.methods.core.problem import Arrays, Problem, as_problem, as_tensors, moved
 from torchsep.methods.core.result import Estimate, Separation
-from torchsep.methods.fitting.matching import global_match
+from torchsep.methods.fitting.delays import wavelet_delay
+from torchsep.methods.fitting.matching import TAPS, global_match
 from torchsep.operators.vectors import trailing
 
 
@@ -39,10 +40,11 @@ class Method(nn.Module):
 
     def prepare(self, problem: Problem) -> Problem:
         """Match the predictions to the data, and mute them like it."""
-        predictions = problem.predictions
         if self.match:
-            predictions, _ = global_match(problem.data, predictions, problem.live)
-        return replace(problem, predictions=predictions * problem.live[:, None])
+            problem = moved(problem, wavelet_delay(problem.data, problem.predictions, TAPS))
+            matched, _ = global_match(problem.data, problem.predictions, problem.live)
+            problem = replace(problem, predictions=matched)
+        return replace(problem, predictions=problem.predictions * problem.live[:, None])
 
     def forward(self, data: Array, prediction: Arrays, *, ndim: int | None = None) -> Separation:
         """Separate `data`. `prediction` is one array of its shape or a list of them."""
@@ -54,8 +56,8 @@ class Method(nn.Module):
             estimate = self.estimate(problem)
             parts = [like(data, part, dtype=True) for part in _parts(gathers, problem, estimate)]
         batch = gathers.shape[:-ndim]
-        history, filters = _unflatten([estimate.history, estimate.filters], batch)
-        return Separation(parts[0], parts[1], parts[2], history, estimate.reason, filters)
+        history, *fitted = _unflatten([estimate.history, estimate.filters, problem.delays], batch)
+        return Separation(parts[0], parts[1], parts[2], history, estimate.reason, *fitted)
 
 
 def _parts(data: Tensor, problem: Problem, estimate: Estimate) -> tuple[Tensor, Tensor, Tensor]:

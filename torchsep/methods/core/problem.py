@@ -1,13 +1,14 @@
 """From the user's arrays to the one form that every method works on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
 from torchsep.arrays import Array, as_samples
 from torchsep.errors import InputError
+from torchsep.methods.fitting.delays import delayed
 from torchsep.operators.vectors import norm, trailing
 
 Arrays = Array | Sequence[Array]
@@ -40,6 +41,12 @@ class Problem:
     def ndim(self) -> int:
         """2 for gathers, 3 for volumes."""
         return self.data.ndim - 1
+
+
+def moved(problem: Problem, delays: Tensor) -> Problem:
+    """Return the problem with its predictions later by `(batch, count)` samples."""
+    total = delays if problem.delays is None else problem.delays + delays
+    return replace(problem, predictions=delayed(problem.predictions, delays), delays=total)
 
 
 def as_tensors(data: Array, prediction: Arrays, ndim: int) -> tuple[Tensor, Tensor]:

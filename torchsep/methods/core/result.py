@@ -24,6 +24,8 @@ class Separation(Generic[SameKind]):
             data scaled to unit RMS. Empty if the method does not iterate.
         reason: Why the solver stopped.
         filters: What a matching method fitted, as its class describes; otherwise None.
+        delays: `(*batch, predictions)`: the whole samples by which each prediction was moved later
+            before it was matched. None if they were taken as they came.
     """
 
     primaries: SameKind
@@ -32,6 +34,7 @@ class Separation(Generic[SameKind]):
     history: History
     reason: Stop
     filters: Filters | None = None
+    delays: Tensor | None = None
 
     def __repr__(self) -> str:
         return f"Separation(shape={tuple(self.primaries.shape)}, reason={self.reason.value!r})"

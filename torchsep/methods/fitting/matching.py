@@ -7,7 +7,6 @@ from torch.nn import functional
 
 from torchsep.operators.padding import fast_length
 from torchsep.operators.small_systems import precise, solve_small
-from torchsep.operators.vectors import trailing
 
 TAPS = 31
 DAMPING = 1e-4
@@ -87,25 +86,3 @@ def _overhang(traces: Tensor, reach: int) -> Tensor | float:
     rows = torch.stack([ends[:, :, start : start + reach] for start in range(2 * reach, -1, -1)], 2)
     rows = rows.flatten(3).flatten(1, 2)
     return rows @ rows.mT
-
-
-def bulk_shift(data: Tensor, predictions: Tensor, reach: int) -> tuple[Tensor, Tensor]:
-    """Delay each prediction to its strongest correlation with the data, of either sign.
-
-    Returns the moved predictions and the delays, `(batch, count)` samples of at most `reach`.
-    """
-    samples = data.shape[-1]
-    reach = min(reach, samples - 1)
-    if reach == 0:
-        return predictions, data.new_zeros(predictions.shape[:2], dtype=torch.int64)
-    with torch.no_grad():
-        length = fast_length(samples + reach)
-        balanced = torch.stack([x * inverse_envelope(x) for x in (data, *predictions.unbind(1))], 1)
-        spectra = torch.fft.rfft(balanced.flatten(2, -2), length)
-        correlation = torch.fft.irfft((spectra[:, 1:].conj() * spectra[:, :1]).sum(2), length)
-        lags = torch.arange(-reach, reach + 1, device=data.device)
-        peak, best = correlation[..., lags].abs().max(-1)
-        shift = lags[best] * (peak > 0)
-    source = torch.arange(samples, device=data.device) + reach - trailing(shift, data.ndim - 1)
-    moved = functional.pad(predictions, (reach, reach)).gather(-1, source.expand_as(predictions))
-    return moved, shift

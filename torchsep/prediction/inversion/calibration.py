@@ -8,8 +8,9 @@ import torch
 from torch import Tensor
 
 from torchsep.operators.vectors import power
+from torchsep.prediction.inversion import doubts
 from torchsep.prediction.inversion.delay import find_delay
-from torchsep.prediction.inversion.passes import Sample, fit_surface
+from torchsep.prediction.inversion.passes import Sample, first_pass, later_passes
 from torchsep.prediction.inversion.stretch import Stretch
 from torchsep.prediction.inversion.surface import Surface
 from torchsep.prediction.reconstruction import water, windows
@@ -18,8 +19,6 @@ from torchsep.prediction.reconstruction.recording import Recording
 PASSES = 8
 """The most that are taken by default."""
 
-_CHANCE = 0.06  # a filter fitted to data with no multiples explains less than this
-_GAINED = -0.5  # with less spreading than this, the data has had gain applied
 _LATEST = 0.2  # seconds from the shot to the wavelet's peak
 _LEAD, _TAIL = 0.09, 0.22  # seconds that the filter reaches before that peak, and after
 _STATIONS = 160  # of the spread, and of each stretch, that are fitted
@@ -87,17 +86,24 @@ def calibrate(recording: Recording, passes: int) -> Calibration:
         surface = Surface(like.new_ones(1), like.new_zeros(1), _USUAL_SHAPE, velocity)
         raw = [sample.multiples(surface, once=True) for sample in samples]
         pairs = [(s.data * s.misfit.trust, each) for s, each in zip(samples, raw, strict=True)]
-        delay = find_delay(pairs, step, latest)
+        delay = find_delay(pairs, step, delay, latest)
         if abs(delay - recording.delay) < 0.02:
             break
 
     # In shallow water, a filter that reaches far ahead cancels the primaries under the sea floor.
-    first = -delay - min(_LEAD, floor / 4)
-    lags = step * torch.arange(round(first / step), round((_TAIL - delay) / step)).to(like)
+    earliest = -delay - min(_LEAD, floor / 4)
+    lags = step * torch.arange(round(earliest / step), round((_TAIL - delay) / step)).to(like)
     surface = replace(surface, taps=torch.zeros_like(lags), lags=lags)
-    surface, explained = fit_surface(samples, raw, surface, passes)
+    surface, first = first_pass(samples, raw, surface)
+    doubt, explained = (
+        doubts.of_amplitudes(samples) or doubts.of_first_pass(samples, first),
+        [first],
+    )
+    if doubt is None and passes > 1:
+        surface, later = later_passes(samples, surface, passes - 1)
+        doubt, explained = doubts.of_surface(surface), [first, *later]
     fit = LineFit(
-        doubt=_doubt(surface, explained[-1]),
+        doubt=doubt,
         explained=tuple(explained),
         delay=delay,
         sea_floor=floor,
@@ -110,20 +116,6 @@ def calibrate(recording: Recording, passes: int) -> Calibration:
     )
     surface = replace(surface, taps=surface.taps.cpu(), lags=surface.lags.cpu())
     return Calibration(recording, fit, None if fit.doubt else surface)
-
-
-def _doubt(surface: Surface, explained: float) -> str | None:
-    if not explained >= _CHANCE:
-        return (
-            f"the prediction explains only {max(explained, 0):.0%} of the data. It may have no "
-            "surface multiples, or have had gain or NMO applied, or its geometry may be wrong"
-        )
-    if surface.spreading < _GAINED:
-        return (
-            f"the data fits only when it is divided by t^{-surface.spreading:.1f}, so it has had "
-            "gain applied. Remove the gain"
-        )
-    return None
 
 
 def _wavelet(surface: Surface, data: Tensor, step: float, interval: float) -> np.ndarray:

@@ -11,10 +11,13 @@ from torchsep.prediction.inversion.misfit import local_mean
 _FINER = 4
 
 
-def find_delay(pairs: Sequence[tuple[Tensor, Tensor]], step: float, latest: float) -> float:
+def find_delay(
+    pairs: Sequence[tuple[Tensor, Tensor]], step: float, guess: float, latest: float
+) -> float:
     """Return the seconds by which predictions follow their data, whatever their phase.
 
-    Each pair is data and a prediction, `(shots, channels, steps)`.
+    Each pair is data and a prediction, `(shots, channels, steps)`. A delay far from the `guess`
+    must correlate half again as well.
     """
     length, total = 2 * fast_length(pairs[0][0].shape[-1]), torch.zeros(())
     for data, prediction in pairs:
@@ -26,7 +29,8 @@ def find_delay(pairs: Sequence[tuple[Tensor, Tensor]], step: float, latest: floa
     whitened = total / (total.abs() + 0.1 * total.abs().max() + 1e-30).sqrt()
     envelope = torch.fft.ifft(pad_to(whitened, [_FINER * length])).abs().cpu()
     lags = torch.arange(round(-0.02 * _FINER / step), round(_FINER * latest / step) + 1)
-    return step / _FINER * int(lags[envelope[lags].argmax()])
+    near = (step / _FINER * lags - guess).abs() < 0.03
+    return step / _FINER * int(lags[(envelope[lags] * (1 + near / 2)).argmax()])
 
 
 def _balanced(traces: Tensor) -> Tensor:

@@ -1,13 +1,14 @@
 """A line's multiples, a stretch of shots at a time, so that memory follows the spread."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from torchsep.operators.padding import pad_to
 from torchsep.prediction.inversion.calibration import Calibration
 from torchsep.prediction.inversion.closed_loop import close_loop
 from torchsep.prediction.inversion.stretch import Stretch, margins
@@ -48,60 +49,50 @@ def expected_bytes(recording: Recording, length: int) -> int:
     return round(4 * steps * (wavefield + results))
 
 
-@dataclass(frozen=True, eq=False)
-class Elimination:
-    """What is done to every stretch of a line.
+def around(calibration: Calibration, shots: slice) -> tuple[Calibration, slice]:
+    """Return the calibration of just the part of the line that `shots` need, and them in it."""
+    recording, needed = calibration.recording, shots
+    if (sources := recording.shots.sources) is not None:
+        behind, ahead, _ = margins(recording)
+        reach = recording.spacing * np.array([-behind, ahead + 2])
+        first, last = np.searchsorted(sources, sources[[shots.start, shots.stop - 1]] + reach)
+        spare = SHOTS // 2 + 2 * cleaning.NEIGHBOURS
+        needed = slice(max(int(first) - spare, 0), int(last) + spare)
+    own = slice(shots.start - needed.start, shots.stop - needed.start)
+    return replace(calibration, recording=recording.part(needed)), own
 
-    Attributes:
-        method: The last, local subtraction, if there is one.
-        closed_loop: Whether to invert for what was not recorded.
+
+def eliminate(
+    calibration: Calibration, shots: slice, method: Subtract | None, *, closed_loop: bool = True
+) -> tuple[Tensor, Tensor]:
+    """Return the multiples of `shots` after the local `method`, and before it.
+
+    Both are `(shots, channels, samples)`, and zero if the calibration is in doubt.
     """
+    recording, numbers = calibration.recording, np.arange(shots.start, shots.stop)
+    if calibration.surface is None or not np.isin(numbers, recording.live).any():
+        nothing = 0 * recording.shots.read(numbers)
+        return nothing, nothing
+    once = len(calibration.fit.explained) == 1
+    records, unshot = _predict(Stretch(recording, numbers), calibration.surface, once, closed_loop)
+    multiples, predictions = [], []
+    for row, number in enumerate(numbers):
+        data, strength = recording.quiet(numbers[row : row + 1])[0], recording.strengths[number]
+        found = prediction = records[row] * (data != 0)
+        if method is not None:
+            channels = slice(int(np.isfinite(recording.shots.offsets[number]).sum()))
+            own = data[channels], prediction[channels], unshot[row, channels]
+            found = pad_to(subtract_locally(method, *own, recording.shots.interval), data.shape)
+        multiples.append(found * strength)
+        predictions.append(prediction * strength)
+    return torch.stack(multiples), torch.stack(predictions)
 
-    calibration: Calibration
-    method: Subtract | None
-    closed_loop: bool = True
 
-    def around(self, shots: slice) -> tuple["Elimination", slice]:
-        """Return the same for the part of the line that `shots` need, and their place in it."""
-        recording, needed = self.calibration.recording, shots
-        if (sources := recording.shots.sources) is not None:
-            behind, ahead, _ = margins(recording)
-            ends = sources[[shots.start, shots.stop - 1]] + recording.spacing * np.array(
-                [-behind, ahead + 2]
-            )
-            first, last = np.searchsorted(sources, ends).tolist()
-            spare = SHOTS // 2 + 2 * cleaning.NEIGHBOURS
-            needed = slice(max(first - spare, 0), last + spare)
-        calibration = replace(self.calibration, recording=recording.part(needed))
-        own = slice(shots.start - needed.start, shots.stop - needed.start)
-        return replace(self, calibration=calibration), own
-
-    def multiples(self, shots: slice) -> tuple[Tensor, Tensor]:
-        """Return the multiples of `shots`, and their prediction: `(shots, channels, samples)`."""
-        recording, numbers = self.calibration.recording, np.arange(shots.start, shots.stop)
-        surface = self.calibration.surface
-        if surface is None or not np.isin(numbers, recording.live).any():
-            nothing = 0 * recording.shots.read(numbers)
-            return nothing, nothing
-        prediction, unshot = self._predict(surface, numbers)
-        multiples, interval = [], recording.shots.interval
-        for row, number in enumerate(numbers):
-            data = recording.quiet(numbers[row : row + 1])[0]
-            prediction[row] *= data != 0
-            found = prediction[row].clone()
-            if self.method is not None:
-                present = int(np.isfinite(recording.shots.offsets[number]).sum())
-                own = data[:present], prediction[row, :present].clone(), unshot[row, :present]
-                found[:present] = subtract_locally(self.method, *own, interval)
-            multiples.append(found)
-        strengths = torch.from_numpy(recording.strengths[numbers, None, None]).to(prediction)
-        return torch.stack(multiples) * strengths, prediction * strengths
-
-    def _predict(self, surface: Surface, numbers: np.ndarray) -> tuple[Tensor, Tensor]:
-        recording = self.calibration.recording
-        stretch, once = Stretch(recording, numbers), len(self.calibration.fit.explained) == 1
-        amend = close_loop(stretch, surface) if self.closed_loop and not once else None
-        spectra = stretch.multiples(surface, amend, once=once)
-        times = recording.shots.interval * torch.arange(recording.shots.samples).to(stretch.times)
-        records = stretch.traces(spectra, surface.spreading, fine=True)[..., : len(times)]
-        return records * stretch.onset(times - recording.delay), stretch.unshot()
+def _predict(
+    stretch: Stretch, surface: Surface, once: bool, closed_loop: bool
+) -> tuple[Tensor, Tensor]:
+    amend = close_loop(stretch, surface) if closed_loop and not once else None
+    spectra, shots = stretch.multiples(surface, amend, once=once), stretch.recording.shots
+    times = shots.interval * torch.arange(shots.samples).to(stretch.times) - stretch.recording.delay
+    records = stretch.traces(spectra, surface.spreading, fine=True)[..., : shots.samples]
+    return records * stretch.onset(times), stretch.unshot()

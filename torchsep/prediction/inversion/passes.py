@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchsep.operators.padding import pad_to
 from torchsep.operators.small_systems import precise
 from torchsep.prediction.inversion.misfit import Misfit
 from torchsep.prediction.inversion.stretch import Stretch
@@ -21,7 +22,7 @@ _UNITS = np.array([60.0, 60.0, 0.3, 0.3])  # of `Surface.shape`: no step is long
 _LIMITS = np.array([(0.0, 30.0**2), (0.0, 30.0**2), (-1.0, 1.5), (-2.0, 1.0)]).T
 _NUDGE = 0.05  # of a unit, for a derivative
 _DAMPING = 1e-4
-_GHOSTED = 0.01  # the pull of the obliquity towards 1, which deep tows trade against depth
+_PRIOR = np.array([0.0, 0.0, 20.0, 20.0])  # what a surprise in the shape costs, in values fitted
 _HELPS = 0.002  # the least fall of the misfit that is worth another pass
 
 
@@ -33,6 +34,17 @@ class Sample:
         self.onset = stretch.onset(stretch.times)
         trust = self.onset * (1 - stretch.unshot()[..., None]).clamp_min(0.3) ** 3
         self.misfit = Misfit(self.data, stretch.times, trust)
+
+    def independent(self) -> float:
+        """Return about how many independent values the misfit rests on.
+
+        Events stay alike for a period in time, 200 m of offset, and 300 m of line.
+        """
+        recording, numbers = self.stretch.recording, self.stretch.numbers
+        sources = recording.shots.sources
+        places = 1.0 if sources is None else 1 + np.ptp(sources[numbers]) / 300
+        periods = 0.4 * recording.top * self.stretch.sampling.step * float(self.misfit.count)
+        return periods * recording.shots.spacing / 200 * min(places / len(numbers), 1)
 
     def multiples(self, surface: Surface, *, once: bool = False) -> Tensor:
         """Return the padded records of the multiples."""
@@ -69,50 +81,66 @@ class Sample:
         return torch.stack(products).sum(0)
 
 
-def fit_surface(
-    samples: Sequence[Sample], raw: Sequence[Tensor], surface: Surface, passes: int
-) -> tuple[Surface, list[float]]:
-    """Return the best surface, and the share of the data that each pass that helped explains.
+def first_pass(
+    samples: Sequence[Sample], raw: Sequence[Tensor], surface: Surface
+) -> tuple[Surface, float]:
+    """Return the surface with its first filter, and the share of the data that this explains.
 
     `surface` has its lags and no filter yet, and `raw` are the samples' multiples without one.
     """
     pairs = zip(samples, raw, strict=True)
     systems = [sample.normal_equations(sample.data, [field], surface) for sample, field in pairs]
-    best = surface = _moved(surface, _solve(systems, surface))
-    start = np.mean([float(sample.misfit(sample.data)) for sample in samples])
-    left = [sample.primaries(sample.multiples(surface, once=True)) for sample in samples]
-    misfits = [np.mean([float(s.misfit(each)) for s, each in zip(samples, left, strict=True)])]
-    change, size = None, 1.0
-    for _ in range(passes - 1):
-        values, systems = map(list, zip(*(s.linearise(surface) for s in samples), strict=True))
-        misfit = np.mean(values) + _GHOSTED * (surface.obliquity - 1) ** 2
-        if change is None or misfit < misfits[-1]:
+    surface = _moved(surface, _solve(systems, surface, _PRIOR))
+    misfits = [s.misfit(s.primaries(s.multiples(surface, once=True))) for s in samples]
+    return surface, _explained(samples, float(torch.stack(misfits).mean()))
+
+
+def later_passes(
+    samples: Sequence[Sample], surface: Surface, passes: int
+) -> tuple[Surface, list[float]]:
+    """Return the best surface, and the share of the data explained by each pass that helped."""
+    prior = _PRIOR / max(sum(sample.independent() for sample in samples), 1)
+    best, misfits, change, size = surface, [math.inf], torch.zeros(0), 1.0
+    for _ in range(passes):
+        values, systems = zip(*(sample.linearise(surface) for sample in samples), strict=True)
+        misfit = float(np.mean(values) + prior @ _surprise(surface) ** 2)
+        if misfit < misfits[-1]:
             best, size = surface, 1.0
             misfits.append(misfit)
-            if not math.isfinite(misfit) or (change is not None and misfits[-2] - misfit < _HELPS):
+            if misfits[-2] - misfit < _HELPS:
                 break
-            change = _solve(systems, surface)
-        elif (size := size / 3) < 0.1:
+            change = _solve(systems, surface, prior)
+        elif (size := size / 3) < 0.1 or not len(change):
             break
         surface = _moved(best, size * change)
-    return best, [1 - math.exp(min(float(misfit - start), 50)) for misfit in misfits]
+    return best, [_explained(samples, misfit) for misfit in misfits[1:]]
 
 
-def _solve(systems: Sequence[Tensor], surface: Surface) -> Tensor:
+def _explained(samples: Sequence[Sample], misfit: float) -> float:
+    before = np.mean([float(sample.misfit(sample.data)) for sample in samples])
+    return 1 - math.exp(min(misfit - float(before), 50))
+
+
+def _surprise(surface: Surface) -> np.ndarray:
+    """Return how far the shape is from two ghosts, and the spreading of a line or a point."""
+    spreading = surface.spreading - min(max(surface.spreading, 0), 0.5)
+    return np.array([0, 0, surface.obliquity - 1, spreading])
+
+
+def _solve(systems: Sequence[Tensor], surface: Surface, prior: np.ndarray) -> Tensor:
     """Return the damped least-squares change of the taps and, in its units, of the shape."""
     system, taps = torch.stack(list(systems)).mean(0).cpu().double(), len(surface.taps)
     gram, right = system[:-1, :-1], system[:-1, -1].clone()
     ridge = torch.full_like(right, _DAMPING)
     ridge[:taps] = _DAMPING * gram.diagonal()[:taps].mean() + 1e-30
-    if len(right) == taps:
-        return torch.cat([torch.linalg.solve(gram + ridge.diag(), right), right.new_zeros(4)])
-    ridge[taps + 2] += _GHOSTED * _UNITS[2] ** 2
-    right[taps + 2] -= _GHOSTED * _UNITS[2] * (surface.obliquity - 1)
-    while (
-        far := (change := torch.linalg.solve(gram + ridge.diag(), right))[taps:].abs() > 1
-    ).any():
+    if len(right) > taps:
+        ridge[taps:] += torch.from_numpy(prior * _UNITS**2)
+        right[taps:] -= torch.from_numpy(prior * _UNITS * _surprise(surface))
+    while True:
+        change = torch.linalg.solve(gram + ridge.diag(), right)
+        if not (far := change[taps:].abs() > 1).any():
+            return pad_to(change, [taps + len(_UNITS)])
         ridge[taps:][far] *= 2
-    return change
 
 
 def _moved(surface: Surface, change: Tensor) -> Surface:

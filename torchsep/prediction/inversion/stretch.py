@@ -122,6 +122,12 @@ class Stretch:
         times = step * torch.arange(regular.shape[-1]).to(regular) - self.recording.delay
         return torch.stack(shots) / line_source_gain(times, spreading)
 
+    def near_traces(self) -> Tensor:
+        """Return the wavefield's nearest recorded traces under the shots, `(traces, steps)`."""
+        wavefield, nearest = self.wavefield, self.wavefield.recorded[:16]
+        stations = slice(wavefield.shot.start, wavefield.shot.stop)
+        return wavefield.traces[nearest.start : nearest.stop, stations].flatten(0, 1)
+
     def onset(self, times: Tensor) -> Tensor:
         """Return a mute for the shots, which is zero before any multiple can arrive."""
         return self._after(self._floors + self.floors.min(), self.numbers, times)

@@ -110,7 +110,7 @@ def pick_sea_floor(
         _envelope(x.detach().take_along_dim(nearest[..., None], 1)) for x in (traces, direct)
     )
     steps = torch.arange(size.shape[-1], device=size.device)
-    size = size * (size > rival) * steps.sqrt()
+    size = size * (size > rival)
     first = (size >= _STRONG * size.amax(-1, keepdim=True)).int().argmax(-1, keepdim=True)
     rising = (steps >= first) & (steps <= first + 0.6 * _RISE / interval)
     distances = distances.gather(1, nearest)

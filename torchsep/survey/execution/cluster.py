@@ -99,7 +99,7 @@ def outcomes(client: Any, job: Job, pieces: Iterator[Piece]) -> Iterator[Outcome
         except (OSError, RuntimeError, CancelledError) as error:
             raise _lost_scheduler() from error
         for piece in islice(pieces, max(0, room)):
-            task = partial(_work, job, _anchored(piece), __version__)
+            task = partial(_work, job.narrowed(piece), _anchored(piece), __version__)
             flying[client.submit(task, pure=False)] = piece
         if not flying:
             return

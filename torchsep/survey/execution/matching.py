@@ -36,7 +36,12 @@ def shared_filters(gather: Gather, method: Any, tile_shape: tuple[int, ...]) -> 
     data, predictions = gather.part(np.unravel_index(traces, gather.shape[:-1])).read()
 
     fit = method if isinstance(method, Global) else Global()
-    filters = fit(data, predictions, ndim=3).filters.cpu().numpy().astype(np.float64)
+    result = fit(data, predictions, ndim=3)
+    pairs, margin = (
+        zip(result.filters.tolist(), result.delays.tolist(), strict=True),
+        int(result.delays.abs().max()),
+    )
+    filters = np.stack([np.pad(taps, (margin + delay, margin - delay)) for taps, delay in pairs])
     gains = [norm(data) / size if (size := norm(part)) else 0.0 for part in predictions]
     return filters * np.array(gains)[:, None] if filters.any() else None
 

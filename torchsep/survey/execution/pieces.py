@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from torchsep.errors import InputError
 from torchsep.survey.execution.matching import norm, without_match
 from torchsep.survey.planning.plan import Gather, check_size
+from torchsep.survey.planning.resources import Resources
 
 if TYPE_CHECKING:
     import torch
@@ -96,12 +97,33 @@ class Job:
     threads: int
     keeps_multiples: bool
 
-    def __call__(self, piece: Piece) -> Outcome:
+    @classmethod
+    def of(cls, method: Separator, resources: Resources, keeps_multiples: bool, *more: Any) -> Self:
+        """Return the job for these resources. `more` are the attributes of a subclass."""
+        return cls(method, str(resources.device), resources.threads, keeps_multiples, *more)
+
+    def prepared(self) -> "Job":
+        """Return the job with whatever it must find out before its first piece."""
+        return self
+
+    def narrowed(self, piece: Piece) -> "Job":
+        """Return the job with no more than this piece needs, as it may be sent to a worker."""
+        return self
+
+    def findings(self) -> dict[str, Any]:
+        """Return further keys for the record."""
+        return {}
+
+    def on_device(self) -> Separator:
+        """Return the method, with its weights on the device."""
         import torch
 
-        method = self.method if piece.filters is None else without_match(self.method)
-        if isinstance(method, torch.nn.Module):
-            method.to(self.device)
+        if isinstance(self.method, torch.nn.Module):
+            self.method.to(self.device)
+        return self.method
+
+    def __call__(self, piece: Piece) -> Outcome:
+        method = self.on_device() if piece.filters is None else without_match(self.on_device())
         data, predictions = piece.read()
         with torch_threads(self.threads):
             parts = _separate(piece.gather, data, predictions, method, self.device)

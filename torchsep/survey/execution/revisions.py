@@ -20,6 +20,10 @@ CHANGES = (
         lambda method: method.get("class") == "Template" and method.get("match") is False,
         "with match=false, template no longer matches in its first pass",
     ),
+    Change(
+        lambda method: method.get("match") is not False,
+        "the global match now moves a prediction that is late or early by 8 to 80 samples",
+    ),
 )
 REVISION = 1 + len(CHANGES)
 

@@ -17,11 +17,15 @@ from torchsep.io import TraceWriter
 from torchsep.operators.padding import fast_length
 from torchsep.prediction.interpolation import at_offsets
 from torchsep.prediction.onset import after_onset, below_water
-from torchsep.prediction.stations import StationProduct
+from torchsep.prediction.reconstruction.near_offsets import USED
+from torchsep.prediction.stations import StationProduct, near_offsets
 from torchsep.survey.planning.line import Line
 from torchsep.survey.planning.record import Record
 
 _BLOCK = 2**20  # matrix entries in a block of frequencies
+_NEAR_STRETCH = 96  # stations whose near offsets are filled at a time, at least
+
+Onset = Callable[[Tensor, Tensor], float]
 
 
 def stream_line(
@@ -29,7 +33,7 @@ def stream_line(
     line: Line,
     writer: TraceWriter,
     velocity: float,
-    onset_of: Callable[[Tensor, Tensor], float],
+    onset_of: Onset,
 ) -> Iterator[float | None]:
     """Write the line's multiples. Yield None as each shot is read, and its onset as it is written.
 
@@ -42,19 +46,21 @@ def stream_line(
     folder = writer.path.parent  # the system's temporary folder may be small, or in memory
     with tempfile.TemporaryFile(dir=folder) as first, tempfile.TemporaryFile(dir=folder) as second:
         data, multiples = (_Spectra(file, length // 2 + 1, len(grid)) for file in (first, second))
-        for shot, (positions, offsets) in enumerate(zip(line.positions, line.offsets, strict=True)):
-            traces = record.read(positions)
-            regular = traces.new_zeros(len(grid), record.samples)
-            if (live := (traces != 0).any(-1).numpy()).any():
-                metres = torch.from_numpy(offsets * line.spacing)
-                onsets[shot] = onset_of(traces, metres)
-                traces = below_water(traces, metres, record.interval, onsets[shot], velocity)
-                inside = known[shot] = (spreads[shot, 0] <= grid) & (grid <= spreads[shot, 1])
-                regular[inside] = at_offsets(
-                    traces[live], offsets[live], grid[inside], record.interval, speed
-                )
-            data.write(shot, 0, torch.fft.rfft(regular, length).T)
-            yield None
+        for shots in _stretches(line.places, max(reach, _NEAR_STRETCH)):
+            near = _near_offsets(record, line, shots, velocity, onset_of)
+            for row, shot in enumerate(shots):
+                inside = (spreads[shot, 0] <= grid) & (grid <= spreads[shot, 1])
+                regular = torch.zeros(len(grid), record.samples)
+                traces, offsets, onsets[shot] = _read(record, line, shot, velocity, onset_of)
+                if len(traces):
+                    known[shot] = inside
+                    regular[inside] = at_offsets(
+                        traces, offsets, grid[inside], record.interval, speed
+                    )
+                    for offset, section in near.items():
+                        regular[offset - grid[0]] = section[row]
+                data.write(shot, 0, torch.fft.rfft(regular, length).T)
+                yield None
 
         for shots in _stretches(line.places, reach):
             _multiply(StationProduct(line.places, spreads, shots, known), data, multiples)
@@ -66,8 +72,44 @@ def stream_line(
                 nearby = onsets[np.abs(line.places - line.places[shot]) <= reach]
                 onset = float(np.nan_to_num(nearby.min(), posinf=0))
                 traces = after_onset(traces, record.interval, onset)
-                record.write(writer, line.positions[shot], traces)
+                writer.write(line.positions[shot], record.restore(line.positions[shot], traces))
                 yield onset
+
+
+def _read(
+    record: Record,
+    line: Line,
+    shot: int,
+    velocity: float,
+    onset_of: Onset,
+    channels: int | None = None,
+) -> tuple[Tensor, np.ndarray, float]:
+    """Return a shot's nearest live traces without the direct wave, their offsets, and its onset."""
+    nearest = np.argsort(np.abs(line.offsets[shot]), kind="stable")[:channels]
+    traces = record.read(line.positions[shot][nearest])
+    live = traces.any(-1)
+    traces, offsets = traces[live], line.offsets[shot][nearest][live.numpy()]
+    if not len(traces):
+        return traces, offsets, np.inf
+    metres = torch.from_numpy(offsets * line.spacing)
+    onset = onset_of(traces, metres)
+    return below_water(traces, metres, record.interval, onset, velocity), offsets, onset
+
+
+def _near_offsets(
+    record: Record, line: Line, shots: np.ndarray, velocity: float, onset_of: Onset
+) -> dict[int, Tensor]:
+    """Return the traces of `shots` at each whole offset between a streamer and its source."""
+    gap = min(np.abs(line.offsets[shot]).min() for shot in shots)
+    ends = line.places[shots[[0, -1]]] + (gap + USED) * np.array([-1, 1])
+    used = np.flatnonzero((ends[0] <= line.places) & (line.places <= ends[1]))
+    traces, offsets, _ = zip(
+        *(_read(record, line, s, velocity, onset_of, USED) for s in used.tolist()), strict=True
+    )
+    own = shots - used[0]
+    return near_offsets(
+        traces, offsets, line.places[used], own, record.interval, velocity / line.spacing
+    )
 
 
 @dataclass(frozen=True)

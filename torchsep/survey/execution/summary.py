@@ -75,7 +75,9 @@ def summarise(
     )
 
 
-def write_record(path: Path, plan: Plan, identity: Entry, summary: Summary) -> None:
+def write_record(
+    path: Path, plan: Plan, identity: Entry, summary: Summary, findings: Entry
+) -> None:
     """Write what it takes to repeat the run, and what came of it."""
     files = zip((plan.data, *plan.predictions), identity["inputs"], strict=True)
     data, *predictions = ({"path": str(file.path), "sha256": digest} for file, digest in files)
@@ -86,6 +88,7 @@ def write_record(path: Path, plan: Plan, identity: Entry, summary: Summary) -> N
         "data": data,
         "predictions": predictions,
         "grouping": plan.grouping,
+        **findings,
         "summary": asdict(summary),
     }
     path.write_text(json.dumps(record, indent=2) + "\n", encoding="ascii")

@@ -80,7 +80,10 @@ def group_shots(geometry: Geometry, columns: Columns) -> Grouping | None:
         starts = np.flatnonzero(np.any([np.diff(key[order]) != 0 for key in keys], 0)) + 1
         if 2 * (len(starts) + 1) <= len(order):
             shots = np.split(order, starts)
-            labels = [f"the shot of trace {shot[0] + 1}" for shot in shots]
+            numbers = [columns["fldr"][shot[0]] for shot in shots]
+            labels = [f"fldr {number}" for number in numbers]
+            if len(set(numbers)) < len(numbers) or not any(numbers):
+                labels = [f"the shot of trace {shot[0] + 1}" for shot in shots]
             return Grouping(labels, shots, "by source position")
     return None
 

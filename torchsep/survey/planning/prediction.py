@@ -82,11 +82,14 @@ def plan_prediction(
         )
 
     line, by_midpoint = None, gathers.labels[0].startswith("cdp ")
+    is_chosen = model is None
     if model is None:
         model = "radon" if by_midpoint and _is_flat(record, geometry, gathers) else "srme"
     if model == "radon":
         description = "parabolic Radon, gather by gather"
-        if not _is_flat(record, geometry, gathers):
+        if is_chosen:
+            description += ", as they are midpoint gathers that NMO has made flat"
+        elif not _is_flat(record, geometry, gathers):
             description += "; note: the primaries do not look flat, and without NMO they are lost"
     else:
         if cut is not None:

@@ -7,21 +7,20 @@ import torch
 from torch import Tensor
 
 from torchsep.errors import InputError
-from torchsep.io import TraceFile, TraceWriter
+from torchsep.io import TraceFile
 
 _LONGEST = 2**14  # samples of delay, unless the traces are longer still
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """The traces of `file`, each moved later by its `delays` in samples, and divided by `peak`.
+    """The traces of `file`, each moved later by its delay, and divided by `peak`.
 
     So they start at the shot, and their products neither overflow nor underflow.
     """
 
     file: TraceFile
     interval: float
-    delays: np.ndarray
     peak: float
     samples: int
 
@@ -30,7 +29,7 @@ class Record:
         """Read the whole file once, which also finds a NaN before any work is done."""
         if not file.interval:
             raise InputError(f"{file.path} gives no sample interval. Set it in the headers.")
-        delays, peak = np.empty(file.traces, np.int32), 0.0
+        latest, peak = 0, 0.0
         for positions in file.chunks():
             starts = file.start_times(positions)
             for row in np.flatnonzero(abs(starts) > max(_LONGEST, file.samples) * file.interval):
@@ -38,20 +37,22 @@ class Record:
                     f"{file.path}: trace {positions[row] + 1} starts at {starts[row]:g} s, too far "
                     f"from the shot for samples of {file.interval * 1000:g} ms. Correct its delrt."
                 )
-            delays[positions] = np.rint(starts / file.interval)
+            latest = max(latest, int(np.rint(starts / file.interval).max()))
             peak = max(peak, float(np.abs(file.read(positions)).max()))
-        samples = file.samples + max(int(delays.max()), 0)
-        return cls(file, file.interval, delays, peak or 1.0, samples)
+        return cls(file, file.interval, peak or 1.0, file.samples + latest)
 
     def read(self, positions: np.ndarray) -> Tensor:
         """Return float32 `(traces, samples)`."""
         values = self.file.read(positions).astype(np.float64) / self.peak
-        return torch.from_numpy(_shifted(values, self.delays[positions], self.samples)).float()
+        return torch.from_numpy(_shifted(values, self._delays(positions), self.samples)).float()
 
-    def write(self, writer: TraceWriter, positions: np.ndarray, traces: Tensor) -> None:
-        """Write traces like those that `read` returns, with the file's delays and units."""
-        values = _shifted(traces.double().numpy(), -self.delays[positions], self.file.samples)
-        writer.write(positions, values * self.peak)
+    def restore(self, positions: np.ndarray, traces: Tensor) -> np.ndarray:
+        """Give traces like those that `read` returns the file's delays and units."""
+        values = traces.cpu().double().numpy()
+        return _shifted(values, -self._delays(positions), self.file.samples) * self.peak
+
+    def _delays(self, positions: np.ndarray) -> np.ndarray:
+        return np.rint(self.file.start_times(positions) / self.interval).astype(int)
 
 
 def _shifted(traces: np.ndarray, delays: np.ndarray, samples: int) -> np.ndarray:

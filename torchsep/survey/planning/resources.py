@@ -8,7 +8,7 @@ from torchsep.errors import InputError, check_count
 from torchsep.survey.planning.plan import Gather
 from torchsep.survey.planning.tiles import Tiling
 
-_PROCESS_BYTES = 500_000_000  # Python, torch and the plan
+PROCESS_BYTES = 500_000_000  # Python, torch and the plan
 _SAMPLE_BYTES = 700  # about the heaviest method's, for a padded float32 sample and one prediction
 
 
@@ -33,7 +33,7 @@ class Resources:
     scheduler: str | None = None
 
     def __post_init__(self) -> None:
-        _as_bytes(self.memory)
+        as_bytes(self.memory)
         check_count("threads", self.threads)
         if self.workers is not None:
             check_count("workers", self.workers)
@@ -42,7 +42,7 @@ class Resources:
 
     def tiling(self, gather: Gather) -> Tiling:
         """Return tiles for `gather` that fit the budget: a single one, if it fits whole."""
-        tiling, budget = Tiling(gather.shape, (1,) * len(gather.shape)), _as_bytes(self.memory)
+        tiling, budget = Tiling(gather.shape, (1,) * len(gather.shape)), as_bytes(self.memory)
         while (needed := _expected_bytes(tiling.tile_shape, gather)) > budget:
             if (finer := tiling.finer()) is None:
                 raise InputError(
@@ -57,10 +57,11 @@ class Resources:
 def _expected_bytes(shape: tuple[int, ...], gather: Gather) -> int:
     padded = prod(side + max(16, side // 8) for side in shape)  # as the methods pad
     precision = max(file.sample_format.for_results().size for file in gather.files) // 4
-    return _PROCESS_BYTES + padded * _SAMPLE_BYTES * precision * len(gather.files) // 2
+    return PROCESS_BYTES + padded * _SAMPLE_BYTES * precision * len(gather.files) // 2
 
 
-def _as_bytes(size: str) -> int:
+def as_bytes(size: str) -> int:
+    """Return the bytes of a size such as "4GB"."""
     match = re.fullmatch(r"(\d{1,15}\.?\d*|\.\d+) *([kmgt])(i?)b?", str(size).strip().lower())
     if not match:
         raise InputError(f"memory is {size!r}. Give a size with its unit, such as 4GB or 800MB.")
