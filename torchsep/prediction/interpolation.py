@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 
 from torchsep.operators import NormalMoveout
+from torchsep.operators.vectors import trailing
 
 _SAME = 0.08  # of a spacing: places this close differ only by the rounding of their headers
 
@@ -23,6 +24,13 @@ def neighbours(known: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.nd
     rank = np.interp(wanted, places, np.arange(len(places)))
     sides = np.stack([np.floor(rank), np.ceil(rank)]).astype(int)
     return first[sides], np.stack([1 - rank % 1, rank % 1])
+
+
+def mixed(traces: Tensor, known: np.ndarray, wanted: np.ndarray) -> Tensor:
+    """Interpolate `(known, ...)` linearly to `(wanted, ...)`."""
+    sides, shares = neighbours(known, wanted)
+    later = trailing(torch.from_numpy(shares[1]).to(traces), traces.ndim - 1)
+    return torch.lerp(traces[sides[0]], traces[sides[1]], later)
 
 
 def at_offsets(

@@ -11,12 +11,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchsep.operators.seismic.resampling import lanczos
-from torchsep.prediction.interpolation import neighbours, snapped
+from torchsep.prediction.interpolation import at_offsets, mixed, neighbours, snapped
 from torchsep.prediction.onset import find_onset
 from torchsep.prediction.reconstruction.moveout import Flattening
-from torchsep.prediction.reconstruction.shots import Shots
-from torchsep.prediction.reconstruction.stations import on_stations
+from torchsep.prediction.reconstruction.near_offsets import USED, fill_gap
 
 
 def near_offsets(
@@ -36,24 +34,19 @@ def near_offsets(
     every = np.concatenate(offsets)
     if len(live) < 4 or every.min() * every.max() <= 0:
         return {}
-    side, samples = int(np.sign(every[0])), shots[live[0]].shape[-1]
-    sources, padded, traces = Shots.arrange(
-        places[live],
-        [offsets[shot] for shot in live],
-        [np.arange(len(shots[shot])) for shot in live],
+    side, gap = int(np.sign(every[0])), math.ceil(np.abs(every).min())
+    known = side * np.arange(gap, max(math.floor(np.abs(every).max()), gap) + 1)[:USED]
+    gathers = torch.stack(
+        [at_offsets(shots[s], offsets[s], known, interval, velocity) for s in live]
     )
-    assert sources is not None
-    order = np.array(live)[np.argsort(-side * places[live], kind="stable")]
-    gathers = torch.stack([shots[shot][row] for shot, row in zip(order, traces, strict=True)])
-    first = math.floor(sources[0] + padded[:, 0].min() / 2)
-    stations = math.ceil(sources[-1] - np.nanmax(padded) / 2) + 1 - first
+    along = -side * places  # the receivers are then behind their source
+    stations = np.arange(math.floor(along.min()) - gap, math.ceil(along.max()) + gap + 1)
     middle = live[len(live) // 2]
     floor = find_onset(shots[middle], offsets[middle], interval, velocity=velocity) / 2 + 0.05
-    flattening = Flattening(interval * np.arange(max(samples, 2)), floor, velocity)
-    wavefield = on_stations(gathers, sources - first, padded, stations, flattening)
-    mixture = lanczos(torch.from_numpy(snapped(-side * places[wanted] - first)), stations, 2)
-    gap = wavefield.traces[: min(wavefield.recorded.start, math.ceil(np.abs(every).min()))]
-    return {side * distance: mixture.to(gap) @ section for distance, section in enumerate(gap)}
+    flattening = Flattening(interval * np.arange(max(gathers.shape[-1], 2)), floor, velocity)
+    filled = fill_gap(mixed(gathers, along[live], stations).transpose(0, 1), gap, flattening)
+    filled = mixed(filled.transpose(0, 1), stations, snapped(along[wanted]))
+    return {side * distance: filled[:, distance] for distance in range(gap)}
 
 
 class StationProduct:

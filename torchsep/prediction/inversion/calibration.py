@@ -95,13 +95,11 @@ def calibrate(recording: Recording, passes: int) -> Calibration:
     lags = step * torch.arange(round(earliest / step), round((_TAIL - delay) / step)).to(like)
     surface = replace(surface, taps=torch.zeros_like(lags), lags=lags)
     surface, first = first_pass(samples, raw, surface)
-    doubt, explained = (
-        doubts.of_amplitudes(samples) or doubts.of_first_pass(samples, first),
-        [first],
-    )
+    doubt = doubts.of_moveout(samples) or doubts.of_amplitudes(samples)
+    doubt, explained = doubt or doubts.of_first_pass(samples, first), [first]
     if doubt is None and passes > 1:
         surface, later = later_passes(samples, surface, passes - 1)
-        doubt, explained = doubts.of_surface(surface), [first, *later]
+        doubt, explained = doubts.of_surface(surface, first), [first, *later]
     fit = LineFit(
         doubt=doubt,
         explained=tuple(explained),

@@ -55,17 +55,11 @@ def _windows(
     stretch: Stretch, sources: range, distances: int, offsets: tuple[int, int]
 ) -> Iterator[tuple[Feedback, slice, np.ndarray]]:
     """Yield a feedback for each run of `sources`, the stations it spans, and the run."""
-    traces, aperture = stretch.wavefield.traces, min(stretch.aperture, 40)
     count = math.ceil((sources[-1] - sources[0] + 1) / _WINDOW)
     for rows in np.array_split(np.array(sources), count):
         first = max(int(rows[0]) - distances, 0)
-        last = min(int(rows[-1]) + aperture + 1, traces.shape[1])
-        size, own = last - first, rows - first
-        if traces.shape[1] == 1:  # one station stands for all of a flat earth
-            size, own = distances + aperture, rows + distances
-        feedback = Feedback(
-            size, distances, stretch.recording.spacing, own, offsets, aperture, traces
-        )
+        last = min(int(rows[-1]) + stretch.aperture + 1, stretch.wavefield.traces.shape[1])
+        feedback = stretch.feedback_for(last - first, rows - first, distances, offsets)
         yield feedback, slice(first, last), rows
 
 

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from torchsep.operators.seismic.resampling import lanczos
 from torchsep.prediction.interpolation import snapped
-from torchsep.prediction.inversion.feedback import Feedback
+from torchsep.prediction.inversion.feedback import Feedback, FlatFeedback
 from torchsep.prediction.inversion.surface import Surface
 from torchsep.prediction.reconstruction import water
 from torchsep.prediction.reconstruction.line_start import follow_sea_floor
@@ -54,10 +54,9 @@ class Stretch:
         behind, ahead, self.aperture = margins(recording)
         if shots.sources is None:
             places, used, stations = np.zeros(len(shots)), numbers, 1
-            self._places = places[numbers] + behind
         else:
             places = behind + snapped((shots.sources - shots.sources[numbers[0]]) / spacing)
-            self._places, stations = places[numbers], math.ceil(places[numbers[-1]]) + ahead + 1
+            stations = math.ceil(places[numbers[-1]]) + ahead + 1
             first, last = np.searchsorted(places, [0, stations])
             used = np.arange(max(first - SHOTS // 2, 0), min(last + SHOTS // 2, len(shots)))
 
@@ -75,8 +74,7 @@ class Stretch:
         if shots.is_towed:
             follow_sea_floor(self.wavefield, self.flattening)
 
-        stations = math.ceil(self._places[-1]) + ahead + 1
-        mixture = lanczos(torch.from_numpy(self._places), stations, _SHOT_REACH)
+        mixture = lanczos(torch.from_numpy(places[numbers]), stations, _SHOT_REACH)
         rows = mixture.any(0).nonzero()[:, 0]
         grid = snapped(shots.offsets[numbers] / spacing)
         least = math.floor(np.nanmin(grid)) - _OFFSET_REACH
@@ -86,8 +84,21 @@ class Stretch:
             traces
         )
         distances = len(self.wavefield.traces)
-        self.feedback = Feedback(
-            stations, distances, spacing, rows.numpy(), (least, greatest), self.aperture, traces
+        self.feedback = self.feedback_for(stations, rows.numpy(), distances, (least, greatest))
+
+    def feedback_for(
+        self, stations: int, rows: np.ndarray, distances: int, offsets: tuple[int, int]
+    ) -> Feedback:
+        """Return the feedback equation on some of the wavefield's stations and distances."""
+        kind = FlatFeedback if self.recording.shots.sources is None else Feedback
+        return kind(
+            stations,
+            rows,
+            distances=distances,
+            spacing=self.recording.spacing,
+            offsets=offsets,
+            aperture=self.aperture,
+            like=self.times,
         )
 
     def operator(self, surface: Surface) -> Tensor:

@@ -22,7 +22,7 @@ from torch.nn import functional
 from torchsep.operators.small_systems import solve_small
 from torchsep.operators.tapers import ramp
 from torchsep.operators.vectors import power
-from torchsep.prediction.interpolation import neighbours
+from torchsep.prediction.interpolation import mixed
 from torchsep.prediction.reconstruction import windows
 
 SAMPLES = 32  # in a window of time
@@ -164,9 +164,7 @@ def interpolate(
     Each window holds `size` known places. Events are continued `beyond` the ends and into wide
     holes. Further out, the nearest traces are mixed linearly.
     """
-    sides, shares = (torch.from_numpy(a).to(traces.device) for a in neighbours(known, wanted))
-    shares = shares.to(traces.dtype)[..., None, None]
-    result = torch.lerp(traces[sides[0]], traces[sides[1]], shares[1])
+    result = mixed(traces, known, wanted)
     missing = ~np.isin(wanted, known)
     for run in _runs(known):
         ends = known[run[0]] - beyond, known[run[-1]] + beyond
