@@ -1,5 +1,6 @@
 """From a recorded line to its primaries, with nothing to tune."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Generic
 
@@ -14,7 +15,6 @@ from torchsep.methods.registry import as_method
 from torchsep.prediction.checks import as_traces
 from torchsep.prediction.inversion.calibration import PASSES, LineFit, calibrate
 from torchsep.prediction.inversion.elimination import around, eliminate, stretches, usual_length
-from torchsep.prediction.offsets import check_reach
 from torchsep.prediction.reconstruction.recording import Recording
 from torchsep.prediction.reconstruction.shots import Shots
 
@@ -77,23 +77,31 @@ def demultiple(
     passes, closed_loop = check_count("passes", passes), check_flag("closed_loop", closed_loop)
     if method is None and options:
         raise InputError(f"With no method, {', '.join(options)} would be ignored. Name a method.")
-    subtract = None if method is None else check_local(as_method(method, options))
+    methods = [] if method is None else [check_local(as_method(method, options))]
     tracked = torch.is_grad_enabled() and isinstance(data, Tensor)
     # The closed loop needs autograd, even if the caller does not.
     with torch.inference_mode(False), torch.set_grad_enabled(tracked):
         recorded = as_traces("data", data, ("channels", "samples"))
         recorded = recorded.clone() if recorded.is_inference() else recorded
-        shots = _shots(recorded, sources, offsets, interval, velocity)
-        recording = Recording.examine(shots)
-        calibration = calibrate(recording, passes)
-        found = [
-            torch.stack(eliminate(*around(calibration, each), subtract, closed_loop=closed_loop))
-            for each in stretches(recording, usual_length(recording))
-        ]
-        in_place = torch.cat(found, 1).flatten(1, 2)[:, np.argsort(shots.positions.ravel())]
-        multiples, prediction = in_place.unflatten(1, recorded.shape[:-1])
+        shots = as_shots(recorded, sources, offsets, interval, velocity)
+        found, fit = line_multiples(shots, methods, passes, closed_loop)
+        prediction, multiples = (found[row].view(recorded.shape) for row in (0, -1))
         parts = [like(data, x, dtype=True) for x in (recorded - multiples, multiples, prediction)]
-    return Demultiple(parts[0], parts[1], parts[2], calibration.fit)
+    return Demultiple(parts[0], parts[1], parts[2], fit)
+
+
+def line_multiples(
+    shots: Shots, methods: Sequence[Method], passes: int, closed_loop: bool
+) -> tuple[Tensor, LineFit]:
+    """Return `(1 + methods, traces, samples)`: one prediction, and what each method makes of it."""
+    recording = Recording.examine(shots)
+    calibration = calibrate(recording, passes)
+    found = [
+        eliminate(*around(calibration, each), methods, closed_loop=closed_loop)
+        for each in stretches(recording, usual_length(recording))
+    ]
+    order = np.argsort(shots.positions.ravel())
+    return torch.cat(found, 1).flatten(1, 2)[:, order], calibration.fit
 
 
 def check_local(method: Method) -> Method:
@@ -103,9 +111,10 @@ def check_local(method: Method) -> Method:
     return method
 
 
-def _shots(
-    data: Tensor, sources: Array | None, offsets: Array, interval: float, velocity: float
+def as_shots(
+    data: Tensor, sources: Array | None, offsets: Array, interval: float, velocity: float = 1500.0
 ) -> Shots:
+    """Check the arguments of `demultiple`, and put the shots in their order along the line."""
     if data.ndim > 3:
         raise InputError(f"data has shape {tuple(data.shape)}. Give (shots, channels, samples).")
     shape = (1, *data.shape[:-1])[-2:]
@@ -121,8 +130,7 @@ def _shots(
         samples=data.shape[-1],
         interval=check_positive("interval", interval),
         velocity=check_positive("velocity", velocity),
-    )
-    check_reach(max(shots.reach), shots.spacing)
+    ).checked()
     if places is not None and np.ptp(places) < max(shots.reach) / 2:
         raise InputError(
             f"The sources span {np.ptp(places):g} m, under half of the longest offset. Give them "

@@ -11,6 +11,7 @@ from torchsep.prediction.inversion.passes import Sample
 from torchsep.prediction.inversion.surface import Surface
 
 _CHANCE, _TAPS = 0.04, 7.0  # by chance a filter explains this share, and this many values
+_TOO_LITTLE = 0.4  # a share that even a good prediction may not explain
 _LEAST_DECAY = 0.25  # a power of time: spreading alone gives at least a half
 _LEAST_SPREADING, _SURE = -0.35, 0.15
 _REMEDY = "Give the shots as they were recorded"
@@ -68,8 +69,14 @@ def of_moveout(samples: Sequence[Sample]) -> str | None:
 
 def of_first_pass(samples: Sequence[Sample], explained: float) -> str | None:
     """A filter with few taps explains little of data that does not hold what was predicted."""
-    if explained >= _CHANCE + _TAPS / max(sum(sample.independent() for sample in samples), 1):
+    chance = _CHANCE + _TAPS / max(sum(sample.independent() for sample in samples), 1)
+    if explained >= chance:
         return None
+    if chance > _TOO_LITTLE:
+        return (
+            "there is too little data after the first multiple to tell a prediction from chance. "
+            "Give more shots, more channels or longer records"
+        )
     share = f"{max(explained, 0):.0%}"
     return f"the prediction does not explain the data: it fits {share}, as by chance. {_CAUSES}"
 

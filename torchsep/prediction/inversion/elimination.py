@@ -1,6 +1,7 @@
 """A line's multiples, a stretch of shots at a time, so that memory follows the spread."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -63,29 +64,26 @@ def around(calibration: Calibration, shots: slice) -> tuple[Calibration, slice]:
 
 
 def eliminate(
-    calibration: Calibration, shots: slice, method: Subtract | None, *, closed_loop: bool = True
-) -> tuple[Tensor, Tensor]:
-    """Return the multiples of `shots` after the local `method`, and before it.
+    calibration: Calibration, shots: slice, methods: Sequence[Subtract], *, closed_loop: bool = True
+) -> Tensor:
+    """Return the multiples of `shots` as predicted, and then as each local method leaves them.
 
-    Both are `(shots, channels, samples)`, and zero if the calibration is in doubt.
+    The result is `(1 + methods, shots, channels, samples)`, and zero if the line is in doubt.
     """
     recording, numbers = calibration.recording, np.arange(shots.start, shots.stop)
     if calibration.surface is None or not np.isin(numbers, recording.live).any():
-        nothing = 0 * recording.shots.read(numbers)
-        return nothing, nothing
+        return (0 * recording.shots.read(numbers)).expand(1 + len(methods), -1, -1, -1)
     once = len(calibration.fit.explained) == 1
     records, unshot = _predict(Stretch(recording, numbers), calibration.surface, once, closed_loop)
-    multiples, predictions = [], []
+    found = []
     for row, number in enumerate(numbers):
-        data, strength = recording.quiet(numbers[row : row + 1])[0], recording.strengths[number]
-        found = prediction = records[row] * (data != 0)
-        if method is not None:
-            channels = slice(int(np.isfinite(recording.shots.offsets[number]).sum()))
-            own = data[channels], prediction[channels], unshot[row, channels]
-            found = pad_to(subtract_locally(method, *own, recording.shots.interval), data.shape)
-        multiples.append(found * strength)
-        predictions.append(prediction * strength)
-    return torch.stack(multiples), torch.stack(predictions)
+        data = recording.quiet(numbers[row : row + 1])[0]
+        prediction = records[row] * (data != 0)
+        channels = slice(int(np.isfinite(recording.shots.offsets[number]).sum()))
+        own = data[channels], prediction[channels], unshot[row, channels], recording.shots.interval
+        mended = [pad_to(subtract_locally(method, *own), data.shape) for method in methods]
+        found.append(torch.stack([prediction, *mended]) * recording.strengths[number])
+    return torch.stack(found, 1)
 
 
 def _predict(

@@ -8,7 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchsep.prediction.offsets import usual_spacing
+from torchsep.errors import InputError
+from torchsep.prediction.offsets import check_reach, usual_spacing
+
+_LONGEST_INTERVAL, _SHORTEST_RECORD, _FEWEST_SAMPLES = 0.032, 0.1, 16
+_SPACINGS = 0.25, 250.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +76,23 @@ class Shots:
     def is_towed(self) -> bool:
         """Whether the shots form a line, with next to no receivers ahead of them."""
         return self.sources is not None and self.reach[1] < 0.5 * self.reach[0]
+
+    def checked(self, place: str = "") -> "Shots":
+        """Return the shots if a marine survey could have them, which wrong units rule out."""
+        too_short = self.samples < max(_SHORTEST_RECORD / self.interval, _FEWEST_SAMPLES)
+        if too_short or self.interval > _LONGEST_INTERVAL:
+            raise InputError(
+                f"{place}{self.samples} samples {self.interval:g} s apart cannot hold multiples. "
+                f"Give an interval of {_LONGEST_INTERVAL} s or less, and records of at least "
+                f"{_SHORTEST_RECORD} s and {_FEWEST_SAMPLES} samples."
+            )
+        if not _SPACINGS[0] <= self.spacing <= _SPACINGS[1]:
+            raise InputError(
+                f"{place}The receivers are {self.spacing:g} m apart, outside the {_SPACINGS[0]:g} "
+                f"to {_SPACINGS[1]:g} m that SRME takes. Check the offsets' unit and scalar."
+            )
+        check_reach(max(self.reach), self.spacing, place)
+        return self
 
     def read(self, numbers: np.ndarray) -> Tensor:
         """Return `(shots, channels, samples)`."""

@@ -89,9 +89,8 @@ def _lay(
         known, wanted = -side * places[::-side], -side * grid[start:][::-side]
         sections = interpolate(gathers[live[::-side].copy(), low:high], known, wanted, waves, SHOTS)
         for distance in range(first, min(first + _DISTANCES, distances)):
-            shift = (
-                distance if side > 0 and stations > 1 else 0
-            )  # the receiver is the later station
+            # Ahead of its source, the receiver is the later station.
+            shift = distance if side > 0 and stations > 1 else 0
             sources = np.arange(start, stations - shift)
             sources = sources[own[distance, sources] > trust[distance, sources + shift]]
             rows = sources - start if side < 0 else stations - 1 - sources

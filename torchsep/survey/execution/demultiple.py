@@ -102,7 +102,7 @@ class _CalibratedJob(_RecordJob):
 
     def multiples(self, piece: Piece, record: Record) -> Tensor:
         assert self.shots is not None
-        multiples, _ = eliminate(self.calibration, self.shots, self.on_device())
+        multiples = eliminate(self.calibration, self.shots, [self.on_device()])[-1]
         present = np.isfinite(self.calibration.recording.shots.offsets[self.shots])
         return multiples[np.nonzero(present)]
 

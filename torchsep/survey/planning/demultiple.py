@@ -9,7 +9,6 @@ from torch import Tensor
 
 from torchsep.errors import InputError
 from torchsep.prediction.inversion.elimination import expected_bytes, stretches, usual_length
-from torchsep.prediction.offsets import check_reach
 from torchsep.prediction.reconstruction.recording import Recording
 from torchsep.prediction.reconstruction.shots import Shots
 from torchsep.survey.planning.plan import Gather, Plan
@@ -116,8 +115,7 @@ def _shots(route: PredictionPlan) -> Shots:
         geometry = Shots.arrange(None, offsets, route.gathers.positions)
     anchored = replace(record, file=replace(record.file, path=record.file.path.absolute()))
     shots = Shots(*geometry, Fetch(anchored), record.samples, record.interval, route.velocity)
-    check_reach(max(shots.reach), shots.spacing, f"{record.file.path}: ")
-    return shots
+    return shots.checked(f"{record.file.path}: ")
 
 
 def _fitted(recording: Recording, resources: Resources, name: str) -> tuple[Recording, int]:

@@ -1,0 +1,9 @@
+# @package _global_
+experiment:
+  kinds: ${sized:[deep],[deep,rugged,shallow,salt]}
+  methods: ${sized:[windowed],[windowed,wedge,auto]}
+  line:
+    shape: ["${sized:16,96}", "${sized:32,96}", "${sized:300,500}"]
+    gap: ${sized:50,125}
+    frequency: ${sized:12,17}
+    water: ${sized:150,null}

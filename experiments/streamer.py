@@ -1,0 +1,113 @@
+"""Each stage of `demultiple`, with each subtraction, on lines shot under a true free surface."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from inspect import signature
+from pathlib import Path
+from statistics import mean
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from experiments.harness import Report, Row
+from torchsep import io, plot
+from torchsep.errors import check_choice
+from torchsep.methods import Method, build
+from torchsep.metrics import snr
+from torchsep.prediction.demultiplying import PASSES, as_shots, line_multiples
+from torchsep.survey.predict import plan_prediction, predict_survey
+from torchsep.synthetic import StreamerLine, streamer_line
+
+REQUIRES = ("deepwave",)
+FIRST_SEED = 900_000  # beyond the seeds of the lines that the defaults were chosen on
+STAGES = {"one pass": (1, False), "iterated": (PASSES, False), "closed loop": (PASSES, True)}
+PREDICT = "predict"
+STRETCH = 8  # shots
+
+
+@dataclass
+class Settings:
+    """One line of each of `kinds`, made by `streamer_line` with the arguments in `line`.
+
+    Attributes:
+        troubles: What `StreamerLine.spoiled` does to each line.
+        stages: Those of `demultiple`, and "predict" for that command followed by `separate`.
+        methods: The subtractions that follow each.
+    """
+
+    kinds: list[str] = field(default_factory=lambda: ["deep", "rugged", "shallow", "salt"])
+    line: dict[str, Any] = field(default_factory=dict)
+    troubles: list[str] = field(default_factory=list)
+    stages: list[str] = field(default_factory=lambda: [PREDICT, *STAGES])
+    methods: list[str] = field(default_factory=lambda: ["windowed", "wedge", "auto"])
+
+
+@torch.no_grad()
+def run(settings: Settings, seed: int) -> Report:
+    """Score every stage and subtraction on every line, and draw the last of each line."""
+    stages = [check_choice("stage", stage, [PREDICT, *STAGES]) for stage in settings.stages]
+    for name in settings.line:
+        check_choice("argument of the line", name, list(signature(streamer_line).parameters)[2:])
+    methods = {name: build(name) for name in settings.methods}
+    scores: dict[tuple[str, str], dict[str, Row]] = {}
+    figures = {}
+    for number, kind in enumerate(settings.kinds):
+        line = streamer_line(FIRST_SEED + 1000 * seed + number, kind, **settings.line)
+        line = line.spoiled(seed, settings.troubles)
+        for key, primaries in _estimates(line, stages, methods):
+            scores.setdefault(key, {})[kind] = _score(line, primaries)
+        shot, gain = 2 * len(primaries) // 3, torch.arange(primaries.shape[-1])
+        panels = {"data": line.data, "found": primaries, "error": primaries - line.primaries}
+        gained = {name: traces[shot] * gain for name, traces in panels.items()}
+        figures[kind] = plot.gathers(gained, line.interval)
+    rows = [
+        {"stage": stage, "subtraction": method}
+        | {f"{kind}_snr_db": score["snr"] for kind, score in lines.items()}
+        | {"mean_gain_db": mean(score["gain"] for score in lines.values())}
+        | {"worst_stretch_gain_db": min(score["worst"] for score in lines.values())}
+        for (stage, method), lines in scores.items()
+    ]
+    return Report(rows, figures)
+
+
+def _estimates(
+    line: StreamerLine, stages: list[str], methods: dict[str, Method]
+) -> Iterator[tuple[tuple[str, str], Tensor]]:
+    yield ("input", "none"), line.data
+    for stage in stages:
+        if stage == PREDICT:
+            pairs = list(zip(line.data, _predicted(line), strict=True))
+            for name, method in methods.items():
+                yield (stage, name), torch.stack([method(*pair).primaries for pair in pairs])
+        else:
+            shots = as_shots(line.data, line.sources, line.offsets, line.interval)
+            found, fit = line_multiples(shots, list(methods.values()), *STAGES[stage])
+            if fit.doubt:
+                print(f"The {line.description} line was left as it is: {fit.doubt}.")
+            for name, multiples in zip(["none", *methods], found, strict=True):
+                yield (stage, name), line.data - multiples.view_as(line.data)
+
+
+def _predicted(line: StreamerLine) -> Tensor:
+    with TemporaryDirectory() as folder:
+        line.save(data := Path(folder, "line.sgy"))
+        writer = io.TraceWriter(data.with_stem("prediction"), io.open_traces(data))
+        predict_survey(plan_prediction(data), writer)
+        return torch.from_numpy(writer.written.read()).view_as(line.data)
+
+
+def _score(line: StreamerLine, estimate: Tensor) -> Row:
+    """Judge from each trace's first multiple on, under a gain of time, the line's ends included."""
+    size = (line.data - line.primaries).abs()
+    begun = (size > 0.1 * size.amax(-1, keepdim=True)).cummax(-1).values
+    weights = begun * torch.arange(size.shape[-1])
+    true, data, found = (weights * traces for traces in (line.primaries, line.data, estimate))
+
+    def gain(shots: slice) -> float:
+        return snr(true[shots], found[shots]) - snr(true[shots], data[shots])
+
+    starts = range(max(len(true) - STRETCH, 0) + 1)
+    worst = min(gain(slice(first, first + STRETCH)) for first in starts)
+    return {"snr": snr(true, found), "gain": gain(slice(None)), "worst": worst}
