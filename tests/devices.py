@@ -84,6 +84,7 @@ def _call(function, args, kwargs):
 @contextmanager
 def elsewhere():
     """Yield the device."""
-    _setup_privateuseone_for_python_backend(NAME)
+    if not hasattr(torch, NAME):
+        _setup_privateuseone_for_python_backend(NAME)
     with _Factories(), _Literals(), torch.autograd.set_multithreading_enabled(False):
         yield torch.device(NAME, 0)

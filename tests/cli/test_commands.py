@@ -12,7 +12,6 @@ import pytest
 
 import torchsep
 from tests.io.files import noise, shot_headers, write_segy
-from torchsep.cli import main
 from torchsep.io import TraceWriter, open_traces
 
 PREDICTION = noise(3, 16, 64, seed=1)
@@ -26,18 +25,6 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_segy("data.sgy", DATA.reshape(48, 64), shot_headers(3, 16))
     write_segy("prediction.sgy", PREDICTION.reshape(48, 64), shot_headers(3, 16))
-
-
-@pytest.fixture
-def command(capsys):
-    def run(*arguments, status=0):
-        with pytest.raises(SystemExit) as stop:
-            main(arguments)
-        printed = capsys.readouterr()
-        assert (stop.value.code or 0) == status, printed.err
-        return printed.err if status else printed.out
-
-    return run
 
 
 def names():
@@ -206,7 +193,7 @@ def test_termination_leaves_no_output(command, monkeypatch):
     assert names() == {"data.sgy", "prediction.sgy"}
 
 
-def test_demo_improves_the_shot_and_draws_it(command):
-    before, matched, after = map(float, re.findall(r"(\S+) dB", command("demo")))
-    assert before < matched < after
+def test_demo_improves_the_line_and_draws_it(command):
+    before, plain, after = map(float, re.findall(r"(\S+) dB", command("demo")))
+    assert before < plain < after
     assert Path("torchsep-demo.png").read_bytes().startswith(b"\x89PNG")

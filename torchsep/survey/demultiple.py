@@ -1,6 +1,7 @@
 """From a recorded file to its primaries: `prediction.demultiple`, a piece at a time."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from torchsep.methods import Method
 from torchsep.prediction import LineFit
@@ -29,4 +30,5 @@ def demultiple_survey(
     else:
         here = str(resources.device) if resources.scheduler is None else "cpu"
         job = LineJob.of(*shared, plan.recording, here, report)
+        request = replace(request, options={**request.options, "stations": plan.recording.spacing})
     return run(plan.work, [Tiling(gather.shape, (1, 1)) for gather in gathers], job, request)

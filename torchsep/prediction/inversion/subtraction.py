@@ -31,6 +31,7 @@ def subtract_locally(
     """Return the multiples of a `(channels, samples)` shot. `unshot` is `(channels,)`."""
     gain = 0.1 + interval * torch.arange(data.shape[-1]).to(data)
     local = method(data * gain.sqrt(), prediction * gain.sqrt()).multiples / gain.sqrt()
+    local = local * (prediction != 0).cummax(-1).values  # no multiple precedes the first
     parts = torch.stack([local - prediction, data - local, data - prediction, prediction]) * gain
     floor = 1e-4 * (data * gain).square().mean() + 1e-20
     cell = _CELL[0], max(round(_CELL[1] / interval), 1)
