@@ -1,4 +1,4 @@
-"""`python -m benchmarks [NAME]...` runs the named benchmarks, or all but the long `survey`."""
+"""`python -m benchmarks [NAME]...` runs the named benchmarks, or all but the long ones."""
 
 import sys
 from importlib import import_module
@@ -8,17 +8,19 @@ from rich.table import Table
 
 from torchsep.errors import unknown
 
+LONG = ("survey", "demultiple")
 BENCHMARKS = (
     "curvelets",
     "scaling",
     "backward",
     "wavelets",
     "windowed",
+    "convolution",
     "methods",
     "differentiation",
     "compiled",
     "startup",
-    "survey",
+    *LONG,
 )
 
 
@@ -27,7 +29,7 @@ def main(names: list[str]) -> None:
     for name in names:
         if name not in BENCHMARKS:
             sys.exit(str(unknown("benchmark", name, BENCHMARKS)))
-    for name in names or BENCHMARKS[:-1]:
+    for name in names or BENCHMARKS[: -len(LONG)]:
         module = import_module(f"benchmarks.{name}")
         rows = list(module.rows())
         table = Table(*rows[0], title=str(module.__doc__).splitlines()[0])

@@ -3,30 +3,20 @@
 Each run is a process of its own, on one thread. It needs Linux, and 7 GB in the temporary folder.
 """
 
-import resource
-import subprocess
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.timing import Row, once
+from benchmarks.process import measure
+from benchmarks.timing import Row
 
 RUNS = {
     "line": ((140, 240, 1500), ("--method", "global")),
     "long line": ((1400, 240, 1500), ("--method", "global")),
     "volume": ((361, 361, 512), ("--method", "threshold", "--ndim", "3")),
 }
-
-# The peak that `getrusage` gives would include that of the process that started this one.
-MEASURED = """
-import atexit, pathlib
-from torchsep.cli import main
-atexit.register(lambda: print(pathlib.Path("/proc/self/status").read_text()))
-main()
-"""
 
 
 def rows() -> Iterator[Row]:
@@ -40,22 +30,8 @@ def _measure(folder: Path, shape: tuple[int, int, int], options: tuple[str, ...]
     primaries, multiples = np.random.default_rng(0).standard_normal((2, *shape[1:]))
     _write_line(data, primaries + multiples, shape[0])
     _write_line(prediction, -40 * multiples, shape[0])
-    files = (data, prediction, "-o", folder / "out.sgy")
-    command = [sys.executable, "-c", MEASURED, "separate", *files, *options]
-
-    before = _cpu_seconds()
-    seconds, printed = once(lambda: subprocess.check_output(command, text=True))
-    return {
-        "file GB": data.stat().st_size / 1e9,
-        "peak GB": int(printed.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9,
-        "seconds": seconds,
-        "CPU seconds": _cpu_seconds() - before,
-    }
-
-
-def _cpu_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+    cost = measure("separate", data, prediction, "-o", folder / "out.sgy", *options)
+    return {"file GB": data.stat().st_size / 1e9, **cost}
 
 
 def _write_line(path: Path, gather: np.ndarray, shots: int) -> None:
