@@ -21,6 +21,8 @@ nav:
   - First steps: index.md
   - Which method: which-method.md
   - Processing:
+      - demultiple.md
+      - demultiple-method.md
       - command-line.md
       - files.md
       - surveys.md
