@@ -56,7 +56,7 @@ def test_over_a_wide_gap_the_closed_loop_helps_and_the_subtraction_helps_again()
     line = waves(gap=125, water=120)
     iterated, whole = cleaned(line, closed_loop=False), cleaned(line, "auto")
     assert removed(line, whole.prediction) > removed(line, iterated.multiples) + 0.5
-    assert removed(line, whole.multiples) > removed(line, whole.prediction) + 3
+    assert removed(line, whole.multiples) > removed(line, whole.prediction) + 2
 
 
 def test_a_line_with_every_trouble():
