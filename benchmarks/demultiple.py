@@ -15,18 +15,23 @@ from benchmarks.process import measure
 from benchmarks.timing import Row
 from torchsep.synthetic import StreamerLine, layered_shot
 
-SHAPES = {"line": (96, 64, 400), "long line": (960, 64, 400), "wide spread": (128, 480, 2000)}
+RUNS = {
+    "line": ((96, 64, 400), "auto"),
+    "long line": ((960, 64, 400), "auto"),
+    "wide spread": ((128, 480, 2000), "wedge"),
+}
 GAP = 10  # receiver spacings
 
 
 def rows() -> Iterator[Row]:
-    for name, shape in SHAPES.items():
+    for name, (shape, method) in RUNS.items():
         with TemporaryDirectory() as folder:
             data, model, out = (Path(folder, f"{n}.sgy") for n in ("data", "model", "out"))
             _line(*shape).save(data)
-            yield {"run": name, "shape": shape, **measure("demultiple", data, "-o", out)}
+            cost = measure("demultiple", data, "-o", out, "--method", method)
             if doubt := json.loads(Path(f"{out}.json").read_text())["fit"]["doubt"]:
                 raise RuntimeError(f"The {name} was left as it is, so its cost is wrong: {doubt}")
+            yield {"run": f"{name}, {method}", "shape": shape, **cost}
             if name == "line":
                 yield {"run": "predict", "shape": shape, **measure("predict", data, "-o", model)}
                 cost = measure("separate", data, model, "-o", out, "--overwrite")

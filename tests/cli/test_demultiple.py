@@ -158,7 +158,7 @@ def test_less_memory_gives_shorter_pieces_and_then_coarser_stations(monkeypatch)
     monkeypatch.setattr("torchsep.survey.planning.demultiple.PROCESS_BYTES", 3_990_000_000)
     ample, short, coarse = (
         plan_demultiple("long.sgy", Resources(memory=f"{megabytes}MB"))
-        for megabytes in (9000, 4000, 3995)
+        for megabytes in (9000, 3997, 3993)
     )
     assert len(short.work.gathers) > len(ample.work.gathers)
     assert (short.recording.spacing, short.notes) == (12.5, ())

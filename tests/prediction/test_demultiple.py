@@ -105,6 +105,12 @@ def test_a_lone_gather_over_a_flat_earth():
     assert snr(shot.primaries[8:], result.primaries) > snr(shot.primaries[8:], shot.data[8:]) + 20
 
 
+def test_nothing_wraps_round_a_flat_earth_in_a_long_record():
+    shot = layered_shot(traces=96, samples=1200, spread="end-on")
+    result = demultiple(shot.data[8:], None, shot.offsets[8:], shot.interval, None)
+    assert snr(shot.multiples[8:, 800:], result.multiples[:, 800:]) > 12
+
+
 def test_order_direction_scale_and_kind_change_nothing():
     line, shots, channels = rays(), torch.randperm(16), torch.randperm(24)
     data = 1e-12 * line.data[shots][:, channels].double().numpy()

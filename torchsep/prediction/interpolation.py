@@ -30,7 +30,7 @@ def mixed(traces: Tensor, known: np.ndarray, wanted: np.ndarray) -> Tensor:
     """Interpolate `(known, ...)` linearly to `(wanted, ...)`."""
     sides, shares = neighbours(known, wanted)
     later = trailing(torch.from_numpy(shares[1]).to(traces), traces.ndim - 1)
-    return torch.lerp(traces[sides[0]], traces[sides[1]], later)
+    return traces[sides[0]].lerp_(traces[sides[1]], later)
 
 
 def at_offsets(

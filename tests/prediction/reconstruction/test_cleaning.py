@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import torch
+from scipy.ndimage import median_filter
 
 from tests.prediction.lines import INTERVAL, rays, ricker
 from torchsep.metrics import snr
@@ -21,6 +22,14 @@ def test_a_spike_and_swell_are_taken_out_and_a_wild_trace_is_zeroed():
     assert snr(clean[4], quiet[4]) > 25
     assert snr(clean[9], quiet[9]) > snr(clean[9], noisy[9]) + 20
     assert (~quiet.any(-1)).nonzero().tolist() == [[12, 20]]
+
+
+@pytest.mark.parametrize(("count", "reach"), [(3, 2), (9, 2), (12, 3)])
+def test_the_running_median_is_scipys(count, reach):
+    values, size = torch.randn(4, count), min(2 * reach + 1, count)
+    inside = slice(size // 2, count - size // 2)
+    expected = median_filter(values, (1, size))[:, inside]
+    np.testing.assert_array_equal(cleaning._median(values, 1, reach)[:, inside], expected)
 
 
 def test_the_sources_strength_is_told_from_the_earths():

@@ -7,7 +7,7 @@ from torchsep.metrics import snr
 from torchsep.prediction.reconstruction.moveout import Flattening
 from torchsep.prediction.reconstruction.near_offsets import fill_gap
 from torchsep.prediction.reconstruction.receivers import regular_offsets
-from torchsep.prediction.reconstruction.stations import on_stations
+from torchsep.prediction.reconstruction.stations import by_side, on_stations
 
 SPACING = 12.5
 FLATTENING = Flattening(INTERVAL * np.arange(200), 0.3, 1500 / SPACING)
@@ -54,7 +54,8 @@ def test_dead_traces_are_mended_and_live_ones_kept():
 def test_sparse_and_missing_shots_fill_every_station(offsets):
     places = np.delete(np.arange(0.0, 64, 3), 9)
     shots = reflection(places[:, None], offsets, dip=10)
-    field = on_stations(shots, places, np.tile(offsets, (len(places), 1)), 64, FLATTENING)
+    sides = by_side(shots, np.tile(offsets, (len(places), 1)), FLATTENING)
+    field = on_stations(sides, places, 64, FLATTENING)
     expected = reflection(np.arange(24.0, 48), -np.arange(20.0)[:, None], dip=10)
     assert field.recorded.start == np.abs(offsets).min()
     assert snr(expected, field.traces[:20, 24:48]) > 22

@@ -140,11 +140,14 @@ def _samples(recording: Recording, floor: float) -> list[Sample]:
     recording, live = replace(recording, shots=shots), recording.live
     live = live[np.isfinite(shots.offsets[live]).sum(1) > 1]
     if shots.sources is None:
-        return [Sample(Stretch(recording, shot)) for shot in recording.examined()[:, None]]
+        return [
+            Sample(Stretch(recording, shot, fitted=True)) for shot in recording.examined()[:, None]
+        ]
     along = shots.sources[live] / recording.spacing
     count = min(max(math.floor(np.ptp(along) / (2 * _STATIONS)), 1), _STRETCHES)
     samples = []
     for middle in ((np.arange(count) + 0.5) * len(live) / count).astype(int):
         near = live[np.abs(along - along[middle]) <= _STATIONS / min(count, 2)]
-        samples.append(Sample(Stretch(recording, near[:: math.ceil(len(near) * count / _SHOTS)])))
+        chosen = near[:: math.ceil(len(near) * count / _SHOTS)]
+        samples.append(Sample(Stretch(recording, chosen, fitted=True)))
     return samples

@@ -45,9 +45,14 @@ def expected_bytes(recording: Recording, length: int) -> int:
     if shots.sources is not None:
         stations = behind + length + ahead
         share = min((len(shots) - 1) * recording.spacing / (np.ptp(shots.sources) or 1), 4)
-    wavefield = distances * stations + share * stations * (distances + shots.offsets.shape[1])
-    results = 6 * share * min(length, stations) * shots.offsets.shape[1] * shots.samples / steps
-    return round(4 * steps * (wavefield + results))
+    wavefield, own = distances * stations * steps, share * min(length, stations)
+    channels = shots.offsets.shape[1]
+    stages = (
+        share * stations * distances * steps + max(wavefield, share * stations * channels * steps),
+        wavefield + 3 * own * (behind + ahead - aperture) * steps,
+        8 * own * channels * shots.samples,
+    )  # the shots with the wavefield, that with the multiples' spectra, and the results
+    return round(4 * max(stages))
 
 
 def around(calibration: Calibration, shots: slice) -> tuple[Calibration, slice]:
@@ -76,9 +81,8 @@ def eliminate(
     once = len(calibration.fit.explained) == 1
     records, unshot = _predict(Stretch(recording, numbers), calibration.surface, once, closed_loop)
     found = []
-    for row, number in enumerate(numbers):
-        data = recording.quiet(numbers[row : row + 1])[0]
-        prediction = records[row] * (data != 0)
+    for row, data in enumerate(recording.each_quiet(numbers)):
+        number, prediction = numbers[row], records[row] * (data != 0)
         channels = slice(int(np.isfinite(recording.shots.offsets[number]).sum()))
         own = data[channels], prediction[channels], unshot[row, channels], recording.shots.interval
         mended = [pad_to(subtract_locally(method, *own), data.shape) for method in methods]
@@ -91,6 +95,7 @@ def _predict(
 ) -> tuple[Tensor, Tensor]:
     amend = close_loop(stretch, surface) if closed_loop and not once else None
     spectra, shots = stretch.multiples(surface, amend, once=once), stretch.recording.shots
+    del stretch.wavefield, amend  # to make room for the records
     times = shots.interval * torch.arange(shots.samples).to(stretch.times) - stretch.recording.delay
     records = stretch.traces(spectra, surface.spreading, fine=True)[..., : shots.samples]
     return records * stretch.onset(times), stretch.unshot()

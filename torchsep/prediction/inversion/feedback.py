@@ -126,10 +126,13 @@ class Feedback:
 
 
 class FlatFeedback(Feedback):
-    """The same for one station that stands for all. `P` is then diagonal in the wavenumbers."""
+    """The same for one source that stands for all, so that `P` is diagonal in the wavenumbers.
+
+    The `stations` form a ring, of at least three times the `distances`.
+    """
 
     def _layout(self, stations: int, distances: int, device: torch.device) -> tuple[Tensor, Tensor]:
-        self._zero = 3 * distances // 2  # with this much room, no first multiple wraps round
+        self._zero = max(3 * distances, stations) // 2
         ahead = torch.arange(-self._zero, self._zero + 1, device=device)[None]
         return ahead, ahead.abs().clamp_max(distances - 1)
 

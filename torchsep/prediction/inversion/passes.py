@@ -62,7 +62,9 @@ class Sample:
         changes = [stretch.operator(surface.unfiltered())]
         changes += [(stretch.operator(each) - operator) / _NUDGE for each in angular]
         spectra = stretch.spectra(surface.spreading)
-        moved = stretch.feedback.derivatives(spectra, operator, torch.stack(changes))
+        moved = stretch.at_shots(
+            stretch.feedback.derivatives(spectra, operator, torch.stack(changes))
+        )
         multiples, *fields = (stretch.traces(each, surface.spreading) for each in moved.unbind(1))
         fields.append((self.multiples(spread) - multiples) / _NUDGE)
         primaries = self.primaries(multiples)

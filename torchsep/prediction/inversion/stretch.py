@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from torchsep.operators.seismic.resampling import lanczos
+from torchsep.operators.vectors import along
 from torchsep.prediction.interpolation import snapped
 from torchsep.prediction.inversion.feedback import Feedback, FlatFeedback
 from torchsep.prediction.inversion.surface import Surface
@@ -16,9 +17,10 @@ from torchsep.prediction.reconstruction.line_start import follow_sea_floor
 from torchsep.prediction.reconstruction.moveout import Flattening
 from torchsep.prediction.reconstruction.receivers import BEYOND
 from torchsep.prediction.reconstruction.recording import Recording
-from torchsep.prediction.reconstruction.stations import SHOTS, on_stations
+from torchsep.prediction.reconstruction.stations import SHOTS, by_side, on_stations
 
 _APERTURE = 650.0  # metres by which a multiple may bounce ahead of the spread
+_FASTEST = 2.0  # times the water's velocity, for a multiple that is strong far away
 _SHOT_REACH, _OFFSET_REACH = 2, 5  # stations on each side that a real shot or receiver reads
 _SPECTRA = 2**25  # values of the wavefield's spectra that are held at once
 
@@ -42,13 +44,13 @@ class Stretch:
     """The shots `numbers` of a line, ready to have their multiples predicted.
 
     Attributes:
-        reflections: Theirs, `(shots, channels, steps)`.
+        reflections: Theirs, `(shots, channels, steps)`, if they are `fitted`.
         wavefield: What the multiples are predicted from.
         floors: The sea floor's two-way time at each of its stations.
         times: Of its steps, from the wavelet's peak.
     """
 
-    def __init__(self, recording: Recording, numbers: np.ndarray) -> None:
+    def __init__(self, recording: Recording, numbers: np.ndarray, *, fitted: bool = False) -> None:
         shots, spacing = recording.shots, recording.spacing
         self.recording, self.numbers, self.sampling = recording, numbers, recording.sampling
         behind, ahead, self.aperture = margins(recording)
@@ -64,13 +66,15 @@ class Stretch:
         floors = water.floor_times(picks, recording.delay, shots.velocity)
         times = self.sampling.step * np.arange(self.sampling.steps) - recording.delay
         self.times = torch.from_numpy(times).to(traces)
-        self.reflections, self._floors = traces[numbers - used[0]], floors[numbers - used[0]]
+        self._floors = floors[numbers - used[0]]
+        self.reflections = traces[(numbers - used[0])[: None if fitted else 0]]
         self.floors = np.interp(np.arange(stations), places[used], floors)
         for row in range(len(used)):
             traces[row] *= self._after(floors[[row]], used[[row]], self.times)[0]
         self.flattening = Flattening(times, float(np.median(floors)), shots.velocity / spacing)
-        offsets = shots.offsets[used] / spacing
-        self.wavefield = on_stations(traces, places[used], offsets, stations, self.flattening)
+        sides = by_side(traces, shots.offsets[used] / spacing, self.flattening)
+        del traces  # to make room for the wavefield
+        self.wavefield = on_stations(sides, places[used], stations, self.flattening)
         if shots.is_towed:
             follow_sea_floor(self.wavefield, self.flattening)
 
@@ -79,10 +83,9 @@ class Stretch:
         grid = snapped(shots.offsets[numbers] / spacing)
         least = math.floor(np.nanmin(grid)) - _OFFSET_REACH
         greatest = math.ceil(np.nanmax(grid)) + _OFFSET_REACH
-        self._mixture = mixture[:, rows].to(traces)
-        self._channels = torch.from_numpy(np.nan_to_num(grid - least, nan=-_OFFSET_REACH)).to(
-            traces
-        )
+        self._mixture = mixture[:, rows].to(self.times)
+        channels = np.nan_to_num(grid - least, nan=-_OFFSET_REACH)
+        self._channels = torch.from_numpy(channels).to(self.times)
         distances = len(self.wavefield.traces)
         self.feedback = self.feedback_for(stations, rows.numpy(), distances, (least, greatest))
 
@@ -90,7 +93,10 @@ class Stretch:
         self, stations: int, rows: np.ndarray, distances: int, offsets: tuple[int, int]
     ) -> Feedback:
         """Return the feedback equation on some of the wavefield's stations and distances."""
-        kind = FlatFeedback if self.recording.shots.sources is None else Feedback
+        kind, shots = Feedback, self.recording.shots
+        if shots.sources is None:  # its stations form a ring, which no wave may get round in time
+            reach = _FASTEST * shots.velocity * shots.samples * shots.interval
+            kind, stations = FlatFeedback, distances + round(reach / self.recording.spacing)
         return kind(
             stations,
             rows,
@@ -114,24 +120,30 @@ class Stretch:
     def multiples(
         self, surface: Surface, amend: Amend | None = None, *, once: bool = False
     ) -> Tensor:
-        """Return the spectra of the multiples on stations, for `traces`."""
+        """Return the spectra of the shots' multiples at whole offsets, for `traces`."""
         operator, parts = self.operator(surface), []
         step = max(_SPECTRA // self.wavefield.traces[..., 0].numel(), 1)
         for band in (slice(first, first + step) for first in range(0, len(operator), step)):
             spectra = self.spectra(surface.spreading, band)
             spectra = spectra if amend is None else amend(spectra, band)
-            parts.append(self.feedback.multiples(spectra, operator[band], once=once))
+            parts.append(self.at_shots(self.feedback.multiples(spectra, operator[band], once=once)))
+            del spectra
         return torch.cat(parts)
 
+    def at_shots(self, spectra: Tensor) -> Tensor:
+        """Take `(..., rows, offsets)` on stations to `(..., shots, offsets)`."""
+        return along(self._mixture, spectra, -2)
+
     def traces(self, spectra: Tensor, spreading: float, *, fine: bool = False) -> Tensor:
-        """Take `(frequencies, rows, offsets)` to padded records, `(shots, channels, time)`."""
-        shots = []
-        for mixture, channels in zip(self._mixture, self._channels, strict=True):
-            regular = self.sampling.traces(mixture.to(spectra) @ spectra, fine=fine)
+        """Take `(frequencies, shots, offsets)` to padded records, `(shots, channels, time)`."""
+        sampling, shots = self.sampling, []
+        length = sampling.length if fine else sampling.coarse_length
+        times = torch.arange(length).to(self.times) * (sampling.period / length)
+        gain = line_source_gain(times - self.recording.delay, spreading)
+        for shot, channels in zip(spectra.unbind(1), self._channels, strict=True):
+            regular = sampling.traces(shot, fine=fine) / gain
             shots.append(lanczos(channels, len(regular), _OFFSET_REACH) @ regular)
-        step = self.sampling.interval if fine else self.sampling.step
-        times = step * torch.arange(regular.shape[-1]).to(regular) - self.recording.delay
-        return torch.stack(shots) / line_source_gain(times, spreading)
+        return torch.stack(shots)
 
     def near_traces(self) -> Tensor:
         """Return the wavefield's nearest recorded traces under the shots, `(traces, steps)`."""

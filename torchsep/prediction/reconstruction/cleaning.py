@@ -50,7 +50,14 @@ def _median(values: Tensor, axis: int, reach: int) -> Tensor:
     if count < 3:
         return torch.full_like(values, torch.inf)
     size = min(2 * reach + 1, count - 1 + count % 2)
-    medians = values.unfold(axis, size, 1).median(-1).values
+    # Whole arrays are exchanged as in a bubble sort, which is far faster than many short sorts.
+    ranked = [values.narrow(axis, start, count - size + 1) for start in range(size)]
+    for _ in range(size // 2 + 1):
+        medians, lesser = ranked[0], []
+        for other in ranked[1:]:
+            lesser.append(medians.minimum(other))
+            medians = medians.maximum(other)
+        ranked = lesser
     first = (torch.arange(count, device=values.device) - size // 2).clamp(0, count - size)
     return medians.index_select(axis, first)
 

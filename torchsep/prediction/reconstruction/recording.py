@@ -94,6 +94,11 @@ class Recording:
         traces = traces / torch.from_numpy(self.strengths[wider, None, None]).to(traces)
         return cleaning.quieten(traces, self.shots.interval)[numbers - first]
 
+    def each_quiet(self, numbers: np.ndarray) -> Iterator[Tensor]:
+        """Yield the same shot by shot, with only a few in memory."""
+        for block in _blocks(numbers, self.shots):
+            yield from self.quiet(block)
+
     def reflections(self, numbers: np.ndarray) -> Reflections:
         """Return consecutive shots as SRME takes them, and their picks of the sea floor."""
         assert self.direct is not None

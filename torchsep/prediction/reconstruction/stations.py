@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from torch import Tensor
@@ -15,7 +16,8 @@ from torchsep.prediction.reconstruction.receivers import BEYOND, regular_offsets
 SHOTS = 6
 """How many shots a station is interpolated from."""
 
-_DISTANCES, _OVERLAP = 160, 16  # that are interpolated at a time, and on each side of those
+_FEWEST, _MOST, _OVERLAP = 64, 160, 16  # distances at a time, and on each side of those
+_BLOCK = 2**26  # samples of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,24 +36,47 @@ class Wavefield:
     shot: range
 
 
+class Side(NamedTuple):
+    """The receivers behind their source (`sign` -1) or ahead of it, at whole offsets.
+
+    Attributes:
+        gathers: `(shots, distances, samples)`.
+        live: The shots that have two live traces on this side.
+        offsets: Theirs, as recorded, and not negative.
+    """
+
+    sign: int
+    gathers: Tensor
+    live: np.ndarray
+    offsets: np.ndarray
+
+
+def by_side(shots: Tensor, offsets: np.ndarray, flattening: Flattening) -> list[Side]:
+    """Put `(shots, channels, samples)` at whole offsets, in stations: one side or two."""
+    distances, sides = math.floor(np.nanmax(np.abs(snapped(offsets)))) + BEYOND, []
+    for sign in (-1, 1):
+        own = np.where(sign * snapped(offsets) >= 0, sign * snapped(offsets), np.nan)
+        live = np.flatnonzero((np.isfinite(own) & shots.any(-1).cpu().numpy()).sum(1) >= 2)
+        if len(live) or not (sides or sign < 0):
+            gathers = regular_offsets(shots, own, distances, flattening)
+            sides.append(Side(sign, gathers, live, own[live]))
+    return sides
+
+
 def on_stations(
-    shots: Tensor, places: np.ndarray, offsets: np.ndarray, stations: int, flattening: Flattening
+    sides: list[Side], places: np.ndarray, stations: int, flattening: Flattening
 ) -> Wavefield:
-    """Interpolate `(shots, channels, samples)` to the `stations` from 0. Lengths are in stations.
+    """Interpolate the shots at `places` to the `stations` from 0.
 
     Beyond the line's ends, and across wide holes, the nearest shots stand in.
     """
-    farthest = math.floor(np.nanmax(np.abs(snapped(offsets))))
-    traces = shots.new_zeros(farthest + BEYOND, stations, shots.shape[-1])
+    _, distances, samples = sides[0].gathers.shape
+    traces, farthest = sides[0].gathers.new_zeros(distances, stations, samples), distances - BEYOND
     trust, gaps = np.zeros(traces.shape[:2]), []
-    for side in (-1, 1):
-        own = np.where(side * snapped(offsets) >= 0, side * snapped(offsets), np.nan)
-        live = np.flatnonzero((np.isfinite(own) & shots.any(-1).cpu().numpy()).sum(1) >= 2)
-        if len(live):
-            gaps.append(math.ceil(np.median(np.nanmin(own[live], 1)) - 0.3))
-            gathers = regular_offsets(shots, own, len(traces), flattening)
-            ends = np.nanmax(own[live], 1)
-            _lay(traces, trust, gathers, live, places[live], ends, side, flattening.slowness)
+    for side in sides:
+        if len(side.live):
+            gaps.append(math.ceil(np.median(np.nanmin(side.offsets, 1)) - 0.3))
+            _lay(traces, trust, side, places[side.live], flattening.slowness)
     recorded = range(min(gaps, default=0), farthest + 1)
     shot = range(max(math.ceil(places[0]), 0), min(math.floor(places[-1]) + 1, stations))
     if recorded and recorded.start:
@@ -60,20 +85,12 @@ def on_stations(
     return Wavefield(traces, recorded, shot)
 
 
-def _lay(
-    traces: Tensor,
-    trust: np.ndarray,
-    gathers: Tensor,
-    live: np.ndarray,
-    places: np.ndarray,
-    ends: np.ndarray,
-    side: int,
-    slowness: float,
-) -> None:
-    """Interpolate one side's `live` gathers along the line, and keep what is nearest to a shot.
+def _lay(traces: Tensor, trust: np.ndarray, one: Side, places: np.ndarray, slowness: float) -> None:
+    """Interpolate one side's gathers along the line, and keep what is nearest to a shot.
 
-    `ends` are their farthest offsets, and `trust` rates what `traces` hold so far.
+    `trust` rates what `traces` hold so far.
     """
+    side, gathers, live, ends = *one[:3], np.nanmax(one.offsets, 1)
     distances, stations = trust.shape
     grid = np.arange(stations, dtype=float)
     sides, shares = neighbours(places, grid)
@@ -81,14 +98,15 @@ def _lay(
     covered = (beyond <= 0) + 1e-3 * (beyond < BEYOND)
     own = (covered[:, sides] * shares).sum(1) / (1 + np.abs(places[sides] - grid).min(0))
     waves = PlaneWaves(1.5 * slowness, slowness, slowness, 32, diagonal=slowness, refinements=3)
-    for first in range(0, distances, _DISTANCES):
-        low, high = max(first - _OVERLAP, 0), first + _DISTANCES + _OVERLAP
+    step = min(max(_BLOCK // traces[0].numel(), _FEWEST), _MOST)
+    for first in range(0, distances, step):
+        low, high = max(first - _OVERLAP, 0), first + step + _OVERLAP
         # An earlier source has its receiver before the first station. A line's start needs all.
         start = min(first, stations - 1) if side < 0 and places[0] <= 0 else 0
         # Along the diagonal of place and distance the receiver stays put, on either side.
         known, wanted = -side * places[::-side], -side * grid[start:][::-side]
         sections = interpolate(gathers[live[::-side].copy(), low:high], known, wanted, waves, SHOTS)
-        for distance in range(first, min(first + _DISTANCES, distances)):
+        for distance in range(first, min(first + step, distances)):
             # Ahead of its source, the receiver is the later station.
             shift = distance if side > 0 and stations > 1 else 0
             sources = np.arange(start, stations - shift)
@@ -96,3 +114,4 @@ def _lay(
             rows = sources - start if side < 0 else stations - 1 - sources
             traces[distance, sources + shift] = sections[rows, distance - low]
             trust[distance, sources + shift] = own[distance, sources]
+        del sections

@@ -16,7 +16,7 @@ from torchsep.survey.planning.prediction import PredictionPlan, plan_prediction
 from torchsep.survey.planning.record import Record
 from torchsep.survey.planning.resources import PROCESS_BYTES, Resources, as_bytes
 
-_WORKING_BYTES = 400_000_000  # of the blocks that a stretch is worked through in
+_WORKING_BYTES = 800_000_000  # of the blocks that a stretch is worked through in
 _SHORTEST = 8  # stations of shots in a stretch
 
 
