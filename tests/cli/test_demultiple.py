@@ -130,7 +130,7 @@ def test_gained_data_is_left_as_it_is_with_a_warning(capsys):
         (("--set", "ndim=3"), "shot by shot"),
         (("--model", "epsi"), "srme"),
         (("--velocity", "1.5"), "metres per second"),
-        (("--memory", "900MB"), "MB or more"),
+        (("--memory", "600MB"), "MB or more"),
         (("--multiples", "line.sgy", "--overwrite"), "is an input"),
         (("--qc", "qc.txt"), "picture"),
     ],
@@ -154,7 +154,7 @@ def test_less_memory_gives_shorter_pieces_and_then_coarser_stations(monkeypatch)
     replace(line, data=data, sources=50.0 * torch.arange(64), offsets=2 * line.offsets).save(
         "long.sgy"
     )
-    monkeypatch.setattr("torchsep.survey.planning.demultiple._WORKING_BYTES", 0)
+    monkeypatch.setattr("torchsep.survey.planning.demultiple._WORKING_BYTES", (0, 0))
     monkeypatch.setattr("torchsep.survey.planning.demultiple.PROCESS_BYTES", 3_990_000_000)
     ample, short, coarse = (
         plan_demultiple("long.sgy", Resources(memory=f"{megabytes}MB"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -34,14 +35,16 @@ class _RecordJob(Job):
         record = replace(self.record, file=file)
         try:
             with torch_threads(self.threads), torch.no_grad():
-                multiples = record.restore(positions, self.multiples(piece, record))
+                found = self.multiples(piece, record)
         except InputError as error:
             raise InputError(f"{file.path}, {piece.gather.label}: {error}") from error
-        data = file.read(positions)
-        primaries = data - (multiples := multiples.astype(data.dtype))
-        ends = np.cumsum([section.shape[0] for section in piece.gather.sections()])[:-1]
-        sections = zip(np.split(data, ends), np.split(primaries, ends), strict=True)
-        norms = [(norm(before), norm(after)) for before, after in sections]
+        data, norms = file.read(positions), []
+        primaries, multiples = np.empty_like(data), np.empty_like(data)
+        for start, stop in pairwise([0, *np.cumsum([s.shape[0] for s in piece.gather.sections()])]):
+            own = slice(start, stop)
+            multiples[own] = record.restore(positions[own], found[own])
+            primaries[own] = data[own] - multiples[own]
+            norms.append((norm(data[own]), norm(primaries[own])))
         return Outcome(piece.index, None, (primaries, multiples)[: 1 + self.keeps_multiples], norms)
 
 

@@ -16,7 +16,7 @@ from torchsep.survey.planning.prediction import PredictionPlan, plan_prediction
 from torchsep.survey.planning.record import Record
 from torchsep.survey.planning.resources import PROCESS_BYTES, Resources, as_bytes
 
-_WORKING_BYTES = 800_000_000  # of the blocks that a stretch is worked through in
+_WORKING_BYTES = 150_000_000, 1_200_000_000  # of the blocks that a stretch is worked through in
 _SHORTEST = 8  # stations of shots in a stretch
 
 
@@ -120,23 +120,26 @@ def _shots(route: PredictionPlan) -> Shots:
 
 def _fitted(recording: Recording, resources: Resources, name: str) -> tuple[Recording, int]:
     """Return the longest stretch that fits, on the finest stations that allow one."""
-    room, receivers = (
-        as_bytes(resources.memory) - PROCESS_BYTES - _WORKING_BYTES,
-        recording.shots.spacing,
-    )
+    room, receivers = as_bytes(resources.memory), recording.shots.spacing
     finest = round(receivers / recording.spacing)
     for spacing in [recording.spacing, *(receivers / parts for parts in range(finest - 1, 0, -1))]:
         recording = replace(recording, spacing=spacing)
         length = usual_length(recording)
-        while length > _SHORTEST and expected_bytes(recording, length) > room:
+        while length > _SHORTEST and _needed(recording, length) > room:
             length = max(length * 3 // 4, _SHORTEST)
-        if (needed := expected_bytes(recording, length)) <= room:
+        if (needed := _needed(recording, length)) <= room:
             return recording, length
-    least = ceil((needed + PROCESS_BYTES + _WORKING_BYTES) / 1e6)
+    least = ceil(needed / 1e6)
     raise InputError(
         f"{name}: {resources.memory} of memory is too little for the traces under one spread. "
         f"Give --memory {least}MB or more."
     )
+
+
+def _needed(recording: Recording, length: int) -> int:
+    """Return about the peak memory of a process that works on stretches of `length` stations."""
+    held, (least, most) = expected_bytes(recording, length), _WORKING_BYTES
+    return PROCESS_BYTES + held + min(least + 2 * held, most)
 
 
 def _run(shots: Shots, numbers: slice, labels: dict[int, str], route: PredictionPlan) -> ShotRun:
