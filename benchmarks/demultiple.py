@@ -21,6 +21,7 @@ RUNS = {
     "wide spread": ((128, 480, 2000), "wedge"),
 }
 GAP = 10  # receiver spacings
+SERIAL = ("--workers", 1)
 
 
 def rows() -> Iterator[Row]:
@@ -28,13 +29,13 @@ def rows() -> Iterator[Row]:
         with TemporaryDirectory() as folder:
             data, model, out = (Path(folder, f"{n}.sgy") for n in ("data", "model", "out"))
             _line(*shape).save(data)
-            cost = measure("demultiple", data, "-o", out, "--method", method)
+            cost = measure("demultiple", data, "-o", out, "--method", method, *SERIAL)
             if doubt := json.loads(Path(f"{out}.json").read_text())["fit"]["doubt"]:
                 raise RuntimeError(f"The {name} was left as it is, so its cost is wrong: {doubt}")
             yield {"run": f"{name}, {method}", "shape": shape, **cost}
             if name == "line":
                 yield {"run": "predict", "shape": shape, **measure("predict", data, "-o", model)}
-                cost = measure("separate", data, model, "-o", out, "--overwrite")
+                cost = measure("separate", data, model, "-o", out, "--overwrite", *SERIAL)
                 yield {"run": "separate", "shape": shape, **cost}
 
 

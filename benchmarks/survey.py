@@ -30,7 +30,7 @@ def _measure(folder: Path, shape: tuple[int, int, int], options: tuple[str, ...]
     primaries, multiples = np.random.default_rng(0).standard_normal((2, *shape[1:]))
     _write_line(data, primaries + multiples, shape[0])
     _write_line(prediction, -40 * multiples, shape[0])
-    cost = measure("separate", data, prediction, "-o", folder / "out.sgy", *options)
+    cost = measure("separate", data, prediction, "-o", folder / "out.sgy", "--workers", 1, *options)
     return {"file GB": data.stat().st_size / 1e9, **cost}
 
 

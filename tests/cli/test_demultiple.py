@@ -79,19 +79,18 @@ def test_shuffled_ragged_and_delayed_traces_come_back_in_their_places(command):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
-def test_a_killed_run_resumes_on_a_worker_to_the_serial_bytes(command, monkeypatch):
-    pytest.importorskip("distributed")
+def test_a_killed_run_resumes_to_the_serial_bytes(command, monkeypatch):
     monkeypatch.setattr("torchsep.survey.planning.demultiple.usual_length", lambda _: 16)
     killed = subprocess.run(
-        [sys.executable, "-c", KILLED, *LINE, "out.sgy"],
+        [sys.executable, "-c", KILLED, *LINE, "out.sgy", "--workers", "1"],
         env={**os.environ, "OMP_NUM_THREADS": "3"},
         capture_output=True,
     )
     assert killed.returncode == -signal.SIGKILL, killed.stderr
     assert not Path("out.sgy").exists()
     assert "velocity" in command(*LINE, "out.sgy", "--resume", "--velocity", "1480", status=1)
-    assert "1 of 2 pieces already done" in command(*LINE, "out.sgy", "--resume", "--workers", "1")
-    command(*LINE, "serial.sgy")
+    assert "1 of 2 pieces already done" in command(*LINE, "out.sgy", "--resume")
+    command(*LINE, "serial.sgy", "--workers", "1")
     assert Path("out.sgy").read_bytes() == Path("serial.sgy").read_bytes()
     assert not list(Path().glob("*.torchsep.*"))
 

@@ -62,7 +62,7 @@ def demultiple(
     for note in plan.notes:
         say("", f"note: {note}")
     say("Method", f"{description} on {machine.device}")
-    describe_workers(resources, len(plan.work.gathers))
+    describe_workers(resources, plan.processes)
     fits: list[LineFit] = []
 
     def report(fit: "LineFit") -> None:

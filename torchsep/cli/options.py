@@ -98,22 +98,24 @@ class Machine:
     device: Annotated[str, Option(metavar="NAME", help="A torch device, such as cuda.")] = "cpu"
     memory: Annotated[
         str | None,
-        Option(metavar="SIZE", help="The budget of each process, 4GB by default."),
+        Option(metavar="SIZE", help="The budget, 4GB by default; with --workers, of each."),
     ] = None
     threads: Annotated[
         int | None, Option(metavar="N", help="Threads for each piece of work; 1 by default.")
     ] = None
     workers: Annotated[
-        int | None, Option(metavar="N", help="Work in N processes on this machine.")
+        int | None, Option(metavar="N", help="Processes to work in; by default one for each core.")
     ] = None
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Work on the workers of a Dask scheduler.")
     ] = None
 
     def resources(self) -> "Resources":
-        """Return the resources, which keep their own defaults."""
+        """Ready this process for a job, and return the resources, which keep their defaults."""
         from torchsep.survey import Resources
+        from torchsep.survey.execution.workers import keep_freed_memory
 
+        keep_freed_memory()
         given: dict[str, Any] = {
             key: value for key, value in vars(self).items() if value is not None
         }

@@ -43,14 +43,14 @@ def describe_route(plan: "PredictionPlan") -> None:
     say("Model", plan.description)
 
 
-def describe_workers(resources: "Resources", pieces: int) -> None:
-    """Print who will do this many pieces of work."""
+def describe_workers(resources: "Resources", processes: int) -> None:
+    """Print who will do the work."""
     if resources.scheduler is not None:
         say("Workers", f"those of {resources.scheduler}; the run waits while it has none")
     elif resources.workers is not None:
-        say("Workers", f"{resources.workers} on this machine")
-    elif resources.threads == 1 and pieces > 1:
-        say("", "note: this uses one core; --workers N uses more, and gives the same result")
+        say("Workers", f"{processes} on this machine")
+    elif processes > 1:
+        say("Workers", f"{processes} on this machine, within {resources.memory} together")
 
 
 def summarise(summary: "Summary") -> None:

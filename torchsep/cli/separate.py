@@ -83,10 +83,11 @@ def separate(
 
 def _describe_resources(plan: "Plan", resources: "Resources") -> None:
     from torchsep.survey.execution.identity import describe_tiles
+    from torchsep.survey.planning.resources import processes_for
 
     if tiles := describe_tiles([resources.tiling(gather) for gather in plan.gathers]):
         say("Tiles", f"{tiles}, to stay within {resources.memory}")
-    describe_workers(resources, 2 if tiles else len(plan.gathers))
+    describe_workers(resources, processes_for(resources, plan.gathers))
 
 
 def _describe_plan(plan: "Plan") -> None:

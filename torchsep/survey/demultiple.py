@@ -31,4 +31,5 @@ def demultiple_survey(
         here = str(resources.device) if resources.scheduler is None else "cpu"
         job = LineJob.of(*shared, plan.recording, here, report)
         request = replace(request, options={**request.options, "stations": plan.recording.spacing})
-    return run(plan.work, [Tiling(gather.shape, (1, 1)) for gather in gathers], job, request)
+    whole = [Tiling(gather.shape, (1, 1)) for gather in gathers]
+    return run(plan.work, whole, job, request, plan.processes)

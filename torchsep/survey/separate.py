@@ -10,7 +10,7 @@ from torchsep.survey.execution.pieces import Job, Separator
 from torchsep.survey.execution.run import Request, run
 from torchsep.survey.execution.summary import Summary
 from torchsep.survey.planning.plan import Plan
-from torchsep.survey.planning.resources import Resources
+from torchsep.survey.planning.resources import Resources, processes_for
 
 
 def separate_survey(
@@ -45,4 +45,7 @@ def separate_survey(
         primaries, multiples, resources, resume, overwrite, options or {}, extras or {}, progress
     )
     tilings = [resources.tiling(gather) for gather in plan.gathers]
-    return run(plan, tilings, Job.of(method, resources, multiples is not None), request)
+    # A method of the caller's may count on being called in this process.
+    shared = resources.workers is not None or type(method).__module__.startswith("torchsep.")
+    processes = processes_for(resources, plan.gathers) if shared else 1
+    return run(plan, tilings, Job.of(method, resources, multiples is not None), request, processes)

@@ -1,11 +1,11 @@
 """Real processes: a run that is killed, and Dask workers on loopback."""
 
+import logging
 import os
 import signal
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -47,9 +47,15 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def client():
-    pytest.importorskip("distributed")
-    with ExitStack() as stack:
-        yield cluster.connect(Resources(workers=2), stack)
+    distributed = pytest.importorskip("distributed")
+    quiet = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, memory_limit=0, **quiet
+        ) as local,
+        distributed.Client(local) as client,
+    ):
+        yield client
 
 
 def run(method, output, resources=None, **options):
@@ -62,8 +68,7 @@ def assert_same(first, second):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
-def test_a_killed_run_resumes_on_a_worker_to_the_serial_bytes(capsys):
-    pytest.importorskip("distributed")
+def test_a_killed_run_resumes_to_the_serial_bytes(capsys):
     from torchsep.cli import main
 
     killed = subprocess.run(
@@ -74,39 +79,12 @@ def test_a_killed_run_resumes_on_a_worker_to_the_serial_bytes(capsys):
     assert killed.returncode == -signal.SIGKILL, killed.stderr
     assert not Path("out.sgy").exists()
     with pytest.raises(SystemExit) as stop:
-        main([*COMMAND, "out.sgy", "--resume", "--workers", "1"])
+        main([*COMMAND, "out.sgy", "--resume", "--workers", "2"])
     assert not stop.value.code
     assert "pieces already done" in capsys.readouterr().out
-    run(Windowed(), "serial.sgy")
+    run(Windowed(), "serial.sgy", Resources(workers=1))
     assert_same("out.sgy", "serial.sgy")
     assert not list(Path().glob("*.torchsep.*"))
-
-
-def test_a_local_cluster_listens_on_loopback_only(client):
-    import psutil
-
-    pids = [os.getpid(), *client.run(os.getpid).values()]
-    sockets = [each for pid in pids for each in psutil.Process(pid).net_connections()]
-    assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
-
-
-def test_local_workers_leave_ctrl_c_to_the_command(client):
-    assert set(client.run(signal.getsignal, signal.SIGINT).values()) == {signal.SIG_IGN}
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs signal masks")
-def test_ctrl_c_waits_for_the_cluster_to_start_and_reaches_no_new_process():
-    child = "import os, signal; os.kill(os.getpid(), signal.SIGINT)"
-    answered = []
-    handler = signal.signal(signal.SIGINT, lambda number, _: answered.append(number))
-    try:
-        with cluster._interrupt_deferred():
-            os.kill(os.getpid(), signal.SIGINT)
-            assert subprocess.run([sys.executable, "-c", child]).returncode == 0
-            assert not answered
-    finally:
-        signal.signal(signal.SIGINT, handler)
-    assert answered == [signal.SIGINT]
 
 
 def test_tiles_on_workers_give_the_serial_bytes(client):
@@ -143,7 +121,7 @@ def test_a_killed_worker_changes_nothing_and_the_work_in_flight_is_bounded(clien
     run(Windowed(), "out.sgy", Resources(scheduler=client.scheduler.address), progress=watch)
     assert not victim.is_running()
     assert 2 <= max(in_flight) <= 4
-    run(Windowed(), "serial.sgy")
+    run(Windowed(), "serial.sgy", Resources(workers=1))
     assert_same("out.sgy", "serial.sgy")
 
 

@@ -82,9 +82,10 @@ def check_resumable(before: Entry, now: Entry, plan: Plan) -> list[str]:
 
 
 def _comparable(identity: Entry) -> Entry:
-    """Leave out torchsep's version, and the modules that its classes lay in at that version."""
+    """Leave out torchsep's version, where its classes lay then, and options that it lacked."""
     kept = {key: value for key, value in identity.items() if key not in ("torchsep", "revision")}
-    return json.loads(re.sub(r"(<class 'torchsep\.)[\w.]+\.", r"\1", json.dumps(kept)))
+    text = json.dumps(kept).replace(', "windows": "wide"', "")
+    return json.loads(re.sub(r"(<class 'torchsep\.)[\w.]+\.", r"\1", text))
 
 
 def _difference(before: Entry, now: Entry, plan: Plan) -> str:

@@ -1,9 +1,10 @@
 """Do a job on every piece of a plan, so that nothing is lost if the run is stopped."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,10 @@ from torchsep.io import TraceFile, TraceWriter
 from torchsep.io.output import PathName, check_suffix
 from torchsep.survey.execution import cluster
 from torchsep.survey.execution.identity import check_resumable, digest, identify
-from torchsep.survey.execution.pieces import Job, Outcome
+from torchsep.survey.execution.pieces import Job, Outcome, Piece
 from torchsep.survey.execution.store import Store
 from torchsep.survey.execution.summary import Summary, is_record, summarise, write_record
+from torchsep.survey.execution.workers import Workers
 from torchsep.survey.execution.workspace import Workspace, beside
 from torchsep.survey.planning.plan import Plan
 from torchsep.survey.planning.resources import Resources
@@ -40,8 +42,13 @@ def record_path(output: PathName) -> Path:
     return beside(Path(output), ".json")
 
 
-def run(plan: Plan, tilings: Sequence[Tiling], job: Job, request: Request) -> Summary:
-    """Do `job` on the plan's pieces. The outputs and their record appear only when complete."""
+def run(
+    plan: Plan, tilings: Sequence[Tiling], job: Job, request: Request, processes: int
+) -> Summary:
+    """Do `job` on the plan's pieces. The outputs and their record appear only when complete.
+
+    The work is shared between `processes` of this machine, unless there is a scheduler.
+    """
     started, resources = time.monotonic(), request.resources
     files, record = (plan.data, *plan.predictions), record_path(request.primaries)
     outputs = [Path(path) for path in (request.primaries, request.multiples) if path is not None]
@@ -57,25 +64,23 @@ def run(plan: Plan, tilings: Sequence[Tiling], job: Job, request: Request) -> Su
     )
 
     with workspace.held(request.resume), ExitStack() as stack:
+        workers = stack.enter_context(Workers(processes))
         stamps = [_stamp(file) for file in files]
         identity = identify(plan, tilings, job.method, {**request.options, **settings})
         earlier = workspace.earlier
         changes = [] if earlier is None else check_resumable(earlier, identity, plan)
-        is_serial = resources.workers is None and resources.scheduler is None
-        client = None if is_serial else cluster.connect(resources, stack)
+        outcomes: Callable[[Job, Iterator[Piece]], Iterator[Outcome]] = workers.outcomes
+        if resources.scheduler is not None:
+            client = stack.enter_context(cluster.connect(resources.scheduler))
+            outcomes = partial(cluster.outcomes, client)
 
         workspace.begin(identity)
         job = job.prepared()
         writers = [TraceWriter(workspace.drafts[path], plan.data, keep=True) for path in outputs]
         store = Store(plan, tilings, workspace, writers)
-        resumed, pieces = store.count(), store.pieces(job)
-        outcomes = (
-            (job.narrowed(piece)(piece) for piece in pieces)
-            if is_serial
-            else cluster.outcomes(client, job, pieces)
-        )
+        resumed, progress = store.count(), request.progress or (lambda *_: None)
         try:
-            _collect(outcomes, store, total, request.progress or (lambda *_: None))
+            _collect(outcomes(job, store.pieces(job)), store, total, progress)
             _check_untouched(files, stamps, identity["inputs"])
         except InputError as error:
             if not isinstance(error, cluster.ClusterError):

@@ -14,7 +14,13 @@ from torchsep.prediction.reconstruction.shots import Shots
 from torchsep.survey.planning.plan import Gather, Plan
 from torchsep.survey.planning.prediction import PredictionPlan, plan_prediction
 from torchsep.survey.planning.record import Record
-from torchsep.survey.planning.resources import PROCESS_BYTES, Resources, as_bytes
+from torchsep.survey.planning.resources import (
+    PROCESS_BYTES,
+    Resources,
+    as_bytes,
+    count_processes,
+    processes_for,
+)
 
 _WORKING_BYTES = 150_000_000, 1_200_000_000  # of the blocks that a stretch is worked through in
 _SHORTEST = 8  # stations of shots in a stretch
@@ -56,12 +62,14 @@ class DemultiplePlan:
     Attributes:
         route: The geometry, and the choice between SRME and Radon with its reason.
         work: The pieces: runs of shots for SRME, or gathers for Radon.
+        processes: How many of this machine will share them.
         recording: SRME's: what a first reading of the line showed.
         notes: What had to be given up to fit the memory.
     """
 
     route: PredictionPlan
     work: Plan
+    processes: int
     recording: Recording | None = None
     notes: tuple[str, ...] = ()
 
@@ -86,7 +94,8 @@ def plan_demultiple(
             f"gather of {largest.shape[0]} x {largest.shape[1]} samples. Give a larger --memory."
         )
     if route.model == "radon":
-        return DemultiplePlan(route, Plan(file, (), gathers, str(grouping), ()))
+        work = Plan(file, (), gathers, str(grouping), ())
+        return DemultiplePlan(route, work, processes_for(resources, gathers))
 
     found = Recording.examine(_shots(route))
     recording, length = _fitted(found, resources, str(file.path))
@@ -102,7 +111,11 @@ def plan_demultiple(
             f"the band needs stations every {found.spacing:.3g} m, but {resources.memory} holds "
             f"them only every {recording.spacing:.3g} m, so steep, high frequencies alias",
         )
-    return DemultiplePlan(route, Plan(file, (), runs, str(grouping), ()), recording, notes)
+    needed = _needed(recording, length)
+    work = Plan(file, (), runs, str(grouping), ())
+    return DemultiplePlan(
+        route, work, count_processes(resources, len(runs), needed), recording, notes
+    )
 
 
 def _shots(route: PredictionPlan) -> Shots:
