@@ -43,5 +43,6 @@ nav:
       - papers/shahidi.md
       - papers/pham.md
   - performance.md
+  - devices.md
   - architecture.md
   - api.md

@@ -3,12 +3,10 @@
 import sys
 from importlib import import_module
 
-from rich.console import Console
-from rich.table import Table
-
+from benchmarks.timing import show
 from torchsep.errors import unknown
 
-LONG = ("survey", "demultiple")
+LONG = ("cores", "survey", "demultiple")
 BENCHMARKS = (
     "curvelets",
     "scaling",
@@ -31,11 +29,7 @@ def main(names: list[str]) -> None:
             sys.exit(str(unknown("benchmark", name, BENCHMARKS)))
     for name in names or BENCHMARKS[: -len(LONG)]:
         module = import_module(f"benchmarks.{name}")
-        rows = list(module.rows())
-        table = Table(*rows[0], title=str(module.__doc__).splitlines()[0])
-        for row in rows:
-            table.add_row(*(f"{v:.3g}" if isinstance(v, float) else str(v) for v in row.values()))
-        Console(width=160, markup=False).print(table)
+        show(list(module.rows()), str(module.__doc__).splitlines()[0])
 
 
 if __name__ == "__main__":

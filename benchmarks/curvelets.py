@@ -1,6 +1,7 @@
 """Curvelet round trips in float32, beside the `curvelets` package's torch transform."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import torch
 from curvelets.torch import UDCT
@@ -8,7 +9,6 @@ from torch import Tensor
 
 from benchmarks.timing import Row, once, race
 from torchsep.operators import Curvelet, Frame
-from torchsep.operators.frames.wrapping import wrap_wedges
 from torchsep.synthetic import layered_shot, random_example
 
 PEER_SCALES = {(512, 512): 5, (1024, 1024): 6, (128, 128, 128): 4}
@@ -19,39 +19,41 @@ Map = Callable[[Tensor], Tensor]
 
 def rows() -> Iterator[Row]:
     for shape, scales in PEER_SCALES.items():
-        yield _compare(shape, scales)
+        yield from _compare(shape, scales)
 
 
-def _compare(shape: tuple[int, ...], scales: int) -> Row:
+def _compare(shape: tuple[int, ...], scales: int) -> Iterator[Row]:
     x = (
         layered_shot(traces=shape[0], samples=shape[1], spacing=3200 / shape[0])
         if len(shape) == 2
         else random_example(0, "salt-shot", shape=shape)
     ).data.contiguous()
-    wrap_wedges.cache_clear()
-    build, ours = once(lambda: Curvelet(shape))
-    rebuild, _ = once(lambda: Curvelet(shape))
+    built = {name: once(partial(Curvelet, shape, windows=name)) for name in ("narrow", "wide")}
     peer_build, peer = once(lambda: UDCT(shape=shape, num_scales=scales, wedges_per_direction=3))
-    own, other, ffts = race(
-        lambda: ours.adjoint(ours(x)),
-        lambda: peer.backward(peer.forward(x)),
-        _ffts(ours, x),
-        rounds=25,
-    )
-    theirs = peer.vect(peer.forward(x))
-    return {
+    work = [w for _, ours in built.values() for w in (partial(ours.H @ ours, x), _ffts(ours, x))]
+    other, *times = race(lambda: peer.backward(peer.forward(x)), *work, rounds=25)
+    for (name, (build, ours)), own, ffts in zip(
+        built.items(), times[::2], times[1::2], strict=True
+    ):
+        yield {
+            "shape": shape,
+            "frame": name,
+            "ms": 1e3 * own,
+            "times as fast": other / own,
+            "over own FFTs": own / ffts,
+            "build s": build,
+            "redundancy": ours.redundancy,
+            "K-term error": _k_term(x, ours, ours.adjoint),
+        }
+    yield {
         "shape": shape,
-        "ms": 1e3 * own,
-        "peer ms": 1e3 * other,
-        "times as fast": other / own,
-        "over own FFTs": own / ffts,
-        "build s": build,
-        "cached build s": rebuild,
-        "peer build s": peer_build,
-        "redundancy": ours.redundancy,
-        "peer redundancy": theirs.numel() / x.numel(),
-        "K-term error": _k_term(x, ours, ours.adjoint),
-        "peer K-term error": _k_term(
+        "frame": "peer",
+        "ms": 1e3 * other,
+        "times as fast": "",
+        "over own FFTs": "",
+        "build s": peer_build,
+        "redundancy": peer.vect(peer.forward(x)).numel() / x.numel(),
+        "K-term error": _k_term(
             x, lambda v: peer.vect(peer.forward(v)), lambda c: peer.backward(peer.struct(c))
         ),
     }

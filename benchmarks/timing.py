@@ -5,6 +5,9 @@ from statistics import median
 from time import perf_counter
 from typing import TypeVar
 
+from rich.console import Console
+from rich.table import Table
+
 Result = TypeVar("Result")
 Row = dict[str, object]
 
@@ -20,3 +23,11 @@ def race(*contenders: Callable[[], object], rounds: int = 15) -> list[float]:
     """Return each one's median seconds. They take turns, after one round to warm up."""
     times = [[once(work)[0] for work in contenders] for _ in range(rounds + 1)]
     return [median(column) for column in zip(*times[1:], strict=True)]
+
+
+def show(rows: list[Row], title: str) -> None:
+    """Print the rows as a table."""
+    table = Table(*max(rows, key=len), title=title)
+    for row in rows:
+        table.add_row(*(f"{v:.3g}" if isinstance(v, float) else str(v) for v in row.values()))
+    Console(width=160, markup=False).print(table)

@@ -4,6 +4,7 @@ Its tensors compute on the CPU. Like CUDA's, they refuse to meet the host's or t
 Registering a device cannot be undone, so use this in a process of its own.
 """
 
+from collections import Counter
 from contextlib import contextmanager
 
 import numpy as np
@@ -16,6 +17,7 @@ from torch.utils._pytree import tree_leaves, tree_map_only
 from torch.utils.backend_registration import _setup_privateuseone_for_python_backend
 
 NAME = "elsewhere"
+TRAFFIC = Counter()  # of "uploads", and of "waits" for the device
 MAY_MIX = {"copy_", "index", "index_put", "index_put_", "_index_put_impl_"}
 
 
@@ -34,6 +36,9 @@ class Remote(torch.Tensor):
         return remote
 
     __torch_function__ = torch._C._disabled_torch_function_impl
+
+    def tolist(self):
+        return self.cpu().tolist()
 
     @classmethod
     def __torch_dispatch__(cls, function, types, args, kwargs=None):
@@ -71,8 +76,15 @@ def _call(function, args, kwargs):
         name = function.overloadpacket.__name__
         if name not in MAY_MIX or (name != "copy_" and not isinstance(args[0], Remote)):
             raise RuntimeError(f"{function} was given tensors on two devices")
+    was_remote = is_remote
     if kwargs.get("device") is not None:
         is_remote, kwargs = kwargs["device"].type == NAME, {**kwargs, "device": torch.device("cpu")}
+    if was_remote > is_remote or (
+        is_remote and function is torch.ops.aten._local_scalar_dense.default
+    ):
+        TRAFFIC["waits"] += 1
+    if is_remote and any(not isinstance(t, Remote) and (t.ndim or not was_remote) for t in tensors):
+        TRAFFIC["uploads"] += 1
     held = tree_map_only(Remote, lambda remote: remote.held, (args, kwargs))
     with Guard(DispatchKey.Conjugate, False), Guard(DispatchKey.Negative, False):
         result = function(*held[0], **held[1])

@@ -7,6 +7,7 @@ import pytest
 import torch
 from scipy.sparse.linalg import aslinearoperator
 
+from tests.audit import Audit
 from torchsep import InputError
 from torchsep import operators as ops
 from torchsep.operators.frames.wavelets.morlet import Morlet
@@ -14,11 +15,13 @@ from torchsep.operators.vectors import random_vector
 
 
 def noise(*shape, dtype=torch.float64):
-    return torch.randn(*shape, dtype=dtype, generator=torch.Generator().manual_seed(7))
+    generator = torch.Generator().manual_seed(7)
+    return torch.randn(*shape, dtype=dtype, device="cpu", generator=generator)
 
 
 OPERATORS = {
     "curvelet": lambda: ops.Curvelet((9, 12)),
+    "curvelet-narrow": lambda: ops.Curvelet((17, 20), windows="narrow"),
     "curvelet-real": lambda: ops.Curvelet((17, 16), complex=False),
     "curvelet-3d": lambda: ops.Curvelet((8, 9, 8), finest="curvelet"),
     "curvelet-adjoint": lambda: ops.Curvelet((9, 12), finest="wavelet").H,
@@ -38,7 +41,7 @@ OPERATORS = {
     "diagonal": lambda: ops.Diagonal(noise(3, 4, dtype=torch.complex128)),
     "matrix": lambda: ops.Matrix(noise(3, 2), (4, 5)),
     "convolution": lambda: ops.MultidimensionalConvolution(noise(3, 4, 7), shots=2),
-    "moveout": lambda: ops.NormalMoveout(torch.tensor([0, -20, 45]), 1500, 14, 0.004),
+    "moveout": lambda: ops.NormalMoveout(torch.tensor([0, -20, 45], device="cpu"), 1500, 14, 0.004),
     "radon": lambda: ops.ParabolicRadon([-30, 5, 50], [-0.003, 0, 0.006, 0.013], 11, 0.004),
     "filter": lambda: ops.NonstationaryFilter(noise(2, 3, 7), (2, 3), (0, 2)),
     "filter-knots": lambda: ops.NonstationaryFilter(noise(1, 4, 5, 9), 2, spacing=3, ndim=3),
@@ -107,6 +110,31 @@ def test_devices(operator, device):
     assert (back.device.type, back.shape) == (device, x.shape)
     if device != "meta":
         torch.testing.assert_close(back.cpu(), expected)
+
+
+def test_autocast_changes_nothing(operator):
+    x = sample(operator, dtype=torch.float32).requires_grad_()
+    expected = operator.adjoint(operator(x))
+    with torch.autocast("cpu", torch.bfloat16):
+        assert torch.equal(operator.adjoint(operator(x)), expected)
+        if not operator.complex_input:
+            assert torch.equal(operator(x.bfloat16()), operator(x.bfloat16().float()))
+
+
+def test_no_op_differs_between_devices(operator):
+    if isinstance(operator, ops.NormalMoveout):
+        pytest.skip("its adjoint is deterministic on CUDA only if torch is told to be")
+    y = random_vector(operator.output_shape, operator.complex_output, torch.empty(0), seed=3)
+    with Audit() as audit:
+        operator(operator.adjoint(y.requires_grad_())).abs().sum().backward()
+    assert not audit.faults
+
+
+def test_the_default_device_does_not_matter(request, operator):
+    x, name = sample(operator), request.node.callspec.params["operator"]
+    with torch.device("meta"):
+        found = OPERATORS[name]()(x)
+    torch.testing.assert_close(found, operator(x))
 
 
 def test_pickle(operator):

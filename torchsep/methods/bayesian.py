@@ -11,7 +11,9 @@ from torchsep.methods.core.problem import Problem
 from torchsep.methods.core.result import Estimate
 from torchsep.methods.fitting.weights import strongest_magnitude
 from torchsep.operators import Each, Frame, Matrix
-from torchsep.operators.vectors import magnitude
+from torchsep.operators.autocast import full_precision
+from torchsep.operators.small_systems import largest_eigenvalue
+from torchsep.operators.vectors import magnitude, real_like
 from torchsep.proximal import soft_threshold
 from torchsep.solvers import FISTA, ISTA
 from torchsep.solvers.ista import Shrink
@@ -74,7 +76,7 @@ class Bayesian(Iterative):
         # The data observes the sum of all sources; each prediction observes its own.
         observations = torch.cat([data[:, None], predictions], 1)
         mixing = torch.eye(1 + predictions.shape[1], dtype=data.dtype, device=data.device)
-        mixing[0] = 1
+        mixing[0].fill_(1)
 
         def solver(step: int) -> ISTA:
             floor = option_value(self.floor, data, step, frame) * frame.atom_norms(data)
@@ -100,6 +102,7 @@ class Bayesian(Iterative):
         return Estimate(sources[:, 1:].sum(1), sources[:, 0], solution.history, solution.reason)
 
 
+@full_precision
 def unmixing(
     frame: Frame,
     observations: Tensor,
@@ -126,11 +129,11 @@ def unmixing(
         trust: `eta`, `(m,)`.
         weights: `w`, broadcasting to `(..., n, frame.size)`.
     """
-    trust, mixing = (torch.as_tensor(x).to(observations) for x in (trust, mixing))
+    trust, mixing = (real_like(x, observations) for x in (trust, mixing))
     hessian = mixing.T @ (trust[:, None] * mixing)
     curvature = hessian.diagonal().clamp_min(torch.finfo(trust.dtype).eps)
     balanced = hessian * torch.outer(curvature.rsqrt(), curvature.rsqrt())
-    coupling = torch.linalg.eigvalsh(balanced)[-1]
+    coupling = largest_eigenvalue(balanced)
     # FISTA needs a step of at most 1 / coupling. ISTA needs under twice that, which the printed
     # unit step is for two sources.
     shortening = coupling if accelerated or len(hessian) > 2 else 1

@@ -26,7 +26,7 @@ from torchsep.methods.core.result import Estimate
 from torchsep.methods.fitting.noise import noise_level
 from torchsep.methods.unary import Unary
 from torchsep.operators import Diagonal, Frame, LinearOperator, NonstationaryFilter
-from torchsep.operators.vectors import inner, magnitude, norm, ratio, trailing
+from torchsep.operators.vectors import inner, magnitude, norm, ratio, tensor_of, trailing
 from torchsep.solvers import FBF, FISTA, Term, solve
 
 _BALLS: dict[str, Callable[..., Tensor]] = {
@@ -107,7 +107,7 @@ class Template(Iterative):
 
     def bounds(self, primaries: Tensor, multiples: Tensor) -> dict[str, Any]:
         """Return the options `primary_bounds` and `multiple_bound` that one gather just meets."""
-        primaries, multiples = torch.as_tensor(primaries), torch.as_tensor(multiples)
+        primaries, multiples = tensor_of(primaries), tensor_of(multiples)
         frame = build_frame(self.frame, primaries[None])
         return {
             "primary_bounds": _band_sums(frame, frame(primaries).abs()),
@@ -215,4 +215,8 @@ def _check_bounds(bounds: Tensor | list[float]) -> Tensor:
     if not hasattr(bounds, "__len__") or getattr(bounds, "ndim", 1) != 1:
         raise InputError(f"primary_bounds is {bounds!r}. Give a list with one number per band.")
     values = [check_number("A value of primary_bounds", bound) for bound in bounds]
-    return bounds if isinstance(bounds, Tensor) else torch.tensor(values, dtype=torch.float64)
+    return (
+        bounds
+        if isinstance(bounds, Tensor)
+        else torch.tensor(values, dtype=torch.float64, device="cpu")
+    )

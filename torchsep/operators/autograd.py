@@ -6,9 +6,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchsep.operators.autocast import full_precision
+
 Map = Callable[[Tensor], Tensor]
 
 
+@full_precision
 def linear_map(x: Tensor, forward: Map, adjoint: Map) -> Tensor:
     """Return `forward(x)`. Both maps take batch axes, and may work in place on their own copies."""
     if torch.compiler.is_compiling():  # the compiler cannot trace a custom forward derivative

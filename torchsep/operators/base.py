@@ -1,12 +1,14 @@
 """Linear operators and their algebra: `A.H`, `A @ B`, `A + B` and `2 * A`."""
 
 from collections.abc import Sequence
+from inspect import isfunction
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from torchsep.errors import InputError, check_count
+from torchsep.operators.autocast import full_precision
 from torchsep.operators.bridges import FlatMap, pylops_operator, scipy_operator
 from torchsep.operators.tables import TableModule
 from torchsep.operators.vectors import complex_dtype, norm, random_vector, real_dtype, trailing
@@ -16,7 +18,8 @@ class LinearOperator(TableModule):
     """A linear map from `(..., *input_shape)` to `(..., *output_shape)`, with its exact adjoint.
 
     A subclass gives `forward` and `adjoint`. Leading axes are a batch. Where one side is real and
-    the other complex, the adjoint holds for the real part of the inner product.
+    the other complex, the adjoint holds for the real part of the inner product. Neither runs under
+    `torch.autocast`.
     """
 
     def __init__(
@@ -32,6 +35,12 @@ class LinearOperator(TableModule):
         self.output_shape = check_shape(output_shape)
         self.complex_input = complex_input
         self.complex_output = complex_output
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for name in ("forward", "adjoint"):
+            if isfunction(own := vars(cls).get(name)):
+                setattr(cls, name, full_precision(own))
 
     def forward(self, x: Tensor) -> Tensor:
         """Return `A x`."""

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 
-import torch
 from torch import Tensor, nn
 
 from torchsep.errors import InputError
 from torchsep.operators.base import LinearOperator
-from torchsep.operators.vectors import complex_dtype, real_dtype
+from torchsep.operators.vectors import complex_dtype, real_dtype, tensor_of
 
 
 def hold(module: nn.Module, name: str, values: Tensor) -> None:
@@ -15,7 +14,7 @@ def hold(module: nn.Module, name: str, values: Tensor) -> None:
     if isinstance(values, nn.Parameter):
         module.register_parameter(name, values)
     else:
-        module.register_buffer(name, torch.as_tensor(values))
+        module.register_buffer(name, tensor_of(values))
 
 
 def cast(values: Tensor, like: Tensor) -> Tensor:
@@ -34,7 +33,7 @@ class Diagonal(LinearOperator):
     weights: Tensor
 
     def __init__(self, weights: Tensor, ndim: int | None = None, *, complex: bool = False) -> None:
-        weights = torch.as_tensor(weights)
+        weights = tensor_of(weights)
         shape = weights.shape[-(ndim or weights.ndim) :]
         complex = complex or weights.is_complex()
         super().__init__(shape, shape, complex_input=complex, complex_output=complex)
@@ -56,7 +55,7 @@ class Matrix(LinearOperator):
     entries: Tensor
 
     def __init__(self, entries: Tensor, shape: Sequence[int] = ()) -> None:
-        entries = torch.as_tensor(entries)
+        entries = tensor_of(entries)
         if entries.ndim != 2:
             raise InputError(f"The matrix has shape {tuple(entries.shape)}. Give it two axes.")
         super().__init__(

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from itertools import count
+from math import prod
 
 from torch import Tensor
 from torch.nn import functional
 
 
-def fast_length(length: int) -> int:
-    """Return the first length from `length` on whose only prime factors are 2, 3 and 5."""
-    return next(n for n in count(max(length, 1)) if 30 ** n.bit_length() % n == 0)
+def fast_length(length: int, primes: tuple[int, ...] = (2, 3, 5)) -> int:
+    """Return the first length from `length` on that has no prime factors but `primes`."""
+    return next(n for n in count(max(length, 1)) if prod(primes) ** n.bit_length() % n == 0)
 
 
 def pad_to(x: Tensor, shape: Sequence[int]) -> Tensor:

@@ -49,11 +49,11 @@ class TableModule(nn.Module):
     def _cast(self, name: str, device: torch.device, precision: torch.dtype) -> Tensor:
         dtype = self._table_types[name]
         values: Tensor = getattr(self, name)
-        if dtype.is_complex:
-            return values.view(dtype).to(device, torch.promote_types(precision, torch.complex64))
-        if dtype.is_floating_point:
-            return values.view(dtype).to(device, precision)
-        return values.to(device)
+        if not (dtype.is_complex or dtype.is_floating_point):
+            return values.to(device)
+        wanted = torch.promote_types(precision, torch.complex64) if dtype.is_complex else precision
+        # Apple's MPS cannot hold doubles, even on their way to single precision.
+        return (values.cpu() if values.is_mps else values).view(dtype).to(wanted).to(device)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_casts": {}}

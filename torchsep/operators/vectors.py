@@ -1,9 +1,11 @@
 """Batched vector arithmetic: the last `axes` axes are one vector, real or complex."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 
 def real_dtype(like: Tensor) -> torch.dtype:
@@ -16,6 +18,18 @@ def real_dtype(like: Tensor) -> torch.dtype:
 def complex_dtype(like: Tensor) -> torch.dtype:
     """Return the complex dtype of the precision of `like`."""
     return torch.complex128 if like.dtype in (torch.float64, torch.complex128) else torch.complex64
+
+
+def tensor_of(values: Any) -> Tensor:
+    """Return `torch.as_tensor(values)`, but leave a tensor on its device whatever the default."""
+    return values if isinstance(values, Tensor) else torch.as_tensor(values, device="cpu")
+
+
+def real_like(values: Any, like: Tensor) -> Tensor:
+    """Return real values that suit `like`. A number is made on the device, with no transfer."""
+    if isinstance(values, int | float):
+        return torch.full((), values, dtype=real_dtype(like), device=like.device)
+    return torch.as_tensor(values, dtype=real_dtype(like), device=like.device)
 
 
 def inner(x: Tensor, y: Tensor, axes: int) -> Tensor:
@@ -54,6 +68,8 @@ def along(matrix: Tensor, x: Tensor, axis: int) -> Tensor:
         return x @ matrix.T.to(x.dtype)
     if x.is_complex():
         return torch.view_as_complex(along(matrix, torch.view_as_real(x), axis - 1))
+    if axis == -2:
+        return matrix @ x
     return (matrix @ x.flatten(axis + 1)).unflatten(-1, x.shape[axis + 1 :])
 
 
@@ -67,3 +83,18 @@ def random_vector(shape: Sequence[int], is_complex: bool, like: Tensor, seed: in
     dtype = complex_dtype(like) if is_complex else real_dtype(like)
     generator = torch.Generator().manual_seed(seed)
     return torch.randn(*shape, dtype=dtype, device="cpu", generator=generator).to(like.device)
+
+
+def lower_median(x: Tensor, axis: int = -1) -> Tensor:
+    """Return the median, ignoring NaN. Torch's own has no deterministic form on CUDA."""
+    middle = ((~x.isnan()).sum(axis, keepdim=True) - 1).clamp_min(0) // 2
+    return x.sort(dim=axis, stable=True).values.gather(axis, middle).squeeze(axis)
+
+
+def running_sum(x: Tensor) -> Tensor:
+    """Return `cumsum` along the last axis, which CUDA may refuse to do deterministically."""
+    if not torch.are_deterministic_algorithms_enabled():
+        return x.cumsum(-1)
+    for level in range((x.shape[-1] - 1).bit_length()):
+        x = x + functional.pad(x[..., : -(2**level)], (2**level, 0))
+    return x

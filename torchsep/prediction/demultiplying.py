@@ -1,6 +1,7 @@
 """From a recorded line to its primaries, with nothing to tune."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Generic
 
@@ -12,6 +13,7 @@ from torchsep.arrays import Array, SameKind, like, on_host
 from torchsep.errors import InputError, check_count, check_flag, check_positive
 from torchsep.methods import Method
 from torchsep.methods.registry import as_method
+from torchsep.operators.autocast import full_precision
 from torchsep.prediction.checks import as_traces
 from torchsep.prediction.inversion.calibration import PASSES, LineFit, calibrate
 from torchsep.prediction.inversion.elimination import around, eliminate, stretches, usual_length
@@ -39,6 +41,7 @@ class Demultiple(Generic[SameKind]):
         return f"Demultiple(shape={tuple(self.primaries.shape)}, doubt={self.fit.doubt!r})"
 
 
+@full_precision
 def demultiple(
     data: SameKind,
     sources: Array | None,
@@ -80,7 +83,7 @@ def demultiple(
     methods = [] if method is None else [check_local(as_method(method, options))]
     tracked = torch.is_grad_enabled() and isinstance(data, Tensor)
     # The closed loop needs autograd, even if the caller does not.
-    with torch.inference_mode(False), torch.set_grad_enabled(tracked):
+    with torch.inference_mode(False), torch.set_grad_enabled(tracked), _geometry_on_host():
         recorded = as_traces("data", data, ("channels", "samples"))
         recorded = recorded.clone() if recorded.is_inference() else recorded
         shots = as_shots(recorded, sources, offsets, interval, velocity)
@@ -102,6 +105,11 @@ def line_multiples(
     ]
     order = np.argsort(shots.positions.ravel())
     return torch.cat(found, 1).flatten(1, 2)[:, order], calibration.fit
+
+
+def _geometry_on_host() -> AbstractContextManager:
+    """What is made without a device is geometry, which meets NumPy's, so it must be the host's."""
+    return nullcontext() if torch.get_default_device().type == "cpu" else torch.device("cpu")
 
 
 def check_local(method: Method) -> Method:

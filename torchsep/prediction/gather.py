@@ -12,6 +12,7 @@ from torch import Tensor
 from torchsep.arrays import Array, SameKind, like
 from torchsep.errors import InputError, check_positive
 from torchsep.operators import NormalMoveout
+from torchsep.operators.autocast import full_precision
 from torchsep.operators.padding import fast_length
 from torchsep.prediction.checks import wavefields
 from torchsep.prediction.offsets import as_offsets, trace_widths, usual_spacing
@@ -19,6 +20,7 @@ from torchsep.prediction.offsets import as_offsets, trace_widths, usual_spacing
 _LONGEST = 100_000  # spacings from the source to the farthest trace
 
 
+@full_precision
 def predict_gather(
     data: SameKind,
     offsets: Array,
@@ -55,7 +57,9 @@ def predict_gather(
     # The period is over three times the spread, so that nothing wraps round onto it.
     count = 2 * math.ceil(farthest / spacing) + 1
     period = 2 * count - 1
-    wavenumbers = 2 * math.pi / (period * spacing) * torch.arange(count, dtype=torch.float64)
+    wavenumbers = (
+        2 * math.pi / (period * spacing) * torch.arange(count, dtype=signed.dtype, device="cpu")
+    )
     analysis = 2 * torch.cos(wavenumbers[:, None] * known) * trace_widths(known, spacing)
     synthesis = 2 * torch.cos(distances[:, None] * wavenumbers) / period
     synthesis[:, 0] /= 2
@@ -75,7 +79,9 @@ def _fill_near_offsets(
     count = math.floor(nearest / spacing + 0.25)
     if count == 0:
         return fields, distances
-    missing = (nearest - spacing * torch.arange(1, count + 1, dtype=torch.float64)).abs()
+    missing = (
+        nearest - spacing * torch.arange(1, count + 1, dtype=torch.float64, device="cpu")
+    ).abs()
     moveout = NormalMoveout(
         (nearest**2 - missing**2).sqrt(), velocity, fields.shape[-1], interval, stretch=None
     )

@@ -6,10 +6,12 @@ from typing import Any
 from torchsep.arrays import Array, like
 from torchsep.errors import InputError, check_count
 from torchsep.methods import Method, Separation, separate
+from torchsep.operators.autocast import full_precision
 from torchsep.prediction.checks import as_traces
 from torchsep.prediction.line import predict_line
 
 
+@full_precision
 def iterative_srme(
     data: Array,
     method: str | Method = "auto",

@@ -2,10 +2,12 @@
 
 from torchsep.arrays import Array, SameKind, like
 from torchsep.errors import InputError
+from torchsep.operators.autocast import full_precision
 from torchsep.operators.seismic.convolution import convolve
 from torchsep.prediction.checks import wavefields
 
 
+@full_precision
 def predict_line(data: SameKind, primaries: Array | None = None) -> SameKind:
     """Return `M[s, r] = -sum over k of P[s, k] * P0[k, r]`, where `*` convolves in time.
 

@@ -14,6 +14,7 @@ from torch.nn import functional
 from torchsep.arrays import Array, SameKind, like
 from torchsep.errors import InputError, check_count, check_positive
 from torchsep.operators import ParabolicRadon
+from torchsep.operators.autocast import full_precision
 from torchsep.operators.small_systems import solve_small
 from torchsep.prediction.checks import as_traces
 from torchsep.prediction.offsets import as_offsets
@@ -25,6 +26,7 @@ _SMOOTHING = 9  # frequencies over which a weight is averaged
 _FLOOR = 0.01  # of the mean weight, so that no parabola is shut out for good
 
 
+@full_precision
 def predict_radon(
     data: SameKind,
     offsets: Array,

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from torchsep.operators import Frame
-from torchsep.operators.vectors import magnitude, norm, ratio, real_dtype, trailing
+from torchsep.operators.vectors import magnitude, norm, ratio, real_like, running_sum, trailing
 from torchsep.proximal.shrinkage import soft_threshold
 
 _SORTED = 256  # the longest vector that a CPU sorts
@@ -76,16 +76,16 @@ def dual_prox(
     `g*` is the convex conjugate of `g`, and `prox(x, step)` the proximal operator of `step g`. A
     projection ignores its step. `step` is above zero.
     """
-    step = torch.as_tensor(step, dtype=real_dtype(x), device=x.device)
+    step = real_like(step, x)
     return x - step * prox(x / step, 1 / step)
 
 
 def _threshold(sizes: Tensor, radius: float | Tensor) -> Tensor:
     """Return the least `t >= 0` with `sum(relu(sizes - t)) <= radius`, over the last axis."""
-    radius = torch.as_tensor(radius, dtype=sizes.dtype, device=sizes.device)
+    radius = real_like(radius, sizes)
     length = sizes.shape[-1]
     if length <= _SORTED or sizes.device.type != "cpu":
-        totals = sizes.sort(descending=True).values.cumsum(-1)
+        totals = running_sum(sizes.sort(descending=True).values)
         counts = torch.arange(1, length + 1, device=sizes.device)
         return ((totals - radius[..., None]) / counts).amax(-1).relu()
 

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchsep.operators.vectors import magnitude, real_dtype
+from torchsep.operators.vectors import magnitude, power, real_like
 
 
 def soft_threshold(x: Tensor, threshold: float | Tensor) -> Tensor:
@@ -13,7 +13,7 @@ def soft_threshold(x: Tensor, threshold: float | Tensor) -> Tensor:
 
     Complex values shrink in modulus and keep their phase. All derivatives are finite at zero.
     """
-    threshold = torch.as_tensor(threshold, dtype=real_dtype(x), device=x.device)
+    threshold = real_like(threshold, x)
     if not x.is_complex():
         return x - x.clamp(-threshold, threshold)
     if torch.compiler.is_compiling():
@@ -28,8 +28,8 @@ class _ShrinkModulus(torch.autograd.Function):
 
     @staticmethod
     def forward(x: Tensor, threshold: Tensor) -> Tensor:
-        size = magnitude(x)
-        return x * ((size - threshold).relu_() / size)
+        size = power(x).clamp_min_(torch.finfo(x.dtype).tiny).sqrt_()
+        return x * (size - threshold).relu_().div_(size)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Tensor, Tensor], output: Tensor) -> None:

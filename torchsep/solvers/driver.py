@@ -12,6 +12,7 @@ from torch import Tensor
 from torch.utils.checkpoint import checkpoint
 
 from torchsep.errors import InputError, check_choice, check_count
+from torchsep.operators.autocast import full_precision
 from torchsep.solvers.implicit import attach
 from torchsep.solvers.states import State, select
 
@@ -19,6 +20,7 @@ History = dict[str, Tensor]
 Callback = Callable[[int, Any], bool | None]
 
 MODES = ("unroll", "checkpoint", "implicit")
+_UNWATCHED = 8  # steps that a device takes before the host looks at the stopping rules
 
 
 class Stop(StrEnum):
@@ -84,6 +86,7 @@ class Solution(Generic[State]):
     history: History
 
 
+@full_precision
 def solve(
     solver: Solver[State],
     iterations: int,
@@ -94,7 +97,8 @@ def solve(
     """Take up to `iterations` steps.
 
     A batch item that meets a stopping rule keeps its state while the others go on, so a batch gives
-    what a loop gives. Only a stopping rule makes the host wait for the device, once a step.
+    what a loop gives. Only a stopping rule makes the host wait for the device: at every eighth
+    step, or with a callback at each. Steps beyond the stop change nothing, and are not counted.
 
     Args:
         callback: Called as `callback(iteration, state)` after each step; true stops the solve. It
@@ -119,9 +123,11 @@ def solve(
             state = checkpoint(run.advance, state, stretch, use_reentrant=False)
     else:
         state = run.advance(solver.start(), range(iterations))
-    names = run.records[0] if run.records else {}
-    history = {name: torch.stack([record[name] for record in run.records], -1) for name in names}
-    return Solution(state, run.stop or Stop.ITERATION_LIMIT, len(run.records), history)
+    run.read_rules()
+    records = run.records[: run.steps]
+    names = records[0] if records else {}
+    history = {name: torch.stack([record[name] for record in records], -1) for name in names}
+    return Solution(state, run.stop or Stop.ITERATION_LIMIT, run.steps, history)
 
 
 class _Run(Generic[State]):
@@ -131,7 +137,9 @@ class _Run(Generic[State]):
         self.solver, self.callback, self.tracked = solver, callback, tracked
         self.records: list[dict[str, Tensor]] = []
         self.done: list[Tensor | None] = [None]  # the items that had stopped before each step
+        self.unread: list[tuple[int, Stop, Tensor]] = []  # whether each rule ended each step
         self.stop: Stop | None = None
+        self.steps = 0  # that count: those after all items had stopped changed nothing
 
     def advance(self, state: State, steps: range) -> State:
         for iteration in steps:
@@ -144,22 +152,24 @@ class _Run(Generic[State]):
                 break
         return state
 
+    def read_rules(self) -> None:
+        """Wait for the device, and note the first step after which every item had stopped."""
+        unread, self.unread = self.unread, []
+        ended = torch.stack([flag for *_, flag in unread]).tolist() if unread else []
+        if True in ended:
+            self.steps, self.stop, _ = unread[ended.index(True)]
+
     def _record(self, iteration: int, previous: State, state: State) -> None:
+        done, self.steps = self.done[-1], iteration + 1
         with torch.no_grad():
             self.records.append({k: v.detach() for k, v in self.solver.measure(state).items()})
-            done, self.stop = _check_rules(self.done[-1], self.solver.finished(previous, state))
+            for reason, met in self.solver.finished(previous, state).items():
+                done = met if done is None else done | met
+                if not done.is_meta:
+                    self.unread.append((self.steps, reason, done.all()))
         self.done.append(done)
+        if done is not None and (done.is_cpu or self.callback or not self.steps % _UNWATCHED):
+            self.read_rules()
         with torch.set_grad_enabled(self.tracked):
             if self.callback is not None and self.callback(iteration, state):
                 self.stop = self.stop or Stop.CALLBACK
-
-
-def _check_rules(
-    done: Tensor | None, rules: dict[Stop, Tensor]
-) -> tuple[Tensor | None, Stop | None]:
-    """Return which items have stopped and, if that is all, the rule that stopped the last."""
-    for reason, met in rules.items():
-        done = met if done is None else done | met
-        if not done.is_meta and done.all():
-            return done, reason
-    return done, None

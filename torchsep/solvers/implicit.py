@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
+from torchsep.operators.autocast import full_precision
 from torchsep.solvers.states import State, flatten, unflatten
 
 _FAR = 1e-2  # a step that still changes the state by this fraction is far from a fixed point
@@ -25,6 +26,7 @@ def attach(
     The backward pass finds `u` in up to `iterations` steps, accelerated by `momentum`.
     """
 
+    @full_precision
     def flat_step(tensors: Sequence[Tensor]) -> list[Tensor]:
         return flatten(step(unflatten(tensors, state)))
 

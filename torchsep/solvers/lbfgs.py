@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from torchsep.errors import InputError, check_count
+from torchsep.operators.autocast import full_precision
 from torchsep.operators.vectors import inner, norm, ratio, trailing
 from torchsep.solvers.driver import Solver, Stop
 from torchsep.solvers.line_search import Objective, Point, strong_wolfe
@@ -54,7 +55,7 @@ class LBFGS(Solver[Memory]):
     ) -> None:
         self.objective, self.precondition, self.tolerance = objective, precondition, tolerance
         self.memory = check_count("memory", memory)
-        self.first = Point(start, *objective(start))
+        self.first = Point(start, *full_precision(objective)(start))
         self.axes = start.ndim - self.first.value.ndim
 
     def start(self) -> Memory:

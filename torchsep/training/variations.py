@@ -11,6 +11,7 @@ from torch.nn import functional
 
 from torchsep.operators.padding import fast_length, pad_to
 from torchsep.operators.seismic.resampling import resample
+from torchsep.operators.spectra import real_signal
 from torchsep.synthetic.randomness import SeededRandom
 
 
@@ -22,7 +23,7 @@ def view(rng: SeededRandom, gather: Tensor, shape: tuple[int, int]) -> Tensor:
         samples = gather.shape[-1]
         factor = rng.log_uniform(max(0.57, 0.8 * shape[1] / samples), 1.5)
         length = 2 * fast_length(samples // 2 + 16)
-        gather = torch.fft.irfft(torch.fft.rfft(gather, length), 2 * round(factor * length / 2))
+        gather = real_signal(torch.fft.rfft(gather, length), 2 * round(factor * length / 2))
         gather = gather[..., : round(factor * samples)]
     trace = rng.randint(0, gather.shape[1] - shape[0])
     start = rng.randint(0, max(gather.shape[2] - shape[1], 0))

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from torchsep.methods.auto.layers import Convolution, blur
+from torchsep.methods.auto.layers import Convolution, blur, shrink
 from torchsep.methods.auto.signals import CELL, FLOOR, MEMORY, Evidence, cross, level, shares
 from torchsep.methods.core.frames import padded_shape
 from torchsep.methods.fitting.tapers import Tapers, window_counts
@@ -52,7 +52,6 @@ class DirectionalStage(nn.Module):
         total = near[:, :2].sum(1, keepdim=True)
         floor = FLOOR + 1e-3 * total
         own, close, total = products[:, :2] + floor, near[:, :2] + floor, total + floor
-        scales = left.new_tensor([(band.scale - frame.scales + 3) / 2 for band in frame.bands])
         features = [
             level(torch.cat([own, close, across + floor], 1) / total),
             0.2 * total.log() + 0.4,
@@ -60,7 +59,7 @@ class DirectionalStage(nn.Module):
             1.5 * near[:, 2:] * (close[:, :1] * close[:, 1:]).rsqrt(),
             (2 * fits).tanh(),
             context,
-            frame.spread(scales).expand_as(total),
+            frame.spread(frame.table("levels", left)).expand_as(total),
         ]
         small, large, direct, logits = self.network(torch.cat(features, 1)).split([1, 1, 2, 2], 1)
 
@@ -76,15 +75,17 @@ class DirectionalStage(nn.Module):
 def _frame(shape: tuple[int, ...]) -> Padded:
     """Little energy reaches the finest scale, and splitting it would double the work."""
     with torch.inference_mode(False):
-        return Padded(
-            Curvelet(padded_shape(shape), scales=4 + (shape[0] >= 48), finest="wavelet"), shape
-        )
+        curvelet = Curvelet(padded_shape(shape), scales=4 + (shape[0] >= 48), finest="wavelet")
+        frame = Padded(curvelet, shape)
+        levels = [(band.scale - frame.scales + 3) / 2 for band in frame.bands]
+        frame.register_table("levels", torch.tensor(levels, dtype=torch.float64, device="cpu"))
+    return frame
 
 
 def _surroundings(products: Tensor, context: Tensor, extent: tuple[int, ...]) -> Tensor:
     """For `(batch, 4, wedges, *grid)`: local means, means over wedges, the fits and the context."""
     wedges, grid = products.shape[2], products.shape[3:]
-    context = functional.adaptive_avg_pool2d(context, (grid[0], grid[1]))[:, :, None]
+    context = shrink(context, grid)[:, :, None]
     near = blur(products.flatten(1, 2)).view_as(products)
     spread = products[:, :1] + near[:, :1] + 0.1 * near[:, 1:2] + FLOOR
     weighted = products * ((3 * context[:, :1].tanh()).exp() / spread)

@@ -1,6 +1,7 @@
 """The networks' parts. Their weights follow the input's device and precision."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 import torch
@@ -21,6 +22,27 @@ def blur(x: Tensor) -> Tensor:
 def stretch(x: Tensor, like: Tensor) -> Tensor:
     """Interpolate the last two axes to those of `like`."""
     return functional.interpolate(x, like.shape[-2:], mode="bilinear")
+
+
+def shrink(x: Tensor, grid: Sequence[int]) -> Tensor:
+    """Average the last two axes onto any `grid`, as adaptive pooling does.
+
+    That itself is missing on Apple's MPS, and its gradient on CUDA is not deterministic.
+    """
+    rows, columns = (
+        _averages(old, new, x.dtype, x.device) for old, new in zip(x.shape[-2:], grid, strict=True)
+    )
+    return rows @ x @ columns.T
+
+
+@lru_cache(maxsize=128)
+def _averages(old: int, new: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    with torch.inference_mode(False):
+        cells, samples = torch.arange(new, device=device)[:, None], torch.arange(old, device=device)
+        inside = ((cells * old < (samples + 1) * new) & (samples * new < (cells + 1) * old)).to(
+            dtype
+        )
+        return inside / inside.sum(1, keepdim=True)
 
 
 class Convolution(nn.Conv2d):

@@ -43,8 +43,10 @@ class Auto(Method):
         super().__init__(ndim=ndim, match=match)
         self.strength = check_number("strength", strength, positive=True)
         # Weights that are about to be replaced must not use up the caller's random numbers.
+        device = torch.get_default_device()
         with torch.random.fork_rng(devices=[]), torch.inference_mode(False):
-            self.cascade = Cascade().requires_grad_(False)
+            with torch.device("cpu" if device.type == "meta" else device):
+                self.cascade = Cascade().requires_grad_(False)
             load_checkpoint(self.cascade, SHIPPED_WEIGHTS if weights is None else str(weights))
 
     def estimate(self, problem: Problem) -> Estimate:

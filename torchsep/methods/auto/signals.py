@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from torchsep.operators.padding import fast_length
+from torchsep.operators.spectra import real_signal
 
 CELL = (2, 4)  # traces and samples per cell of the networks' grid
 MEMORY = 8  # channels per cell that one stage leaves for the next
@@ -31,7 +32,7 @@ def spectrum(x: Tensor) -> Tensor:
 
 def waveform(spectra: Tensor, live: Tensor) -> Tensor:
     """Return `(batch, channels, traces, samples)`, muted."""
-    return torch.fft.irfft(spectra)[..., : live.shape[-1]] * live
+    return real_signal(spectra)[..., : live.shape[-1]] * live
 
 
 def analytic(x: Tensor, live: Tensor) -> Tensor:

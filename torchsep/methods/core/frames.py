@@ -1,7 +1,7 @@
 """The `frame` option: a name, a frame, or a function from a shape to a frame."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import torch
@@ -13,9 +13,11 @@ from torchsep.operators import Band, Frame, Padded
 from torchsep.operators.padding import fast_length
 
 FrameOption = str | Frame | Callable[[tuple[int, ...]], Any]
+_Options = tuple[tuple[str, Any, type], ...]  # with their types, since True equals 1
 
 FRAMES: dict[str, Callable[[tuple[int, ...]], Frame]] = {
     "curvelet": operators.Curvelet,
+    "narrow": partial(operators.Curvelet, windows="narrow"),
     "wavelet": operators.Wavelet,
     "undecimated": operators.UndecimatedWavelet,
     "dualtree": operators.DualTreeWavelet,
@@ -37,8 +39,9 @@ def build_frame(option: FrameOption, data: Tensor) -> Frame:
     that is already built is padded only up to its own shape.
     """
     shape = tuple(data.shape[1:])
-    if isinstance(option, str):
-        return _named(option, shape)
+    option = FRAMES[option] if isinstance(option, str) else option
+    if recipe := _recipe(option):
+        return _kept(*recipe, shape)
     built = hasattr(option, "adjoint") and not isinstance(option, type)
     frame: Any = option if built else option(padded_shape(shape))
     if not isinstance(frame, Frame):
@@ -52,10 +55,22 @@ def padded_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(4 * fast_length(-(-(side + max(16, side // 8)) // 4)) for side in shape)
 
 
-@lru_cache(maxsize=4)
-def _named(name: str, shape: tuple[int, ...]) -> Frame:
+def _recipe(option: Any) -> tuple[type, _Options] | None:
+    """Return the class and the plain options of one of our frames, which has no state to share."""
+    is_bound = isinstance(option, partial) and not option.args
+    kind, options = (option.func, option.keywords) if is_bound else (option, {})
+    if not (isinstance(kind, type) and issubclass(kind, Frame)):
+        return None
+    typed = tuple((name, value, type(value)) for name, value in options.items())
+    is_plain = all(own in (bool, int, str, type(None)) for *_, own in typed)
+    return (kind, typed) if is_plain and kind.__module__.startswith("torchsep.") else None
+
+
+@lru_cache(maxsize=6)
+def _kept(kind: type, options: _Options, shape: tuple[int, ...]) -> Frame:
+    """A frame that is kept has its tables on the device already."""
     with torch.inference_mode(False):
-        return Padded(FRAMES[name](padded_shape(shape)), shape)
+        return Padded(kind(padded_shape(shape), **{name: x for name, x, _ in options}), shape)
 
 
 class _Foreign(Frame):

@@ -12,6 +12,7 @@ from torchsep.methods.core.problem import Arrays, Problem, as_problem, as_tensor
 from torchsep.methods.core.result import Estimate, Separation
 from torchsep.methods.fitting.delays import wavelet_delay
 from torchsep.methods.fitting.matching import TAPS, global_match
+from torchsep.operators.autocast import full_precision
 from torchsep.operators.vectors import trailing
 
 
@@ -46,6 +47,7 @@ class Method(nn.Module):
             problem = replace(problem, predictions=matched)
         return replace(problem, predictions=problem.predictions * problem.live[:, None])
 
+    @full_precision
     def forward(self, data: Array, prediction: Arrays, *, ndim: int | None = None) -> Separation:
         """Separate `data`. `prediction` is one array of its shape or a list of them."""
         ndim = self.ndim if ndim is None else check_ndim(ndim)

@@ -6,13 +6,12 @@ from copy import deepcopy
 from numbers import Real
 from typing import TypeVar
 
-import torch
 from torch import Tensor, nn
 
 from torchsep.errors import InputError, check_count
 from torchsep.methods.core.schedule import Schedule
 from torchsep.operators import Frame
-from torchsep.operators.vectors import real_dtype
+from torchsep.operators.vectors import real_dtype, real_like
 
 Number = float | Tensor
 Sizes = int | Sequence[int]
@@ -56,7 +55,7 @@ def option_value(
     """
     if isinstance(value, Schedule):
         return value(step, frame).to(like.device, real_dtype(like))
-    return torch.as_tensor(value, dtype=real_dtype(like), device=like.device).reshape(())
+    return real_like(value, like).reshape(())
 
 
 def check_sizes(name: str, sizes: Sizes, minimum: int = 1) -> tuple[int, ...]:

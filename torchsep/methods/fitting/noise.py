@@ -5,7 +5,7 @@ from torch import Tensor
 
 from torchsep.methods.core.options import Number, option_value
 from torchsep.methods.core.problem import Problem
-from torchsep.operators.vectors import ratio
+from torchsep.operators.vectors import lower_median, ratio
 
 _MEDIAN_OF_GAUSSIAN = 0.6745  # the median magnitude of unit Gaussian noise
 _DIFFERENCES = {-1: (4, 70), -2: (2, 6)}  # axis: the order, and its gain in the power of noise
@@ -25,7 +25,7 @@ def noise_level(problem: Problem, given: Number | None) -> Tensor:
             detail = detail.diff(order, axis) / gain**0.5
             live = live.unfold(axis, order + 1, 1).all(-1)
     sizes = torch.where(live, detail.abs(), torch.nan).flatten(1)
-    return sizes.nanmedian(1).values.nan_to_num() / _MEDIAN_OF_GAUSSIAN
+    return lower_median(sizes).nan_to_num() / _MEDIAN_OF_GAUSSIAN
 
 
 def noise_norm(problem: Problem, level: Tensor) -> Tensor:

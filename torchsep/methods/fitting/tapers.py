@@ -1,6 +1,7 @@
 """Overlapping tapers that sum to one, on grids of any fineness over the same extent."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import torch
 from torch import Tensor
@@ -16,7 +17,9 @@ class Tapers:
     """
 
     def __init__(self, grid: Sequence[int], counts: Sequence[int], like: Tensor) -> None:
-        self.matrices = [_tapers(*pair, like) for pair in zip(grid, counts, strict=True)]
+        self.matrices = [
+            _tapers(*pair, real_dtype(like), like.device) for pair in zip(grid, counts, strict=True)
+        ]
 
     def sums(self, x: Tensor) -> Tensor:
         """Sum under each taper: `(..., *grid)` to `(..., *counts)`."""
@@ -43,10 +46,12 @@ def window_counts(shape: Sequence[int], window: Sequence[int]) -> list[int]:
     return [max(round(2 * side / size), 1) for side, size in zip(shape, window, strict=True)]
 
 
-def _tapers(points: int, count: int, like: Tensor) -> Tensor:
+@lru_cache(maxsize=256)
+def _tapers(points: int, count: int, dtype: torch.dtype, device: torch.device) -> Tensor:
     """Return `(points, count)` raised cosines."""
-    if count == 1:
-        return like.real.new_ones(points, 1)
-    places = torch.arange(points, dtype=real_dtype(like), device=like.device) * count / points
-    distance = (places[:, None] - torch.arange(count, device=like.device) + count / 2) % count
-    return ramp(1 - (distance - count / 2).abs())
+    with torch.inference_mode(False):
+        if count == 1:
+            return torch.ones(points, 1, dtype=dtype, device=device)
+        places = torch.arange(points, dtype=dtype, device=device) * count / points
+        distance = (places[:, None] - torch.arange(count, device=device) + count / 2) % count
+        return ramp(1 - (distance - count / 2).abs())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import torch
 from torch import Tensor
@@ -57,6 +58,12 @@ class _ShortCosine(Cosine):
         return y
 
 
+@lru_cache(maxsize=64)
+def _cosine(grid: tuple[int, ...]) -> Cosine:
+    with torch.inference_mode(False):
+        return _ShortCosine(grid) if max(grid) <= LONGEST_MATRIX else Cosine(grid)
+
+
 class CosinePreconditioner:
     """Powers of `(shift + position^2 D^T D)^-1` for the position differences `D`, by the DCT.
 
@@ -75,7 +82,7 @@ class CosinePreconditioner:
                 angles = torch.arange(side, dtype=block.dtype, device=block.device) * math.pi / side
                 laplacian = laplacian[..., None] + 2 - 2 * angles.cos()
             shift = block.flatten(2).mean(-1) + rest + floor
-            self.cosines.append(_ShortCosine(grid) if max(grid) <= LONGEST_MATRIX else Cosine(grid))
+            self.cosines.append(_cosine(grid))
             self.eigenvalues.append(shift[..., None] + position[..., None] ** 2 * laplacian.ravel())
 
     def __call__(self, x: Tensor, exponent: float = 1.0) -> Tensor:

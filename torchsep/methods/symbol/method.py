@@ -1,6 +1,7 @@
 """Curvelet-domain matched filtering by a smooth symbol: Shahidi and Herrmann."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from weakref import WeakKeyDictionary
 
 import torch
 from torch import Tensor
@@ -19,13 +20,21 @@ from torchsep.methods.core.problem import Problem
 from torchsep.methods.core.result import Estimate
 from torchsep.methods.fitting.matching import inverse_envelope
 from torchsep.methods.symbol.fit import CosinePreconditioner, Scaling, SymbolFit, corner
-from torchsep.operators import BandDifference, FourierDifference, FrameScaling, PositionDifference
+from torchsep.operators import (
+    BandDifference,
+    FourierDifference,
+    Frame,
+    FrameScaling,
+    PositionDifference,
+)
 from torchsep.operators.base import LinearOperator, check_shape
 from torchsep.operators.vectors import power
 from torchsep.solvers import solve
 
 START_FLOOR = 0.1  # under both sides of the starting ratio: white noise of this much of the RMS
 LADDER = 3.0, 3  # the L-curve's ratio between factors, and its steps to each side of one
+
+_DIFFERENCES: WeakKeyDictionary[Frame, dict[tuple, LinearOperator]] = WeakKeyDictionary()
 
 
 class Symbol(Iterative):
@@ -131,12 +140,17 @@ class Symbol(Iterative):
         across = {BandDifference: position * option_value(self.angle_weight, data)}
         if self.fourier_smoothness is not None:
             across[FourierDifference] = option_value(self.fourier_smoothness, data) * factors
-        penalties: list[tuple[Tensor, LinearOperator]] = [(position, PositionDifference(frame))]
+        penalties: list[tuple[Tensor, LinearOperator]] = [
+            (position, _differences(frame, PositionDifference))
+        ]
         for kind, weight in across.items():
-            penalties.append((weight, kind(frame, "angle")))
+            penalties.append((weight, _differences(frame, kind, "angle")))
             if isinstance(self.scale_weight, Tensor) or self.scale_weight:
                 penalties.append(
-                    (weight * option_value(self.scale_weight, data), kind(frame, "scale"))
+                    (
+                        weight * option_value(self.scale_weight, data),
+                        _differences(frame, kind, "scale"),
+                    )
                 )
 
         preconditioner = None
@@ -166,3 +180,12 @@ class Symbol(Iterative):
         curve = torch.stack(points).permute(2, 0, 1)
         chosen = curve[..., 0].gather(1, corner(curve[..., 1:])[:, None])
         return {"factor": chosen[:, 0], "l_curve": curve}
+
+
+def _differences(frame: Frame, kind: Callable[..., LinearOperator], *along: str) -> LinearOperator:
+    """Keep each operator as long as its frame, so that its tables reach the device only once."""
+    kept = _DIFFERENCES.setdefault(frame, {})
+    if (kind, along) not in kept:
+        with torch.inference_mode(False):
+            kept[kind, along] = kind(frame, *along)
+    return kept[kind, along]

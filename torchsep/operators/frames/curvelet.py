@@ -14,7 +14,10 @@ from torchsep.errors import InputError, check_choice, check_count, check_flag
 from torchsep.operators.autograd import linear_map
 from torchsep.operators.base import check_shape
 from torchsep.operators.frames.frame import Band, Frame
-from torchsep.operators.frames.wrapping import self_conjugate, wrap_wedges
+from torchsep.operators.frames.overlap_add import add_layers, take
+from torchsep.operators.frames.wrapped_plan import Stage, plan_curvelets
+from torchsep.operators.frames.wrapping import WINDOWS
+from torchsep.operators.spectra import real_signal
 from torchsep.operators.vectors import complex_dtype
 
 
@@ -27,10 +30,13 @@ class Curvelet(Frame):
             more on very large shapes, and fewer where that many do not fit.
         angles: Wedges round a full circle at the second scale, a multiple of 4; they double at the
             third scale, the fifth, and so on. By default 16 in 2-D and 8 in 3-D.
-        finest: "curvelet" splits the finest scale by direction (the default in 2-D). "wavelet"
-            leaves it whole (the default in 3-D, where splitting triples the coefficients).
+        finest: "curvelet" splits the finest scale by direction (the default). "wavelet"
+            leaves it whole (the default for wide windows in 3-D, where splitting triples the
+            coefficients).
         complex: Complex coefficients hold one wedge of each opposite pair. Real ones hold their
             real and imaginary parts as two wedges of opposite directions.
+        windows: How far wedges overlap. "narrow" has under half the coefficients of "wide", and is
+            faster and sparser. Its atoms ring for longer, so it separates a little less well.
     """
 
     def __init__(
@@ -40,30 +46,29 @@ class Curvelet(Frame):
         angles: int | None = None,
         finest: str | None = None,
         complex: bool = True,
+        *,
+        windows: str = "wide",
     ) -> None:
         shape = check_shape(shape)
         if len(shape) not in (2, 3):
             raise InputError(f"Curvelets are 2-D or 3-D, not {shape}. Leave the batch axes out.")
+        check_choice("kind of windows", windows, WINDOWS)
         if finest is None:
-            finest = "curvelet" if len(shape) == 2 else "wavelet"
+            finest = "wavelet" if len(shape) == 3 and windows == "wide" else "curvelet"
         check_choice("finest scale", finest, ("curvelet", "wavelet"))
         scales = _fit_scales(shape, scales)
         angles = _fit_angles(shape, scales, angles)
-        plan = wrap_wedges(shape, scales, angles, finest)
+        plan = plan_curvelets(shape, scales, angles, finest, WINDOWS[windows])
         bands = (
             plan.bands if check_flag("complex", complex) else _real_bands(plan.bands, plan.tiles)
         )
         super().__init__(shape, bands, complex=complex)
-        self.angles, self.finest = angles, finest
-        self._tiles = plan.tiles
-        self._sizes = [math.prod(tile) for tile in plan.tiles]
+        self.angles, self.finest, self.windows = angles, finest, windows
+        self._tiles, self._stages = plan.tiles, plan.stages
+        self._layers, self._room = plan.layers, plan.room
         self._axes = tuple(range(-len(shape), 0))
-        self.register_table("index", plan.index)
-        self.register_table("window", plan.window)
-        # The inverse real FFT counts each column twice, but for those that are their own opposite.
-        columns = torch.full((shape[-1] // 2 + 1, 2), 0.5, dtype=torch.float64, device="cpu")
-        columns[list(self_conjugate(shape[-1]))] = 1
-        self.register_table("columns", columns)
+        for name, values in plan.tables.items():
+            self.register_table(name, values)
 
     def forward(self, x: Tensor) -> Tensor:
         """Analyse: `(..., *shape)` to `(..., size)`."""
@@ -74,44 +79,66 @@ class Curvelet(Frame):
         return linear_map(self.check_output(y), self._synthesise, self._analyse)
 
     def _analyse(self, x: Tensor) -> Tensor:
-        batch = x.shape[: -len(self.shape)]
-        spectrum = torch.fft.rfftn(x, dim=self._axes).reshape(*batch, -1)
-        y = spectrum.gather(-1, self.table("index", x).expand(*batch, -1))
-        torch.view_as_real(y).mul_(self.table("window", x))
-        parts = y.split(self._sizes, -1)
-        for part, tile in zip(parts, self._tiles, strict=True):  # in place: new memory is slow
-            wrapped = part.unflatten(-1, tile)
-            wrapped.copy_(torch.fft.ifftn(wrapped, dim=self._axes, norm="forward"))
-        if self.complex_output:
-            return y
-        return torch.cat([parts[0].real, *(h for p in parts[1:] for h in (p.real, p.imag))], -1)
+        spectrum = torch.fft.rfftn(x, dim=self._axes).flatten(self._axes[0])
+        y = spectrum.new_empty(*spectrum.shape[:-1], sum(self._stages[-1].slabs[-1][1:]))
+        for number in range(len(self._stages)):
+            self._wrap(spectrum, number, y)
+        return y if self.complex_output else self._as_real(y)
+
+    def _wrap(self, spectrum: Tensor, number: int, y: Tensor) -> None:
+        """Fill in one stage's coefficients."""
+        batch, slabs = y.shape[:-1], self._stages[number].slabs
+        wrapped = take(spectrum, self.table(f"index{number}", y))
+        torch.view_as_real(wrapped).mul_(self.table(f"window{number}", y))
+        for slab, start, size in slabs:
+            part = wrapped.narrow(-1, start - slabs[0][1], size).view(*batch, *slab)
+            target = y.narrow(-1, start, size).view(*batch, *slab)
+            target.copy_(torch.fft.ifftn(part, dim=self._axes, norm="forward"))
 
     def _synthesise(self, y: Tensor) -> Tensor:
-        batch, half = y.shape[:-1], (*self.shape[:-1], self.shape[-1] // 2 + 1)
-        spectrum = y.new_zeros(*batch, math.prod(half), dtype=complex_dtype(y))
-        indices, windows = (self.table(name, y).split(self._sizes) for name in ("index", "window"))
-        tiles = zip(self._split(y), self._tiles, indices, windows, strict=True)
-        for part, tile, index, window in tiles:
-            wrapped = torch.fft.fftn(part.unflatten(-1, tile), dim=self._axes).reshape(*batch, -1)
-            torch.view_as_real(wrapped).mul_(window)
-            spectrum.scatter_add_(-1, index.expand(*batch, -1), wrapped)
-        spectrum = spectrum.view(*batch, *half)
-        torch.view_as_real(spectrum).mul_(self.table("columns", y))
+        half = (self.shape[-1] // 2 + 1, *self.shape[:-1])
+        y = y.resolve_conj() if self.complex_output else self._as_complex(y)
+        spectrum = take(self._sums(y), self.table("totals", y)).narrow(-1, 0, math.prod(half))
         # Two steps, because a joint inverse real FFT may assume a symmetry that this sum lacks.
-        spectrum = torch.fft.ifftn(spectrum, dim=self._axes[:-1], norm="forward")
-        return torch.fft.irfft(spectrum, self.shape[-1], norm="forward")
+        spectrum = spectrum.view(*y.shape[:-1], *half)
+        spectrum = torch.fft.ifftn(spectrum, dim=self._axes[1:], norm="forward")
+        return real_signal(
+            spectrum.movedim(-len(half), -1), self.shape[-1], "forward", consume=True
+        )
 
-    def _split(self, y: Tensor) -> Sequence[Tensor]:
-        """Return each tile's complex coefficients."""
-        if self.complex_output:
-            return y.resolve_conj().split(self._sizes, -1)
-        coarse, *rest = y.split([self._sizes[0], *(2 * size for size in self._sizes[1:])], -1)
-        return [coarse.to(complex_dtype(y)), *(torch.complex(*p.chunk(2, -1)) for p in rest)]
+    def _sums(self, y: Tensor) -> Tensor:
+        """Return the wedges' windowed spectra, added where they overlap, as the plan keeps them."""
+        free = sums = y.new_empty(*y.shape[:-1], self._room)
+        for number, stage in enumerate(self._stages):
+            values = take(self._spectra(y, stage), self.table(f"addends{number}", y), free)
+            torch.view_as_real(values).mul_(self.table(f"weights{number}", y))
+            add_layers(values, stage.layers)
+            free = free[..., stage.layers[0] :]
+        if self._layers[0]:
+            kept = sums.narrow(-1, 0, self._room - free.shape[-1])
+            add_layers(take(kept, self.table("shared", y), free), self._layers)
+        return sums
+
+    def _spectra(self, y: Tensor, stage: Stage) -> Tensor:
+        batch = y.shape[:-1]
+        parts = (y.narrow(-1, *span).view(*batch, *slab) for slab, *span in stage.slabs)
+        spectra = [torch.fft.fftn(part, dim=self._axes).flatten(len(batch)) for part in parts]
+        return torch.cat(spectra, -1) if len(spectra) > 1 else spectra[0]
+
+    def _as_real(self, y: Tensor) -> Tensor:
+        coarse, *rest = y.split([math.prod(tile) for tile in self._tiles], -1)
+        return torch.cat([coarse.real, *(half for p in rest for half in (p.real, p.imag))], -1)
+
+    def _as_complex(self, y: Tensor) -> Tensor:
+        first, *sizes = map(math.prod, self._tiles)
+        coarse, *rest = y.split([first, *(2 * size for size in sizes)], -1)
+        tiles = (torch.complex(*part.chunk(2, -1)) for part in rest)
+        return torch.cat([coarse.to(complex_dtype(y)), *tiles], -1)
 
     def extra_repr(self) -> str:
         return (
             f"{self.shape}, scales={self.scales}, angles={self.angles}, "
-            f"finest={self.finest!r}, complex={self.complex_output}"
+            f"finest={self.finest!r}, complex={self.complex_output}, windows={self.windows!r}"
         )
 
 

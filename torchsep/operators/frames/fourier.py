@@ -9,6 +9,7 @@ from torch import Tensor
 from torchsep.operators.autograd import linear_map
 from torchsep.operators.base import check_shape
 from torchsep.operators.frames.frame import Band, Frame
+from torchsep.operators.spectra import real_signal
 
 
 class Fourier(Frame):
@@ -60,4 +61,4 @@ class Fourier(Frame):
         # Two steps, because a joint inverse real FFT may assume a symmetry that `y` lacks.
         if len(self.shape) > 1:
             spectrum = torch.fft.ifftn(spectrum, dim=self._axes[:-1], norm="ortho")
-        return torch.fft.irfft(spectrum, self.shape[-1], norm="ortho")
+        return real_signal(spectrum, self.shape[-1], "ortho", consume=True)

@@ -8,18 +8,38 @@ of the last axis, so that a phase rotation in time is the same complex factor in
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import reduce
 from itertools import product
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from torchsep.operators.frames.frame import Band
 from torchsep.operators.padding import fast_length
+from torchsep.operators.spectra import self_conjugate
 
-RADIAL_OVERLAP = 1 / 3  # Meyer's: a low-pass falls from 1 to 0 within this fraction of its edge
-FOLD_OVERLAP = 1 / 8  # the same for the finest scale, which runs past Nyquist and folds back
-ANGULAR_OVERLAP = 1 / 2  # how far a wedge reaches into each neighbour, in wedge widths
+
+class Overlaps(NamedTuple):
+    """How far the windows reach into their neighbours.
+
+    Attributes:
+        radial: A low-pass falls from 1 to 0 within this fraction of its edge. Meyer's is a third.
+        fold: The same for the finest scale, which runs past Nyquist and folds back.
+        angular: In wedge widths.
+        primes: The factors that a wedge's sides may have. More waste less in rounding up.
+    """
+
+    radial: float
+    fold: float
+    angular: float
+    primes: tuple[int, ...]
+
+
+WINDOWS = {
+    "wide": Overlaps(1 / 3, 1 / 8, 1 / 2, (2, 3, 5)),
+    "narrow": Overlaps(1 / 6, 1 / 32, 1 / 10, (2, 3, 5, 7)),
+}
 
 
 @dataclass(frozen=True)
@@ -48,18 +68,20 @@ class _Tile:
     directions: list[tuple[float, ...] | None]
 
 
-@lru_cache(maxsize=8)
-def wrap_wedges(shape: tuple[int, ...], scales: int, angles: int, finest: str) -> WrappedWedges:
+def wrap_wedges(
+    shape: tuple[int, ...], scales: int, angles: int, finest: str, overlaps: Overlaps
+) -> WrappedWedges:
     """Build the tables, scaling the windows so that their squares sum to one on the grid."""
-    with torch.inference_mode(False), torch.device("cpu"):
-        tiles = [_coarse(shape, scales)]
-        for scale in range(1, scales):
-            if scale == scales - 1 and finest == "wavelet":
-                tiles.append(_isotropic(shape, scale))
-            else:
-                wedges = angles // 4 * 2 ** (scale // 2)  # parabolic: doubles every other scale
-                tiles += [_cone(shape, scale, scales, axis, wedges) for axis in range(len(shape))]
-        return _normalise(shape, scales, tiles)
+    tiles = [_coarse(shape, scales, overlaps.radial)]
+    for scale in range(1, scales):
+        if scale == scales - 1 and finest == "wavelet":
+            tiles.append(_isotropic(shape, scale, overlaps))
+        else:
+            wedges = angles // 4 * 2 ** (scale // 2)  # parabolic: doubles every other scale
+            tiles += [
+                _cone(shape, scale, scales, axis, wedges, overlaps) for axis in range(len(shape))
+            ]
+    return _normalise(shape, scales, tiles)
 
 
 def _edge(scale: int, scales: int) -> float:
@@ -73,7 +95,7 @@ def _fall(t: Tensor) -> Tensor:
 
 
 def _low_pass(
-    shape: tuple[int, ...], frequencies: list[Tensor], edge: float, overlap: float = RADIAL_OVERLAP
+    shape: tuple[int, ...], frequencies: list[Tensor], edge: float, overlap: float
 ) -> Tensor:
     """The separable Meyer window with its half-power point at `edge`."""
     falls = [
@@ -89,54 +111,60 @@ def _wrapped(first: int | Tensor, side: int, axis: int, ndim: int) -> Tensor:
     return first + (places - first) % side
 
 
-def _coarse(shape: tuple[int, ...], scales: int) -> _Tile:
+def _coarse(shape: tuple[int, ...], scales: int, overlap: float) -> _Tile:
     """The low-pass band. It is its own opposite, and so its coefficients are real."""
     edge = _edge(0, scales)
-    reach = [math.ceil(side * edge * (1 + RADIAL_OVERLAP)) for side in shape]
+    reach = [math.ceil(side * edge * (1 + overlap)) for side in shape]
     sides = [min(fast_length(2 * r - 1), side) for r, side in zip(reach, shape, strict=True)]
     frequencies = [_wrapped(-(side // 2), side, a, len(shape)) for a, side in enumerate(sides)]
-    window = _low_pass(shape, frequencies, edge) if scales > 1 else torch.ones(shape).double()
+    window = (
+        _low_pass(shape, frequencies, edge, overlap) if scales > 1 else torch.ones(shape).double()
+    )
     return _Tile(0, frequencies, window[None] / math.sqrt(2), [None])
 
 
-def _isotropic(shape: tuple[int, ...], scale: int) -> _Tile:
+def _isotropic(shape: tuple[int, ...], scale: int, overlaps: Overlaps) -> _Tile:
     """The finest scale as one band of all directions, analytic along the last axis."""
-    ndim, samples, overlap = len(shape), shape[-1], FOLD_OVERLAP / 2
+    ndim, samples, overlap = len(shape), shape[-1], overlaps.fold / 2
     reach = math.floor(samples * overlap)
     frequencies = [_wrapped(-(side // 2), side, a, ndim) for a, side in enumerate(shape[:-1])]
     along = _wrapped(-reach, fast_length(samples // 2 + 2 * reach + 2), ndim - 1, ndim)
     positive = _fall(((along.double() / samples - 0.25).abs() - 0.25) / overlap)
     frequencies.append(along)
-    high = (1 - _low_pass(shape, frequencies, 0.25).square()).clamp_min(0).sqrt()
+    high = (1 - _low_pass(shape, frequencies, 0.25, overlaps.radial).square()).clamp_min(0).sqrt()
     return _Tile(scale, frequencies, (high * positive)[None], [None])
 
 
-def _cone(shape: tuple[int, ...], scale: int, scales: int, axis: int, wedges: int) -> _Tile:
+def _cone(
+    shape: tuple[int, ...], scale: int, scales: int, axis: int, wedges: int, overlaps: Overlaps
+) -> _Tile:
     """The wedges round `axis`: `wedges` equal steps in the slope towards each other axis."""
     ndim, edge = len(shape), _edge(scale, scales)
-    overlap = FOLD_OVERLAP if scale == scales - 1 else RADIAL_OVERLAP
+    overlap = overlaps.fold if scale == scales - 1 else overlaps.radial
     width = 2 / wedges
-    reach = width * (0.5 + ANGULAR_OVERLAP)
-    steepest = 1 + width * ANGULAR_OVERLAP
+    reach = width * (0.5 + overlaps.angular)
+    steepest = 1 + width * overlaps.angular
     middles = [-1 + width * (step + 0.5) for step in range(wedges)]
     slopes = torch.tensor(list(product(middles, repeat=ndim - 1)), dtype=torch.float64)
 
     top = edge * (1 + overlap)
-    first = math.floor(shape[axis] * edge / 2 * (1 - RADIAL_OVERLAP) / steepest) + 1
-    along = _wrapped(first, fast_length(math.ceil(shape[axis] * top) - first), axis, ndim)
+    first = math.floor(shape[axis] * edge / 2 * (1 - overlaps.radial) / steepest) + 1
+    along = _wrapped(
+        first, fast_length(math.ceil(shape[axis] * top) - first, overlaps.primes), axis, ndim
+    )
     height = along.double() / shape[axis]
 
     frequencies, bumps = [along] * ndim, []
     for other, slope in zip((a for a in range(ndim) if a != axis), slopes.T, strict=True):
         slope = slope.view(-1, *[1] * ndim)
-        side = fast_length(math.ceil(2 * reach * top * shape[other]))
+        side = fast_length(math.ceil(2 * reach * top * shape[other]), overlaps.primes)
         start = ((slope - reach) * height * shape[other]).floor().long() + 1
         frequencies[other] = _wrapped(start, side, other, ndim)
         distance = (frequencies[other] / (shape[other] * height) - slope).abs() / width
-        bumps.append(_fall((distance - 0.5) / ANGULAR_OVERLAP))
+        bumps.append(_fall((distance - 0.5) / overlaps.angular))
     outer, inner = (
         _low_pass(shape, frequencies, edge, overlap),
-        _low_pass(shape, frequencies, edge / 2),
+        _low_pass(shape, frequencies, edge / 2, overlaps.radial),
     )
     window = reduce(torch.mul, bumps, (outer.square() - inner.square()).clamp_min(0).sqrt())
 
@@ -180,14 +208,8 @@ def _normalise(shape: tuple[int, ...], scales: int, tiles: list[_Tile]) -> Wrapp
         window = window.flatten() / math.sqrt(math.prod(shape) * window.shape[1])
         windows.append(torch.stack([window, torch.where(conjugated, -window, window)], 1))
     shapes = tuple(tuple(tile.window.shape) for tile in tiles)
-    return WrappedWedges(
-        tuple(bands), shapes, torch.cat([i for i, _ in places]), torch.cat(windows)
-    )
-
-
-def self_conjugate(samples: int) -> tuple[int, ...]:
-    """The columns of a real FFT that are their own opposite: zero and, if it exists, Nyquist."""
-    return (0,) if samples % 2 else (0, samples // 2)
+    index, window = torch.cat([i for i, _ in places]), torch.cat(windows)
+    return WrappedWedges(tuple(bands), shapes, index, window)
 
 
 def _half_spectrum(shape: tuple[int, ...], tile: _Tile) -> tuple[Tensor, Tensor]:

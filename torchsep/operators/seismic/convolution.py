@@ -7,6 +7,7 @@ from torchsep.errors import InputError, check_count
 from torchsep.operators.base import LinearOperator
 from torchsep.operators.matrices import cast, hold
 from torchsep.operators.padding import fast_length
+from torchsep.operators.vectors import tensor_of
 
 _FREQUENCIES_AT_ONCE = 16
 
@@ -25,7 +26,7 @@ class MultidimensionalConvolution(LinearOperator):
     kernel: Tensor
 
     def __init__(self, kernel: Tensor, shots: int | None = None) -> None:
-        kernel = torch.as_tensor(kernel)
+        kernel = tensor_of(kernel)
         if kernel.ndim != 3 or kernel.is_complex():
             raise InputError(
                 f"The kernel is {kernel.dtype} of shape {tuple(kernel.shape)}. "

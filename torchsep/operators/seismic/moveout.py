@@ -35,7 +35,7 @@ class NormalMoveout(LinearOperator):
         interval: float,
         stretch: float | None = 1.5,
     ) -> None:
-        offsets = torch.as_tensor(offsets, dtype=torch.float64).detach()
+        offsets = torch.as_tensor(offsets, dtype=torch.float64, device="cpu").detach()
         speeds = torch.as_tensor(velocity, dtype=torch.float64, device=offsets.device).detach()
         shape = (*offsets.shape, check_count("samples", samples))
         super().__init__(shape, shape)
@@ -83,7 +83,7 @@ class Stack(LinearOperator):
     """
 
     def __init__(self, weights: Tensor) -> None:
-        weights = torch.as_tensor(weights, dtype=torch.float64).detach()
+        weights = torch.as_tensor(weights, dtype=torch.float64, device="cpu").detach()
         if weights.ndim < 2 or not (weights.isfinite() & (weights >= 0)).all():
             raise InputError(
                 f"The stack's weights, of shape {tuple(weights.shape)}, cannot be used. "

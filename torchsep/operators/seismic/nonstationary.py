@@ -9,7 +9,7 @@ from torch.nn import functional
 from torchsep.errors import InputError, check_count
 from torchsep.operators.base import LinearOperator
 from torchsep.operators.matrices import cast, hold
-from torchsep.operators.vectors import along
+from torchsep.operators.vectors import along, tensor_of
 
 
 class NonstationaryFilter(LinearOperator):
@@ -40,7 +40,7 @@ class NonstationaryFilter(LinearOperator):
         spacing: int | Sequence[int] = 1,
         ndim: int = 2,
     ) -> None:
-        templates = torch.as_tensor(templates)
+        templates = tensor_of(templates)
         if templates.ndim <= check_count("ndim", ndim) or templates.is_complex():
             raise InputError(
                 f"The templates are {templates.dtype} of shape {tuple(templates.shape)}. "
@@ -58,28 +58,29 @@ class NonstationaryFilter(LinearOperator):
         super().__init__((sum(lengths), *knots), shape)
         self.taps, self.lead, self.spacing = lengths, leads, steps
         hold(self, "templates", templates)
-        self._coarse = [axis for axis in range(-ndim, 0) if steps[axis] > 1]
-        for axis in self._coarse:
+        self._in_space = [axis for axis in range(-ndim, -1) if steps[axis] > 1]
+        self._in_time = [-1] * (steps[-1] > 1)
+        for axis in self._in_space + self._in_time:
             places = torch.arange(shape[axis], dtype=torch.float64, device="cpu") / steps[axis]
             distances = places[:, None] - torch.arange(knots[axis], device="cpu")
             self.register_table(f"hats{axis}", (1 - distances.abs()).relu())
 
     def forward(self, x: Tensor) -> Tensor:
-        taps = self.check_input(x).unbind(-len(self.input_shape))
+        """All taps are spread along time at once. At full size, one at a time stays in cache."""
+        taps = self._spread(self.check_input(x), self._in_time).unbind(-len(self.input_shape))
         total = x.new_zeros(())
-        for tap, lagged in zip(taps, self._lagged(x), strict=True):  # one at a time stays in cache
-            total = torch.addcmul(total, self.interpolate(tap), lagged)
+        for tap, lagged in zip(taps, self._lagged(x), strict=True):
+            total = torch.addcmul(total, self._spread(tap, self._in_space), lagged)
         return total
 
     def adjoint(self, y: Tensor) -> Tensor:
-        taps = [self._onto_knots(y * lagged) for lagged in self._lagged(self.check_output(y))]
-        return torch.stack(taps, -len(self.input_shape))
+        lags = self._lagged(self.check_output(y))
+        taps = [self._onto_knots(y * lagged, self._in_space) for lagged in lags]
+        return self._onto_knots(torch.stack(taps, -len(self.input_shape)), self._in_time)
 
     def interpolate(self, filters: Tensor) -> Tensor:
         """Return the filters at every sample: `(..., *knots)` to `(..., *shape)`."""
-        for axis in reversed(self._coarse):
-            filters = along(self.table(f"hats{axis}", filters), filters, axis)
-        return filters
+        return self._spread(filters, self._in_space + self._in_time)
 
     def identity(self) -> Tensor:
         """Return the filters that sum the templates as they are."""
@@ -91,10 +92,16 @@ class NonstationaryFilter(LinearOperator):
     def energy(self) -> Tensor:
         """Return the templates' energy under each knot, `(..., *knots)`. It bounds `R^H R`."""
         squares = (lagged.square() for lagged in self._lagged(self.templates))
-        return self._onto_knots(sum(squares, self.templates.new_zeros(())))
+        total = sum(squares, self.templates.new_zeros(()))
+        return self._onto_knots(total, self._in_space + self._in_time)
 
-    def _onto_knots(self, x: Tensor) -> Tensor:
-        for axis in self._coarse:
+    def _spread(self, x: Tensor, axes: list[int]) -> Tensor:
+        for axis in reversed(axes):
+            x = along(self.table(f"hats{axis}", x), x, axis)
+        return x
+
+    def _onto_knots(self, x: Tensor, axes: list[int]) -> Tensor:
+        for axis in axes:
             x = along(self.table(f"hats{axis}", x).T, x, axis)
         return x
 
@@ -103,8 +110,7 @@ class NonstationaryFilter(LinearOperator):
         templates = cast(self.templates, like).unbind(-len(self.input_shape))
         for template, taps, lead in zip(templates, self.taps, self.lead, strict=True):
             padded = functional.pad(template, (taps - 1 - lead, lead))
-            for start in reversed(range(taps)):
-                yield padded.narrow(-1, start, self.output_shape[-1])
+            yield from reversed(padded.unfold(-1, self.output_shape[-1], 1).unbind(-2))
 
 
 def _each(

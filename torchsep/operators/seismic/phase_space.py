@@ -12,6 +12,7 @@ from torchsep.errors import check_choice
 from torchsep.operators.base import LinearOperator
 from torchsep.operators.frames.frame import Frame
 from torchsep.operators.seismic.neighbours import angle_pairs, scale_pairs
+from torchsep.operators.vectors import along as along_axis
 
 Shape = tuple[int, ...]
 
@@ -103,8 +104,10 @@ class BandDifference(_Differences):
         self.pairs, self._groups, self._grids = pairs, list(groups), grids
         with torch.device("cpu"):
             for group, (ends, rows) in enumerate(groups.items()):
-                self.register_table(f"rows_{group}", torch.tensor(rows).T.contiguous())
-                for block in ends:
+                for end, block in enumerate(ends):
+                    # A band may be in several pairs. A product sums them in one order everywhere.
+                    picks = functional.one_hot(torch.tensor(rows)[:, end], blocks[block][0])
+                    self.register_table(f"picks_{group}_{end}", picks.double() * (2 * end - 1))
                     for old, new in zip(blocks[block][1:], grids[group], strict=True):
                         if old != new:
                             self.register_table(f"from_{old}_to_{new}", self._resampler(old, new))
@@ -129,21 +132,21 @@ class BandDifference(_Differences):
     def _compare(self, blocks: list[Tensor]) -> list[Tensor]:
         parts = []
         for group, (ends, grid) in enumerate(zip(self._groups, self._grids, strict=True)):
-            first, second = (
-                self._resample(
-                    blocks[block].index_select(-1 - len(grid), rows), self._blocks[block][1:], grid
-                )
-                for block, rows in zip(ends, self.table(f"rows_{group}", blocks[0]), strict=True)
-            )
-            parts.append(second - first)
+            sides = []
+            for end, block in enumerate(ends):
+                picks = self.table(f"picks_{group}_{end}", blocks[0])
+                bands = along_axis(picks, blocks[block], -1 - len(grid))
+                sides.append(self._resample(bands, self._blocks[block][1:], grid))
+            parts.append(sides[0] + sides[1])
         return parts
 
     def _spread(self, parts: list[Tensor], blocks: list[Tensor]) -> list[Tensor]:
         for group, (ends, grid) in enumerate(zip(self._groups, self._grids, strict=True)):
-            part, rows = parts[group], self.table(f"rows_{group}", parts[0])
-            for block, chosen, signed in zip(ends, rows, (-part, part), strict=True):
-                bands = self._resample(signed, self._blocks[block][1:], grid, back=True)
-                blocks[block] = blocks[block].index_add(-1 - len(grid), chosen, bands)
+            for end, block in enumerate(ends):
+                picks = self.table(f"picks_{group}_{end}", parts[0])
+                bands = along_axis(picks.T, parts[group], -1 - len(grid))
+                bands = self._resample(bands, self._blocks[block][1:], grid, back=True)
+                blocks[block] = blocks[block] + bands
         return blocks
 
 
@@ -194,7 +197,7 @@ class FourierDifference(BandDifference):
 
 
 def _block_shapes(frame: Frame) -> list[Shape]:
-    return [tuple(block.shape) for block in frame.blocks(torch.empty(frame.size))]
+    return [tuple(block.shape) for block in frame.blocks(torch.empty(frame.size, device="meta"))]
 
 
 def _size(shapes: Sequence[Shape]) -> int:

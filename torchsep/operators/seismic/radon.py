@@ -9,6 +9,7 @@ from torch import Tensor
 from torchsep.errors import InputError, check_count, check_positive
 from torchsep.operators.base import LinearOperator
 from torchsep.operators.padding import fast_length
+from torchsep.operators.spectra import real_signal
 
 _ENTRIES = 2**19  # of the matrices that are held at once
 _LONGEST = 10  # records: a moveout beyond this is in the wrong units
@@ -61,7 +62,7 @@ class ParabolicRadon(LinearOperator):
     def traces(self, bands: list[Tensor]) -> Tensor:
         """Undo `spectra`, given its consecutive bands of frequencies."""
         spectra = torch.cat(bands, -3)[..., 0].mT
-        return torch.fft.irfft(spectra, self.length)[..., : self.input_shape[-1]]
+        return real_signal(spectra, self.length)[..., : self.input_shape[-1]]
 
     def matrices(self, like: Tensor) -> Iterator[tuple[slice, Tensor]]:
         """Yield each band of frequencies, and the map in it: `(frequencies, traces, moveouts)`."""
@@ -75,7 +76,7 @@ class ParabolicRadon(LinearOperator):
 
 
 def _axis(name: str, values: Tensor) -> Tensor:
-    axis = torch.as_tensor(values, dtype=torch.float64).detach()
+    axis = torch.as_tensor(values, dtype=torch.float64, device="cpu").detach()
     if axis.ndim != 1 or not len(axis) or not axis.isfinite().all():
         raise InputError(
             f"The {name}, of shape {tuple(axis.shape)}, cannot be used. "

@@ -9,6 +9,7 @@ from torchsep.errors import InputError, check_count
 from torchsep.operators.base import LinearOperator
 from torchsep.operators.frames.frame import Frame
 from torchsep.operators.matrices import cast, hold
+from torchsep.operators.vectors import tensor_of
 
 
 class FrameScaling(LinearOperator):
@@ -23,7 +24,7 @@ class FrameScaling(LinearOperator):
 
     def __init__(self, frame: Frame, symbol: Tensor) -> None:
         super().__init__(frame.shape, frame.shape)
-        symbol = torch.as_tensor(symbol)
+        symbol = tensor_of(symbol)
         if symbol.shape[-1:] != (frame.size,):
             raise InputError(
                 f"The symbol has shape {tuple(symbol.shape)}, but the frame has {frame.size} "

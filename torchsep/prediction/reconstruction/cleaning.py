@@ -64,7 +64,7 @@ def _median(values: Tensor, axis: int, reach: int) -> Tensor:
 
 def levels(shots: Tensor) -> np.ndarray:
     """Return the logarithm of each trace's amplitude, low frequencies aside; NaN if dead."""
-    size = shots.detach().double().diff(dim=-1).norm(dim=-1).cpu().numpy()
+    size = shots.detach().cpu().double().diff(dim=-1).norm(dim=-1).numpy()
     return np.log(np.where(size > 0, size, np.nan))
 
 

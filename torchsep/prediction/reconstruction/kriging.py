@@ -20,6 +20,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from torchsep.operators.small_systems import solve_small
+from torchsep.operators.spectra import real_signal
 from torchsep.operators.tapers import ramp
 from torchsep.operators.vectors import power
 from torchsep.prediction.interpolation import mixed
@@ -73,7 +74,7 @@ def krige(traces: Tensor, known: np.ndarray, wanted: np.ndarray, waves: PlaneWav
     )
     filled = filled.permute(3, 1, 0, 2).unflatten(1, spectra.shape[1:3])
     spectra = windows.join(torch.fft.ifft(filled), lateral, 1)
-    return windows.join(torch.fft.irfft(functional.pad(spectra, (1, 0))), samples, 2)
+    return windows.join(real_signal(functional.pad(spectra, (1, 0))), samples, 2)
 
 
 class _Kriging:

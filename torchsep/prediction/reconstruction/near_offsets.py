@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchsep.operators.spectra import real_signal
 from torchsep.prediction.reconstruction.kriging import PlaneWaves, krige
 from torchsep.prediction.reconstruction.moveout import Flattening
 
@@ -34,4 +35,5 @@ def _moved(sections: Tensor, stations: np.ndarray) -> Tensor:
         return sections
     spectra = torch.fft.rfft(torch.cat([sections, sections.flip(1)], 1), dim=1)
     cycles = torch.from_numpy(stations[:, None] * np.fft.rfftfreq(2 * count)).to(sections)
-    return torch.fft.irfft(spectra * torch.exp(2j * math.pi * cycles)[..., None], dim=1)[:, :count]
+    turned = spectra * torch.exp(2j * math.pi * cycles)[..., None]
+    return real_signal(turned.mT)[..., :count].mT

@@ -7,8 +7,9 @@ import torch
 from torch import Tensor
 
 from torchsep.operators.padding import fast_length
+from torchsep.operators.spectra import real_signal
 from torchsep.operators.tapers import ramp
-from torchsep.operators.vectors import power
+from torchsep.operators.vectors import lower_median, power
 from torchsep.prediction.reconstruction import windows
 
 _PADDING = 1.2
@@ -86,7 +87,7 @@ class Sampling:
     def traces(self, spectra: Tensor, *, fine: bool = False) -> Tensor:
         """Take `(frequencies, ...)` to the padded record: at `step`, or if `fine` at `interval`."""
         length = self.length if fine else self.coarse_length
-        damped = torch.fft.irfft(spectra.movedim(0, -1) * self._edge(spectra), length)
+        damped = real_signal(spectra.movedim(0, -1) * self._edge(spectra), length)
         return damped * (length / self.coarse_length / self._decay(length, damped))
 
     def _decay(self, length: int, like: Tensor) -> Tensor:
@@ -103,7 +104,7 @@ def bandwidth(traces: Tensor, interval: float) -> tuple[float, float]:
     size = 2 * max(round(0.125 / interval), 4)
     energy = power(torch.fft.rfft(windows.cut(traces[traces.any(-1)], size, 1)))
     times = torch.arange(energy.shape[1], device=energy.device)[:, None]
-    energy = (energy * times).sum(1).median(0).values
+    energy = lower_median((energy * times).sum(1), 0)
     noise = energy[: 1 + round(0.4 * size)].flip(0)[: size // 8 + 1].min()
     peak = energy[2:].max()  # swell aside
     signal = energy - (2 * noise if noise < 0.01 * peak else 0)

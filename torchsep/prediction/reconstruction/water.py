@@ -9,6 +9,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from torchsep.operators.padding import fast_length, pad_to
+from torchsep.operators.spectra import real_signal
 from torchsep.operators.tapers import ramp
 
 _EARLY, _LONG = 0.06, 0.45  # seconds: the direct wave is sought from before its time, and how long
@@ -71,7 +72,7 @@ def _delayed(traces: Tensor, delays: Tensor, samples: int) -> Tensor:
     length = 2 * fast_length(max(traces.shape[-1], samples) + 32)
     cycles = torch.fft.rfftfreq(length).to(delays) * delays[..., None]
     spectra = torch.fft.rfft(traces, length) * torch.exp(-2j * math.pi * cycles)
-    return torch.fft.irfft(spectra, length)[..., :samples]
+    return real_signal(spectra, length)[..., :samples]
 
 
 def _robust_stack(
@@ -116,7 +117,7 @@ def pick_sea_floor(
     distances = distances.gather(1, nearest)
     found = distances.isfinite() & size.any(-1)
     picks = interval * (size * rising).argmax(-1), distances
-    times, places = (x.where(found, torch.nan).double().cpu().numpy() for x in picks)
+    times, places = (x.where(found, torch.nan).cpu().double().numpy() for x in picks)
     return times, places
 
 

@@ -11,6 +11,7 @@ from torchsep.operators.autograd import linear_map
 from torchsep.operators.base import check_shape
 from torchsep.operators.frames.frame import Band, Frame
 from torchsep.operators.padding import fast_length
+from torchsep.operators.spectra import real_signal
 
 OCTAVES = 6
 """How far below Nyquist the wavelets reach. The coarsest band holds all that is lower."""
@@ -79,7 +80,7 @@ class Morlet(Frame):
         for (band,), span, window in zip(self.views(y), self._spans, windows, strict=True):
             part = torch.fft.fft(band, norm="ortho")[..., : span.stop - span.start]
             spectrum[..., span] += part * window[span]
-        return torch.fft.irfft(spectrum, self.shape[-1], norm="ortho")
+        return real_signal(spectrum, self.shape[-1], "ortho", consume=True)
 
     def extra_repr(self) -> str:
         return f"{self.shape}, voices={self.voices}"

@@ -1,0 +1,2 @@
+_target_: torchsep.operators.Curvelet
+windows: narrow
