@@ -59,7 +59,7 @@ def _gradient(work: Work, x: Tensor) -> Tensor:
 
 def cases(device: torch.device) -> Iterator[tuple[str, Work, Tensor, float]]:
     """Yield each name, work, input and tolerance."""
-    shot, line = layered_shot(), quick_line(3)
+    shot, line = layered_shot(), quick_line(3, shape=(16, 24, 256))
     for name, kind in FRAMES.items():
         frame = kind(tuple(shot.data.shape))
         # Weights make the coefficients unlike those of any real signal, as a threshold does.

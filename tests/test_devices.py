@@ -10,6 +10,7 @@ import pytest
 import torch
 from torch.nn import functional
 
+from benchmarks.device import check
 from tests.audit import Audit
 from tests.prediction.lines import rays
 from torchsep import prediction, solvers
@@ -131,3 +132,13 @@ def test_a_second_call_moves_little_between_host_and_device():
         steps = count["steps"]
         assert 2 <= count["waits"] <= 3 + (2 * steps if name == "symbol" else steps // 8), name
         assert count.get("uploads", 0) <= (7 if name == "template" else 0), name
+
+
+def test_the_script_for_a_gpu_tells_a_sound_function_from_faulty_ones():
+    def verdict(work):
+        return check("name", work, DATA, 1e-4, torch.device("cpu"))["verdict"]
+
+    assert verdict(CALLS["threshold"]) == "ok"
+    assert verdict(lambda x: x @ MODEL.T) == "FAILED: autocast"
+    assert verdict(lambda x: x * torch.rand(())) == "FAILED: differs, autocast, gradient varies"
+    assert "IndexError" in verdict(lambda x: x[99])
