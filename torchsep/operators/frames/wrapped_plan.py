@@ -67,7 +67,8 @@ def plan_curvelets(shape: Shape, scales: int, angles: int, finest: str, overlaps
         wedges = wrap_wedges(shape, scales, angles, finest, overlaps)
         index = wedges.index * (wedges.window[:, 0] != 0)
         entries, places, weights = _addends(shape, wedges)
-        stages, tables, summed, room, last = [], {}, places[:0], 0, 0
+        tables: dict[str, Tensor] = {}
+        stages, summed, room, last = [], places[:0], 0, 0
         for number, slabs in enumerate(_grouped(wedges.tiles)):
             sizes = list(map(math.prod, slabs))
             *starts, last = accumulate(sizes, initial=(first := last))

@@ -53,7 +53,8 @@ class Side(NamedTuple):
 
 def by_side(shots: Tensor, offsets: np.ndarray, flattening: Flattening) -> list[Side]:
     """Put `(shots, channels, samples)` at whole offsets, in stations: one side or two."""
-    distances, sides = math.floor(np.nanmax(np.abs(snapped(offsets)))) + BEYOND, []
+    distances = math.floor(np.nanmax(np.abs(snapped(offsets)))) + BEYOND
+    sides: list[Side] = []
     for sign in (-1, 1):
         own = np.where(sign * snapped(offsets) >= 0, sign * snapped(offsets), np.nan)
         live = np.flatnonzero((np.isfinite(own) & shots.any(-1).cpu().numpy()).sum(1) >= 2)
