@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchsep.operators.vectors import magnitude, power, real_like
+from torchsep.operators.vectors import magnitude, real_like
 
 
 def soft_threshold(x: Tensor, threshold: float | Tensor) -> Tensor:
@@ -28,7 +28,7 @@ class _ShrinkModulus(torch.autograd.Function):
 
     @staticmethod
     def forward(x: Tensor, threshold: Tensor) -> Tensor:
-        size = power(x).clamp_min_(torch.finfo(x.dtype).tiny).sqrt_()
+        size = magnitude(x)
         return x * (size - threshold).relu_().div_(size)
 
     @staticmethod

@@ -42,8 +42,8 @@ class Auto(Method):
     ) -> None:
         super().__init__(ndim=ndim, match=match)
         self.strength = check_number("strength", strength, positive=True)
-        # Weights that are about to be replaced must not use up the caller's random numbers.
         device = torch.get_default_device()
+        # Weights that are about to be replaced must not use up the caller's random numbers.
         with torch.random.fork_rng(devices=[]), torch.inference_mode(False):
             with torch.device("cpu" if device.type == "meta" else device):
                 self.cascade = Cascade().requires_grad_(False)

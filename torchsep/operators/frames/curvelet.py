@@ -80,7 +80,7 @@ class Curvelet(Frame):
 
     def _analyse(self, x: Tensor) -> Tensor:
         spectrum = torch.fft.rfftn(x, dim=self._axes).flatten(self._axes[0])
-        y = spectrum.new_empty(*spectrum.shape[:-1], sum(self._stages[-1].slabs[-1][1:]))
+        y = spectrum.new_empty(*spectrum.shape[:-1], sum(map(math.prod, self._tiles)))
         for number in range(len(self._stages)):
             self._wrap(spectrum, number, y)
         return y if self.complex_output else self._as_real(y)

@@ -14,8 +14,7 @@ from torchsep.prediction import LineFit, find_onset, predict_radon
 from torchsep.prediction.inversion.calibration import PASSES, Calibration, calibrate
 from torchsep.prediction.inversion.elimination import around, eliminate
 from torchsep.prediction.reconstruction.recording import Recording
-from torchsep.survey.execution.matching import norm
-from torchsep.survey.execution.pieces import Job, Outcome, Piece, torch_threads
+from torchsep.survey.execution.pieces import Job, Outcome, Piece, section_norms, torch_threads
 from torchsep.survey.planning.demultiple import Fetch, ShotRun
 from torchsep.survey.planning.record import Record
 
@@ -44,7 +43,7 @@ class _RecordJob(Job):
             own = slice(start, stop)
             multiples[own] = record.restore(positions[own], found[own])
             primaries[own] = data[own] - multiples[own]
-            norms.append((norm(data[own]), norm(primaries[own])))
+            norms += section_norms(data[own], primaries[own])
         return Outcome(piece.index, None, (primaries, multiples)[: 1 + self.keeps_multiples], norms)
 
 
