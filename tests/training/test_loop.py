@@ -1,3 +1,5 @@
+import copy
+
 import pytest
 import torch
 
@@ -74,3 +76,22 @@ def test_an_orthogonalised_step_is_near_the_gradients_polar_factor(shape):
     Orthogonalised([weight], 1.0).step()
     assert torch.cosine_similarity(-weight.flatten(), (left @ right).flatten(), 0) > 0.95
     assert weight.square().mean().sqrt().item() == pytest.approx(0.2, rel=0.25)
+
+
+def test_a_batch_takes_the_mean_gradient_on_any_number_of_cores(items):
+    def loss(estimate, primaries, data):
+        return 1e-3 * (estimate - primaries).square().sum()  # too small to be clipped
+
+    start, cores = network(), torch.get_num_threads()
+    total = sum(loss(start(d, m).primaries, p, d) for d, m, p in items) / 3
+    expected = torch.autograd.grad(total, list(start.parameters()))
+    for threads in (1, 2):
+        trained = copy.deepcopy(start)
+        torch.set_num_threads(threads)
+        try:
+            losses = loop.descend(trained, items, loop.Plan(1, 0.01, 3, loss))
+            assert torch.get_num_threads() == threads
+        finally:
+            torch.set_num_threads(cores)
+        assert losses == [pytest.approx(total.item())]
+        torch.testing.assert_close(tuple(p.grad for p in trained.parameters()), expected)

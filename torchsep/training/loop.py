@@ -1,9 +1,11 @@
-"""The training loop: one gather a step, with checkpoints that resume it exactly."""
+"""The training loop, with checkpoints that resume it exactly."""
 
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import torch
@@ -14,10 +16,38 @@ from torchsep.checkpoints import load_checkpoint, save_checkpoint
 from torchsep.errors import InputError, check_count
 from torchsep.methods.core.options import check_number
 from torchsep.methods.fitting.matching import inverse_envelope
+from torchsep.training.gradients import Lesson, learn, set_gradients, side_by_side
 from torchsep.training.optimiser import Orthogonalised
 
 _WARM_UP = 20  # steps
 _SAVE_EVERY = 100
+
+Loss = Callable[[Tensor, Tensor, Tensor], Tensor]  # of the estimate, the primaries and the data
+
+
+def _loss(estimate: Tensor, primaries: Tensor, data: Tensor) -> Tensor:
+    """The error in dB, down to -30. Quiet parts count for more than their energy, so they teach."""
+    weights = inverse_envelope(data[None] / data.std().clamp_min(1e-30))[0]
+    error = (weights * (estimate - primaries).square()).sum()
+    return 10 * (error / (weights * primaries.square()).sum().clamp_min(1e-30) + 1e-3).log10()
+
+
+@dataclass
+class Plan:
+    """How many steps, at what largest learning rate, of how many gathers, and on what loss."""
+
+    steps: int
+    rate: float
+    batch: int = 1
+    loss: Loss = _loss
+
+    def __post_init__(self) -> None:
+        self.rate = float(check_number("rate", self.rate, positive=True))
+        self.steps, self.batch = check_count("steps", self.steps), check_count("batch", self.batch)
+
+    def rate_at(self, step: int) -> float:
+        """Rise quickly, and fall to zero over the last two thirds of the steps."""
+        return self.rate * min((step + 1) / _WARM_UP, 1, 1.5 * (1 - step / self.steps))
 
 
 def train(
@@ -40,42 +70,57 @@ def train(
         resume: Go on from `checkpoint`, to the weights that an unbroken run would reach.
         callback: Called with each step's number and loss.
     """
-    rate = float(check_number("rate", rate, positive=True))
+    plan = Plan(steps, rate)
+    return descend(network, dataset, plan, checkpoint, resume=resume, callback=callback)
+
+
+def descend(
+    network: nn.Module,
+    dataset: Dataset,
+    plan: Plan,
+    checkpoint: str | PathLike[str] | None = None,
+    *,
+    resume: bool = False,
+    callback: Callable[[int, float], object] | None = None,
+) -> list[float]:
+    """`train`, by any `Plan`."""
     first = float(dataset[0][0].double().norm())  # tells one data set from another
-    plan = {"steps": check_count("steps", steps), "rate": rate, "first_gather": f"{first:.4g}"}
+    record = {
+        "steps": plan.steps,
+        "rate": plan.rate,
+        "batch": plan.batch,
+        "first_gather": f"{first:.4g}",
+    }
     parameters = [p for p in network.parameters() if p.requires_grad]
     if not parameters:
         raise InputError("The network has nothing to learn. Make an option a Parameter.")
-    optimisers = _optimisers(parameters, rate)
-    losses = _begin(network, optimisers, plan, checkpoint, resume)
-    for step in range(len(losses), steps):
-        item = dataset[step % len(dataset)]  # type: ignore[arg-type]
+    optimisers = _optimisers(parameters, plan.rate)
+    losses = _begin(network, optimisers, record, checkpoint, resume)
+
+    def lesson(index: int) -> Lesson:
+        item = dataset[index % len(dataset)]  # type: ignore[arg-type]
         data, prediction, primaries = (x.to(parameters[0].device) for x in item)
-        loss = _loss(network(data, prediction).primaries, primaries, data)
-        network.zero_grad()
-        loss.backward()
-        if nn.utils.clip_grad_norm_(parameters, 4.0).isfinite():
-            for optimiser in optimisers:
-                optimiser.param_groups[0]["lr"] = rate * min(
-                    (step + 1) / _WARM_UP, 1, 1.5 * (1 - step / steps)
-                )
-                optimiser.step()
-        else:
-            warnings.warn(f"Step {step} was skipped: its gradient is not finite.", stacklevel=2)
-        losses.append(loss.item())
-        if checkpoint is not None and (len(losses) % _SAVE_EVERY == 0 or len(losses) == steps):
-            states = [optimiser.state_dict() for optimiser in optimisers]
-            save_checkpoint(network, checkpoint, {**plan, "losses": losses, "optimisers": states})
-        if callback is not None:
-            callback(step, losses[-1])
+        return learn(plan.loss(network(data, prediction).primaries, primaries, data), parameters)
+
+    with side_by_side(plan.batch) as each:
+        for step in range(len(losses), plan.steps):
+            lessons = list(each(lesson, range(step * plan.batch, (step + 1) * plan.batch)))
+            if set_gradients(parameters, lessons):
+                for optimiser in optimisers:
+                    optimiser.param_groups[0]["lr"] = plan.rate_at(step)
+                    optimiser.step()
+            else:
+                warnings.warn(f"Step {step} was skipped: its gradient is not finite.", stacklevel=3)
+            losses.append(fmean(each.loss for each in lessons))
+            if checkpoint is not None and (
+                len(losses) % _SAVE_EVERY == 0 or step + 1 == plan.steps
+            ):
+                states = [optimiser.state_dict() for optimiser in optimisers]
+                progress = {**record, "losses": losses, "optimisers": states}
+                save_checkpoint(network, checkpoint, progress)
+            if callback is not None:
+                callback(step, losses[-1])
     return losses
-
-
-def _loss(estimate: Tensor, primaries: Tensor, data: Tensor) -> Tensor:
-    """The error in dB, down to -30. Quiet parts count for more than their energy, so they teach."""
-    weights = inverse_envelope(data[None] / data.std().clamp_min(1e-30))[0]
-    error = (weights * (estimate - primaries).square()).sum()
-    return 10 * (error / (weights * primaries.square()).sum().clamp_min(1e-30) + 1e-3).log10()
 
 
 def _optimisers(parameters: list[nn.Parameter], rate: float) -> list[torch.optim.Optimizer]:
@@ -105,6 +150,7 @@ def _begin(
     saved = load_checkpoint(network, checkpoint)
     if saved is None:
         raise InputError(f"{checkpoint} holds weights alone. Load it, and start a new run.")
+    saved.setdefault("batch", 1)
     for name, value in plan.items():
         if saved[name] != value:
             raise InputError(
