@@ -12,7 +12,7 @@ from torchsep.synthetic import KINDS, random_example
 from torchsep.synthetic.randomness import SeededRandom
 from torchsep.training import variations
 
-_SEEDS = 1_000_000  # of `random_example`, for each seed of a data set
+SEEDS = 1_000_000  # of `random_example`, for each seed of a data set
 
 
 class Sample(NamedTuple):
@@ -48,11 +48,7 @@ class SyntheticGathers(Dataset[Sample]):
     ) -> None:
         self.length, self.earths = check_count("length", length), check_count("earths", earths)
         self.seed = check_count("seed", seed, minimum=0)
-        if not shapes or not all(isinstance(s, Sequence) and len(s) == 2 for s in shapes):
-            raise InputError(f"shapes is {shapes!r}. Give pairs, such as [(96, 384)].")
-        self.shapes = [
-            (check_count("traces", a, 8), check_count("samples", b, 64)) for a, b in shapes
-        ]
+        self.shapes = check_shapes(shapes)
         self.kinds = [check_choice("kind", kind, KINDS) for kind in kinds]
         self._modelled: dict[int, Tensor] = {}
 
@@ -77,12 +73,19 @@ class SyntheticGathers(Dataset[Sample]):
     def _earth(self, number: int) -> Tensor:
         """Return primaries, multiples and a prediction of the multiples' size, stacked."""
         if number not in self._modelled:
-            seed = self.seed * _SEEDS + number - number // 4
+            seed = self.seed * SEEDS + number - number // 4
             kind = "sparse" if number % 4 == 3 else None
             if self.kinds:
-                seed, kind = self.seed * _SEEDS + number, self.kinds[number % len(self.kinds)]
+                seed, kind = self.seed * SEEDS + number, self.kinds[number % len(self.kinds)]
             traces, samples = (max(sides) for sides in zip(*self.shapes, strict=True))
             example = random_example(seed, kind, shape=(traces, samples + 64))
             prediction = example.prediction / example.prediction.norm() * example.multiples.norm()
             self._modelled[number] = torch.stack([example.primaries, example.multiples, prediction])
         return self._modelled[number]
+
+
+def check_shapes(shapes: Sequence[Sequence[int]]) -> list[tuple[int, int]]:
+    """Return the `(traces, samples)` of training gathers, if they are large enough."""
+    if not shapes or not all(isinstance(s, Sequence) and len(s) == 2 for s in shapes):
+        raise InputError(f"shapes is {shapes!r}. Give pairs, such as [(96, 384)].")
+    return [(check_count("traces", a, 8), check_count("samples", b, 64)) for a, b in shapes]

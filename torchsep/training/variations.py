@@ -28,7 +28,11 @@ def view(rng: SeededRandom, gather: Tensor, shape: tuple[int, int]) -> Tensor:
     trace = rng.randint(0, gather.shape[1] - shape[0])
     start = rng.randint(0, max(gather.shape[2] - shape[1], 0))
     gather = pad_to(gather[:, trace:, start:], shape)
-    gather = gather.flip(1) if rng.chance(0.5) else gather
+    return unit(gather.flip(1) if rng.chance(0.5) else gather)
+
+
+def unit(gather: Tensor) -> Tensor:
+    """Scale a gather so that its data has an RMS of one."""
     return gather / gather[:2].sum(0).square().mean().sqrt().clamp_min(1e-20)
 
 
@@ -39,14 +43,10 @@ def spoil(rng: SeededRandom, draw: Callable[[], Tensor]) -> tuple[Tensor, Tensor
     shape = (gather.shape[1], gather.shape[2])
     live, time = primaries + multiples != 0, torch.linspace(0, 1, shape[1], dtype=gather.dtype)
 
-    def stranger() -> Tensor:
-        other = draw()
-        return other * (_envelope(gather) / (_envelope(other) + 0.02)).sqrt()
-
     if rng.chance(0.2):  # denser, crossing primaries
-        primaries = primaries + rng.log_uniform(0.15, 1) * stranger()[0]
+        primaries = primaries + rng.log_uniform(0.15, 1) * as_loud(draw(), gather)[0]
     if rng.chance(0.15):  # events that are predicted but not there
-        prediction = prediction + rng.log_uniform(0.1, 1) * stranger()[2]
+        prediction = prediction + rng.log_uniform(0.1, 1) * as_loud(draw(), gather)[2]
     if rng.chance(0.25):  # errors of time and amplitude
         delay, gain = (rng.random() * rng.smooth(shape, rng.uniform(1, 5)) for _ in range(2))
         prediction = resample(prediction, torch.arange(shape[1]) + 3 * delay) * (0.7 * gain).exp()
@@ -56,7 +56,13 @@ def spoil(rng: SeededRandom, draw: Callable[[], Tensor]) -> tuple[Tensor, Tensor
         multiples = multiples * rng.log_uniform(0.3, 2.5)
     if rng.chance(0.06):  # nothing to remove, and a prediction from another earth
         multiples, prediction = 0 * multiples, draw()[2]
+    return recorded(rng, torch.stack([primaries, multiples, prediction]), live)
 
+
+def recorded(rng: SeededRandom, gather: Tensor, live: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Return data, prediction and primaries after a gain, with noise and dead traces."""
+    primaries, multiples, prediction = gather
+    shape, time = gather.shape[1:], torch.linspace(0, 1, gather.shape[2], dtype=gather.dtype)
     gain = (0.15 + time) ** (rng.uniform(-1.5, 1.5) if rng.chance(0.2) else 0)
     prediction = prediction * gain
     if rng.chance(0.12):  # receivers of unequal sensitivity
@@ -72,6 +78,11 @@ def spoil(rng: SeededRandom, draw: Callable[[], Tensor]) -> tuple[Tensor, Tensor
     if rng.chance(0.2):  # a narrower gather, padded
         live[shape[0] - rng.randint(1, min(14, shape[0] // 2)) :] = False
     return (primaries + multiples) * live, prediction, primaries * live
+
+
+def as_loud(other: Tensor, gather: Tensor) -> Tensor:
+    """Return another gather, scaled place by place to about the loudness of `gather`."""
+    return other * (_envelope(gather) / (_envelope(other) + 0.02)).sqrt()
 
 
 def _envelope(gather: Tensor) -> Tensor:
