@@ -21,9 +21,10 @@ from torchsep.methods.core.problem import Problem, moved
 from torchsep.methods.core.result import Estimate
 from torchsep.methods.fitting.delays import bulk_shift
 from torchsep.methods.fitting.gains import BoundedGains, Gains, WindowGains
+from torchsep.methods.fitting.presence import firmness
 from torchsep.methods.fitting.tapers import window_counts
 from torchsep.operators import Frame
-from torchsep.operators.vectors import norm
+from torchsep.operators.vectors import norm, trailing
 from torchsep.solvers import Solver, Stop
 
 
@@ -33,6 +34,7 @@ class Wedge(Iterative):
         f = argmin ||d - M f||^2 + damping ||d - M 1||^2 ||f - 1||^2
 
     The gains are damped towards one, the global match, and the more so where that leaves much.
+    The pull is eased if predicted events that the data lacks have shrunk that match.
     `Separation.filters` is a dict: "gains" lists `(..., predictions, *windows)` for each of the
     frame's bands, and "shift" is each prediction's delay in samples.
 
@@ -86,8 +88,9 @@ class Wedge(Iterative):
         frame, matched = build_frame(self.frame, problem.data), predictions.sum(1)
         split = (lambda c: [c[:, :, None]]) if self.fit == "domain" else frame.blocks
         blocks, target = split(frame(predictions)), problem.data - matched
+        firm = firmness(problem.data, matched) if self.match else target.new_ones(1)
         solution = self.iterate(
-            lambda step: _Refitting(frame, split, self._fits(blocks, frame, step), target)
+            lambda step: _Refitting(frame, split, self._fits(blocks, frame, firm, step), target)
         )
         gains = [band for changes in solution.state.changes for band in (1 + changes).unbind(2)]
         shift = problem.delays
@@ -103,7 +106,7 @@ class Wedge(Iterative):
             },
         )
 
-    def _fits(self, blocks: list[Tensor], frame: Frame, step: int) -> list[Gains]:
+    def _fits(self, blocks: list[Tensor], frame: Frame, firm: Tensor, step: int) -> list[Gains]:
         """Return the fit for each block of wedges, `(batch, predictions, wedges, *grid)`."""
         like = blocks[0]
         if self.fit == "coefficient":
@@ -116,7 +119,8 @@ class Wedge(Iterative):
         dampings = [damping] * len(blocks)
         if damping.ndim:  # learned per scale, and a block lies within one
             dampings = [block.flatten()[0] for block in frame.blocks(damping)]
-        return [self._windows(b, frame, d) for b, d in zip(blocks, dampings, strict=True)]
+        pairs = zip(blocks, dampings, strict=True)
+        return [self._windows(b, frame, d * trailing(firm, b.ndim - 1)) for b, d in pairs]
 
     def _windows(self, models: Tensor, frame: Frame, damping: Tensor) -> WindowGains:
         extent = getattr(frame, "frame", frame).shape  # the grids span the padding too

@@ -24,6 +24,7 @@ from torchsep.methods.core.options import (
 from torchsep.methods.core.problem import Problem
 from torchsep.methods.core.result import Estimate
 from torchsep.methods.fitting.cells import Cells
+from torchsep.methods.fitting.presence import firmness
 from torchsep.operators.small_systems import solve_small
 from torchsep.operators.vectors import trailing
 from torchsep.solvers import Solver, Stop
@@ -36,7 +37,8 @@ class Windowed(Iterative):
     """Subtract the predictions, each filtered window by window to fit the data.
 
     All windows are solved as one batch. Their filters are damped towards the global match, not
-    towards zero, so a faint copy of the primaries in a prediction is not amplified.
+    towards zero, so a faint copy of the primaries in a prediction is not amplified. The pull is
+    eased if predicted events that the data lacks have shrunk that match.
     `Separation.filters` is `(..., *windows, predictions, channels, taps)`, after the match.
 
     Args:
@@ -77,9 +79,10 @@ class Windowed(Iterative):
         channels = torch.cat([copies.flatten(1, 3), (problem.data - matched)[:, None]], 1)
         channels, robust = cells.cut(channels), self.norm == "l1"
         live = cells.cut(problem.live[:, None].to(matched.dtype))[..., 0, :]
+        firm = trailing(firmness(problem.data, matched), problem.ndim) if self.match else 1
 
         def solver(step: int) -> _Reweighting:
-            damping = option_value(self.damping, matched, step if robust else None)
+            damping = firm * option_value(self.damping, matched, step if robust else None)
             return _Reweighting(cells, channels, live, damping, robust=robust)
 
         solution = self.iterate(solver, None if robust else 1)
