@@ -29,6 +29,7 @@ nav:
       - prediction.md
   - Library:
       - methods.md
+      - auto.md
       - operators.md
       - solvers.md
       - training.md

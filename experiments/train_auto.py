@@ -1,20 +1,55 @@
-"""Train the cascade behind `auto`. At `size=paper` this is the recipe of the shipped weights."""
+"""Train the network behind `auto`. At `size=paper` this is the recipe of the shipped weights."""
 
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean
 
 from experiments.harness import Report
-from experiments.harness.training import Training, fit, report, scores, unseen
-from torchsep.methods import Global
+from experiments.harness.training import Training, fit, fit_to, report, scores, unseen
+from torchsep.checkpoints import read_checkpoint
+from torchsep.methods import Global, Method
 from torchsep.methods.auto.cascade import Cascade
+from torchsep.methods.auto.network import Refiner
+from torchsep.training.curriculum.gathers import Curriculum, loss
+from torchsep.training.loop import Plan
 
-Settings = Training
+
+@dataclass
+class Settings(Training):
+    """Each step takes `batch` gathers of a `Curriculum` of `earths`, `lines` and `shapes`."""
+
+    batch: int = 4
+    lines: int = 0
 
 
-def run(settings: Training, seed: int, folder: Path) -> Report:
-    """Train, then score the cascade and the global match that it starts from on unseen earths."""
-    network, gathers = Cascade(), unseen(settings, seed)
-    losses = fit(network, settings, seed, folder)
-    methods = {"global match": Global(), "trained": network}
+def run(settings: Settings, seed: int, folder: Path) -> Report:
+    """Train, then score the network and the global match on unseen earths."""
+    network: Method
+    if earlier := _cascade_run(settings):
+        print("This run began with the network of version 0.1, and goes on with its recipe.")
+        network = Cascade()
+        losses = fit(network, earlier, seed, folder)
+    else:
+        network, plan = Refiner(), Plan(settings.steps, settings.rate, settings.batch, loss)
+        size = plan.steps * plan.batch
+        lessons = Curriculum(
+            size, seed=seed, earths=settings.earths, lines=settings.lines, shapes=settings.shapes
+        )
+        losses = fit_to(network, lessons, plan, settings.resume, folder)
+    gathers, methods = unseen(settings, seed), {"global match": Global(), "trained": network}
     rows = [{"method": name, "snr_db": fmean(scores(m, gathers))} for name, m in methods.items()]
     return report(rows, losses)
+
+
+def _cascade_run(settings: Settings) -> Training | None:
+    """Return the settings of the run to resume, if it is of a `Cascade`."""
+    if settings.resume is None or not settings.resume.is_file():
+        return None
+    saved = read_checkpoint(settings.resume)
+    if saved["network"] != "Cascade" or saved["training"] is None:
+        return None
+    if settings.lines:  # size=paper, which then meant these
+        settings = replace(
+            settings, earths=864, shapes=[[96, 384], [96, 256], [48, 384], [64, 320]]
+        )
+    return replace(settings, steps=saved["training"]["steps"], rate=saved["training"]["rate"])

@@ -6,13 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from torchsep.errors import InputError
 
 FORMAT = "torchsep checkpoint"
 VERSION = 1
 _KEYS = {"version", "network", "weights", "training"}
+
+Weights = dict[str, Tensor]
 
 
 def save_checkpoint(
@@ -35,6 +37,27 @@ def save_checkpoint(
 
 def load_checkpoint(network: nn.Module, path: str | PathLike[str]) -> dict[str, Any] | None:
     """Put a checkpoint's weights into a network built as the saved one was. Return `training`."""
+    contents = read_checkpoint(path)
+    weights = contents["weights"]
+    if hasattr(type(network), "_adopt"):  # a module that can hold more than one kind of network
+        weights = network._adopt(weights)  # type: ignore[operator]
+    saved, own = (
+        {name: tuple(value.shape) for name, value in each.items()}
+        for each in (weights, network.state_dict())
+    )
+    if saved != own:
+        name = min(key for key in saved | own if saved.get(key) != own.get(key))
+        raise InputError(
+            f"{path} holds a {contents['network']} whose {name} is {saved.get(name, 'absent')}; in "
+            f"this {type(network).__name__} it is {own.get(name, 'absent')}. Build the network "
+            "with the options that it was trained with."
+        )
+    network.load_state_dict(weights)
+    return contents["training"]
+
+
+def read_checkpoint(path: str | PathLike[str]) -> dict[str, Any]:
+    """Return what `save_checkpoint` wrote, if this version can read it."""
     try:
         contents = torch.load(path, map_location="cpu", weights_only=True)
     except (OSError, EOFError, RuntimeError, LookupError, pickle.UnpicklingError) as error:
@@ -51,16 +74,4 @@ def load_checkpoint(network: nn.Module, path: str | PathLike[str]) -> dict[str, 
             f"{path} has checkpoint version {contents['version']}, and this torchsep reads up to "
             f"{VERSION}. Upgrade torchsep."
         )
-    saved, own = (
-        {name: tuple(value.shape) for name, value in weights.items()}
-        for weights in (contents["weights"], network.state_dict())
-    )
-    if saved != own:
-        name = min(key for key in saved | own if saved.get(key) != own.get(key))
-        raise InputError(
-            f"{path} holds a {contents['network']} whose {name} is {saved.get(name, 'absent')}; in "
-            f"this {type(network).__name__} it is {own.get(name, 'absent')}. Build the network "
-            "with the options that it was trained with."
-        )
-    network.load_state_dict(contents["weights"])
-    return contents["training"]
+    return contents

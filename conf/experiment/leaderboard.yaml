@@ -1,6 +1,8 @@
 # @package _global_
 experiment:
   kinds: ${sized:[sparse,dipping-shot],[sparse,dense,shallow,flattened,dipping-shot,salt-shot,dipping-offset,salt-offset]}
-  per_kind: ${sized:1,3}
+  per_kind: ${sized:1,2}
   shape: ["${sized:24,128}", "${sized:128,512}"]
-  stations: ${sized:0,361}
+  stations: ${sized:0,160}
+  lines: ${sized:0,2}
+  windows: ${sized:[[16,32]],[[16,32],[32,32],[32,64],[64,64],[64,128],[128,256]]}

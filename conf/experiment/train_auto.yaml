@@ -1,6 +1,8 @@
 # @package _global_
 experiment:
-  steps: ${sized:2,5000}
-  earths: ${sized:1,864}
-  shapes: ${sized:[[16,64]],[[96,384],[96,256],[48,384],[64,320]]}
+  steps: ${sized:2,5800}
+  rate: 0.003
+  earths: ${sized:1,1200}
+  lines: ${sized:0,30}
+  shapes: ${sized:[[16,64]],[[96,384],[96,256],[96,256],[64,320],[32,384]]}
   tests: ${sized:2,32}

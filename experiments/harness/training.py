@@ -7,13 +7,15 @@ from pathlib import Path
 from statistics import fmean
 
 import torch
+from torch.utils.data import Dataset
 
 from experiments.harness.report import Report, Row
 from torchsep import plot
 from torchsep.errors import InputError, check_count
 from torchsep.methods import Method
 from torchsep.metrics import snr
-from torchsep.training import Sample, SyntheticGathers, save_checkpoint, train
+from torchsep.training import Sample, SyntheticGathers, save_checkpoint
+from torchsep.training.loop import Plan, descend
 
 _LENGTH = 100_000  # gathers in the training set
 _WINDOW = 100  # steps in the running mean of the loss
@@ -50,25 +52,26 @@ def scores(method: Method, gathers: Sequence[Sample]) -> list[float]:
 
 
 def fit(network: Method, settings: Training, seed: int, folder: Path) -> list[float]:
+    """Train on `SyntheticGathers`, as `train` does. Return the losses."""
+    gathers = SyntheticGathers(_LENGTH, seed=seed, earths=settings.earths, shapes=settings.shapes)
+    return fit_to(network, gathers, Plan(settings.steps, settings.rate), settings.resume, folder)
+
+
+def fit_to(
+    network: Method, gathers: Dataset[Sample], plan: Plan, resume: Path | None, folder: Path
+) -> list[float]:
     """Train, and write `checkpoint.pt`, which resumes, and `weights.pt`. Return the losses."""
     checkpoint, recent = folder / "checkpoint.pt", []
-    if settings.resume is not None:
-        _bring(settings.resume, checkpoint)
+    if resume is not None:
+        _bring(resume, checkpoint)
 
     def progress(step: int, loss: float) -> None:
         recent.append(loss)
         if (step + 1) % _WINDOW == 0:
             print(f"step {step + 1}: loss {fmean(recent[-_WINDOW:]):.2f} dB", flush=True)
 
-    losses = train(
-        network,
-        SyntheticGathers(_LENGTH, seed=seed, earths=settings.earths, shapes=settings.shapes),
-        settings.steps,
-        rate=settings.rate,
-        checkpoint=checkpoint,
-        resume=settings.resume is not None,
-        callback=progress,
-    )
+    going_on = resume is not None
+    losses = descend(network, gathers, plan, checkpoint, resume=going_on, callback=progress)
     save_checkpoint(network, folder / "weights.pt")
     return losses
 
@@ -76,7 +79,7 @@ def fit(network: Method, settings: Training, seed: int, folder: Path) -> list[fl
 def report(rows: Sequence[Row], losses: list[float]) -> Report:
     """Return the rows, with the loss as a curve and a table."""
     means = [fmean(losses[max(end - _WINDOW, 0) : end]) for end in range(1, len(losses) + 1)]
-    curves = {"each gather": losses, f"mean of the last {_WINDOW}": means}
+    curves = {"each step": losses, f"mean of the last {_WINDOW}": means}
     table = [{"step": step, "loss_db": loss} for step, loss in enumerate(losses, 1)]
     return Report(rows, {"loss": plot.convergence(curves, label="Loss (dB)")}, {"loss": table})
 

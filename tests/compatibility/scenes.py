@@ -64,3 +64,19 @@ def network():
 def gathers():
     primaries, multiples = waves(2, 8, 32).float()
     return [(primaries + multiples, 0.8 * multiples, primaries)]
+
+
+# The shape of the data, the number of predictions, and the samples by which they are late.
+AUTO = {
+    "gather": ((20, 96), 1, 1),
+    "late": ((20, 96), 1, 20),
+    "two predictions": ((20, 96), 2, 1),
+    "volume": ((6, 10, 48), 1, 1),
+}
+
+
+def separated(method, name):
+    shape, count, delay = AUTO[name]
+    primaries, multiples, error = waves(3, *shape).float()
+    predictions = [multiples.roll(delay, -1) + 0.3 * error, multiples * error][:count]
+    return method(0.3 * primaries + multiples, predictions, ndim=len(shape)).primaries

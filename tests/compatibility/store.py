@@ -17,6 +17,8 @@ import torch
 from tests.compatibility import scenes, surface
 from tests.io.files import shot_headers, write_segy
 from torchsep.cli import main
+from torchsep.methods import Auto
+from torchsep.methods.auto.method import SHIPPED_WEIGHTS
 from torchsep.synthetic import salt_line
 from torchsep.training import train
 
@@ -45,6 +47,11 @@ def store_training():
     with suppress(KeyboardInterrupt):
         train(network, gathers, **scenes.TRAINING, checkpoint="checkpoint.pt", callback=stop)
     return network(*gathers[0][:2]).primaries.detach()
+
+
+def store_auto():
+    shutil.copy(SHIPPED_WEIGHTS, "auto-weights.pt")
+    torch.save({name: scenes.separated(Auto(), name) for name in scenes.AUTO}, "auto-results.pt")
 
 
 def separate(arguments):
@@ -88,6 +95,7 @@ if __name__ == "__main__":
     with chdir(folder):
         store_surface(root)
         store_runs()
+        store_auto()
         store_sweep(root)
         results = {name: scenes.layout(frame) for name, frame in scenes.frames()}
         results["network"] = store_training()

@@ -12,6 +12,7 @@ from experiments.harness.sweep import combine
 from tests.compatibility import scenes
 from torchsep.cli import main
 from torchsep.io import open_traces
+from torchsep.methods import Auto
 from torchsep.synthetic import salt_line
 from torchsep.training import load_checkpoint, train
 
@@ -49,21 +50,40 @@ def test_a_checkpoint_gives_its_result_and_resumes():
     assert losses[100] == pytest.approx(losses[99], abs=0.1)
 
 
-@pytest.mark.parametrize("run", scenes.RUNS)
-def test_a_stopped_run_resumes_and_keeps_its_work(run, capsys):
-    output = scenes.RUNS[run].split()[3]
-    journal, draft = Path(f"{output}.torchsep.journal"), Path(f"{output}.torchsep.partial")
+@pytest.mark.parametrize("name", scenes.AUTO)
+def test_stored_weights_of_auto_give_what_they_gave(name):
+    found = scenes.separated(Auto(weights="auto-weights.pt"), name)
+    torch.testing.assert_close(found, torch.load("auto-results.pt")[name], atol=1e-4, rtol=0)
+
+
+def test_a_checkpoint_of_the_whole_method_loads_into_it():
+    stored = torch.load("auto-weights.pt")
+    weights = {f"cascade.{name}": value for name, value in stored["weights"].items()}
+    torch.save(stored | {"network": "Auto", "weights": weights}, "whole.pt")
+    load_checkpoint(method := Auto(), "whole.pt")
+    expected = torch.load("auto-results.pt")["gather"]
+    torch.testing.assert_close(scenes.separated(method, "gather"), expected, atol=1e-4, rtol=0)
+
+
+def of_this_torch(journal):
     head, _, rest = journal.read_text().partition("\n")
     head = json.loads(head)
     head["identity"]["torch"] = torch.__version__  # the promise is about torchsep's own version
     journal.write_text(f"{json.dumps(head)}\n{rest}")
-    before = draft.read_bytes()
+
+
+@pytest.mark.parametrize("run", scenes.RUNS)
+def test_a_stopped_run_resumes_and_keeps_its_work(run, capsys):
+    output = scenes.RUNS[run].split()[3]
+    of_this_torch(Path(f"{output}.torchsep.journal"))
+    before = Path(f"{output}.torchsep.partial").read_bytes()
 
     separate(f"{scenes.RUNS[run]} --resume")
     report = capsys.readouterr().out
     assert "with 2 of" in report
     assert ("template no longer matches" in report) == (run == "template")
     assert ("the global match now moves" in report) == (run != "template")
+    assert ("auto has a new network" in report) == (run == "auto")
     if run == "tiles":
         primaries = scenes.waves(2, 40, 140)[0].numpy()
         assert np.abs(np.load(output) - primaries).mean() < 0.15  # the multiples reach 0.64
@@ -71,6 +91,16 @@ def test_a_stopped_run_resumes_and_keeps_its_work(run, capsys):
         finished = 3600 + 16 * (240 + 4 * 48)
         assert Path(output).read_bytes()[:finished] == before[:finished]
         assert open_traces(output).read()[16:].any()
+
+
+def test_a_stopped_run_with_the_users_weights_resumes_with_nothing_changed(capsys):
+    of_this_torch(journal := Path("auto.sgy.torchsep.journal"))
+    journal.write_text(journal.read_text().replace('"auto"', '"auto (weights=auto-weights.pt)"'))
+    separate(f"{scenes.RUNS['auto']} --resume --set weights=auto-weights.pt")
+    report = capsys.readouterr().out
+    assert "with 2 of" in report
+    assert "new network" not in report
+    assert "global match now" not in report
 
 
 @pytest.mark.parametrize("name", scenes.CONFIGS)

@@ -1,14 +1,16 @@
 import pytest
 import torch
 
+from tests.methods.absent import predicted_event_absent
+from tests.prediction.lines import rays
 from torchsep import InputError
-from torchsep.checkpoints import save_checkpoint
-from torchsep.methods import Auto, Wedge, Windowed
-from torchsep.methods.auto.cascade import Cascade
-from torchsep.methods.auto.local import _fits
+from torchsep.checkpoints import load_checkpoint, save_checkpoint
+from torchsep.methods import Auto, Global, Threshold, Wedge, Windowed
 from torchsep.methods.auto.method import SHIPPED_WEIGHTS
+from torchsep.methods.auto.network import Refiner
 from torchsep.metrics import relative_error, snr
-from torchsep.synthetic import layered_shot, random_example
+from torchsep.operators.seismic.resampling import resample
+from torchsep.synthetic import crossing_events, layered_shot, random_example
 
 EXAMPLES = [random_example(800_000 + seed, shape=(48, 256)) for seed in range(6)]
 
@@ -21,10 +23,41 @@ def test_beats_the_classical_filters_on_unseen_earths():
     assert mean_snr(Auto()) > max(mean_snr(Windowed()), mean_snr(Wedge())) + 1
 
 
+def test_an_exact_prediction_is_not_spoiled():
+    line = rays()
+    shots = [(line.data[8], line.primaries[8]), *((e.data, e.primaries) for e in EXAMPLES)]
+    for data, primaries in shots:
+        ours, one_filter = (
+            snr(data - primaries, method(data, data - primaries).multiples)
+            for method in (Auto(), Global())
+        )
+        assert ours > min(one_filter - 1, 25)
+
+
+def test_an_event_that_the_data_lacks_does_not_stop_it():
+    data, prediction, primaries = predicted_event_absent()
+    assert snr(primaries, Auto()(data, prediction).primaries) > 10
+
+
+def test_it_follows_a_drift_of_more_than_a_period():
+    shot = layered_shot(traces=96, samples=384)
+    drifting = resample(shot.multiples, torch.arange(384) - torch.linspace(0, 15, 96)[:, None])
+    assert snr(shot.primaries, Auto()(shot.data, drifting).primaries) > 18
+
+
+def test_one_event_of_wrong_moveout_goes_as_well_as_by_a_threshold():
+    events = crossing_events(128, 512, moveout_error=0.07)
+    ours, theirs = (
+        snr(events.primaries, method(events.data, events.prediction).primaries)
+        for method in (Auto(), Threshold())
+    )
+    assert ours > theirs
+
+
 def test_a_prediction_from_another_earth_does_no_harm():
     clean = layered_shot(traces=96, samples=384).primaries
     result = Auto()(clean, random_example(800_000, "dense", shape=(96, 384)).prediction)
-    assert relative_error(clean, result.primaries) < 0.1
+    assert relative_error(clean, result.primaries) < 0.03
     assert not result.residual.any()
 
 
@@ -45,25 +78,31 @@ def test_a_good_prediction_beside_a_useless_one_is_used():
 
 
 def test_weights_are_small_and_can_be_replaced(tmp_path):
-    assert SHIPPED_WEIGHTS.stat().st_size < 2e6
-    save_checkpoint(Cascade(), tmp_path / "untrained.pt")
+    assert SHIPPED_WEIGHTS.stat().st_size < 5e6
+    save_checkpoint(Refiner(), tmp_path / "untrained.pt")
     assert mean_snr(Auto(weights=tmp_path / "untrained.pt")) < mean_snr(Auto()) - 1
     with pytest.raises(InputError, match="No such file"):
         Auto(weights=tmp_path / "missing.pt")
+
+
+def test_its_own_checkpoint_loads_both_ways(tmp_path):
+    changed = Auto()
+    for weight in changed.parameters():
+        weight.mul_(0.9)
+    save_checkpoint(changed, tmp_path / "auto.pt")
+    built, filled = Auto(weights=tmp_path / "auto.pt"), Auto()
+    load_checkpoint(filled, tmp_path / "auto.pt")
+    for method in (built, filled):
+        torch.testing.assert_close(method.state_dict(), changed.state_dict(), rtol=0, atol=0)
+
+
+def test_another_networks_checkpoint_is_refused(tmp_path):
+    save_checkpoint(torch.nn.Linear(2, 2), tmp_path / "linear.pt")
+    with pytest.raises(InputError, match="holds a Linear"):
+        Auto(weights=tmp_path / "linear.pt")
 
 
 def test_building_it_leaves_the_random_numbers_alone():
     before = torch.get_rng_state()
     Auto()
     assert torch.equal(before, torch.get_rng_state())
-
-
-def test_the_local_fit_solves_its_normal_equations():
-    basis = torch.randn(50, 2, dtype=torch.complex128)
-    gains = torch.tensor([0.02 + 0.01j, -0.01 + 0.03j], dtype=torch.complex128)
-    left = basis @ gains
-    (mm, tm), (_, tt) = basis.mH @ basis
-    lm, lt = basis.mH @ left
-    products = [mm.real, tt.real, left.norm() ** 2, *torch.view_as_real(torch.stack([lm, lt, tm]))]
-    fit = _fits(torch.hstack(products).view(1, 9, 1, 1).expand(1, 9, 16, 16))[0][0, :, 8, 8]
-    assert (torch.view_as_complex(fit.view(2, 2).contiguous()).conj() - gains).norm() < 0.001

@@ -1,99 +1,144 @@
-"""The stage that refits the multiples wedge by wedge, where crossing events lie apart."""
-
-from functools import lru_cache
+"""The stage that refits the multiples by dip and frequency, where crossing events lie apart."""
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from torchsep.methods.auto.layers import Convolution, blur, shrink
-from torchsep.methods.auto.signals import CELL, FLOOR, MEMORY, Evidence, cross, level, shares
-from torchsep.methods.core.frames import padded_shape
-from torchsep.methods.fitting.tapers import Tapers, window_counts
-from torchsep.operators import Curvelet, Padded
+from torchsep.methods.auto.layers import Convolution, capped, tamed
+from torchsep.methods.auto.patches import Patches
+from torchsep.methods.auto.pools import FITS, Pools, kept_pools
+from torchsep.methods.auto.signals import cross, energy, level, shares
+from torchsep.methods.auto.starts import RESTORED
+from torchsep.methods.auto.state import FLOOR, NOTES, SUMMARY, Given, State
 
-WINDOWS = ((24, 48), (64, 128))  # traces and samples
-CONTEXT = 4  # channels that a coefficient reads from the cells under it
-WIDTH = 24
+_WIDTH = 40
+_ONE_IN = 8  # of a patch's coefficients are refitted
 
 
 class DirectionalStage(nn.Module):
-    """Fit a complex gain in windows of each wedge, under a reweighted, sparse misfit.
+    """Fit a complex gain to each coefficient of `Patches` of a `size`, over several `Pools`.
 
-    One small perceptron, shared by all coefficients, decides how far each follows the fits.
+    One perceptron, shared by all coefficients, weighs each in the fits and decides how far it
+    follows them. Where the phase cannot be mended, it may take the data's coefficient whole.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, size: tuple[int, int]) -> None:
         super().__init__()
-        self.context = Convolution(MEMORY, 1 + CONTEXT, 1)
-        self.network = nn.Sequential(
-            Convolution(12 + 2 * len(WINDOWS) + CONTEXT, WIDTH, 1),
-            nn.ReLU(inplace=True),
-            Convolution(WIDTH, WIDTH, 1),
-            nn.ReLU(inplace=True),
-            Convolution(WIDTH, len(WINDOWS) + 4, 1, silent=True),
+        self.size = size
+        self.hear = Convolution(NOTES + SUMMARY, _WIDTH, 1)
+        self.first = Convolution(25, _WIDTH, 1)
+        self.weigh = Convolution(_WIDTH, 1, 1, silent=True)
+        self.fitted = Convolution(3 * FITS, _WIDTH, 1)
+        self.second = Convolution(_WIDTH, _WIDTH, 1)
+        self.patch = Convolution(_WIDTH, _WIDTH, 3)
+        self.whole = Convolution(_WIDTH + SUMMARY, _WIDTH, 1)
+        self.third = Convolution(_WIDTH, _WIDTH, 1)
+        self.last = Convolution(_WIDTH, FITS + 5, 1, silent=True)
+        self.note = Convolution(_WIDTH, NOTES, 1, silent=True)
+        self.tell = Convolution(_WIDTH, SUMMARY, 1, silent=True)
+
+    def forward(self, given: Given, state: State) -> State:
+        multiples, notes, summary = state.multiples, state.notes, tamed(state.summary)
+        patches, grid = Patches(multiples.shape[2:], self.size, multiples), notes.shape[2:]
+        pools = kept_pools(patches.counts, patches.bins, tuple(grid), notes.dtype, notes.device)
+        chosen = _Chosen(patches, pools, given, multiples)
+
+        heard = tamed(pools.to_patches(notes)).flatten(2)
+        heard = self.hear(torch.cat([heard, summary.expand(-1, -1, heard.shape[-1])], 1))
+        hidden = chosen.plus(self.first(chosen.features), heard).relu_()
+        real, imaginary, explained = chosen.fits((4 * self.weigh(hidden).tanh()).exp())
+        fitted = self.fitted((3 * torch.cat([real, imaginary, explained], 1)).tanh())
+        hidden = hidden + (self.second(hidden) + fitted).relu_()
+        of_patch, of_gather = map(tamed, chosen.means(hidden))
+        of_gather = functional.silu(self.whole(torch.cat([of_gather, summary], 1)))
+        of_patch = functional.silu(self.patch(of_patch) + of_gather[..., None])
+        hidden = chosen.plus(self.third(hidden), of_patch).relu_()
+        gates, direct, follow, logits = capped(self.last(hidden)).split([FITS, 2, 1, 2], 1)
+
+        gates = 0.12 + 0.5 * gates
+        gain = torch.stack([(gates * real).sum(1), -(gates * imaginary).sum(1)], 1)
+        gain = 2 * torch.sigmoid(2 * follow) * (gain + 0.3 * direct)
+        keep, absorb = shares(logits, chosen.dominance, given.bias)
+        data, model = chosen.data, chosen.model
+        change = keep * (1 - absorb) * (model + cross(model, gain)) + absorb * data - model
+        return State(
+            multiples + patches.adjoint(chosen.placed(change))[:, None] * given.live,
+            notes + pools.to_cells(self.note(tamed(of_patch))),
+            state.summary + self.tell(tamed(of_gather)),
         )
 
-    def forward(
-        self, evidence: Evidence, multiples: Tensor, memory: Tensor, bias: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        frame = _frame(tuple(multiples.shape[2:]))
-        extent = frame.frame.shape
-        both = frame(torch.cat([evidence.data[:, :1] - multiples, multiples], 1))
-        left, model = torch.view_as_real(both).mT.contiguous().unbind(1)
-        energies = torch.stack([left.square().sum(1), model.square().sum(1)], 1)
-        products = torch.cat([energies, cross(left, model)], 1) / frame.atom_norms(left).square()
 
-        rows, columns = (extent[i] // CELL[i] - memory.shape[2 + i] for i in (0, 1))
-        context = functional.pad(self.context(memory), (0, columns, 0, rows), "replicate")
-        blocks = [_surroundings(block, context, extent) for block in frame.blocks(products)]
-        near, across, fits, context = torch.cat(blocks, 2).split([4, 2, 4, CONTEXT], 1)
+class _Chosen:
+    """The coefficients of each patch that hold most of the multiples: `(batch, channels, points)`.
 
-        total = near[:, :2].sum(1, keepdim=True)
-        floor = FLOOR + 1e-3 * total
-        own, close, total = products[:, :2] + floor, near[:, :2] + floor, total + floor
+    Each counts less as it nears the last place, so the result is continuous in the data.
+    """
+
+    def __init__(self, patches: Patches, pools: Pools, given: Given, multiples: Tensor) -> None:
+        fixed = patches.forward(torch.cat([given.data[:, :1], given.starts[:, RESTORED, :1]], 1))
+        model = patches.forward(multiples)
+        moving = torch.cat([fixed[:, :1] - model, model], 1).square().sum(-2)  # left and model
+        still = fixed.square().sum(-2)  # data and start
+        near_moving, near_still = pools.near(moving), pools.near(still)
+        predicted = near_moving[:, 1:] + 0.3 * near_still[:, 1:] + 1e-20
+        score = predicted + moving[:, 1:] + predicted.sqrt() * (moving[:, :1] + 1e-20).sqrt()
+        score, self.index = score.topk(score.shape[-1] // _ONE_IN, -1)
+        self.pools, self.fade = pools, (1 - score[..., -1:] / score).flatten(2)
+
+        self.data, self.model = (self.take(x[:, 0].movedim(-2, 1)) for x in (fixed, model))
+        left = self.data - self.model
+        self.products = torch.cat([energy(left), energy(self.model), cross(left, self.model)], 1)
+        near = torch.cat([self.take(near_moving), self.take(near_still)], 1)
+        predicted = near[:, 1:2] + 0.3 * near[:, 3:]
+        floor = FLOOR + 3e-4 * (near[:, :1] + predicted)
+        total = near[:, :1] + predicted + floor
+        own, near = torch.cat([self.products[:, :2], self.take(still)], 1) + floor, near + floor
+        wider = [self.take(pools.around(x)) for x in (near_moving, near_still)]
+        patch = [near_moving.amax(-1), moving.mean(-1)]
+        patch_sizes = self.plus(floor, torch.cat(patch, 1))
         features = [
-            level(torch.cat([own, close, across + floor], 1) / total),
+            level(torch.cat([own, near, torch.cat(wider, 1) + floor, patch_sizes], 1) / total),
             0.2 * total.log() + 0.4,
-            products[:, 2:] * (own[:, :1] * own[:, 1:]).rsqrt(),
-            1.5 * near[:, 2:] * (close[:, :1] * close[:, 1:]).rsqrt(),
-            (2 * fits).tanh(),
-            context,
-            frame.spread(frame.table("levels", left)).expand_as(total),
+            self.products[:, 2:] * (own[:, :1] * own[:, 1:2]).rsqrt(),
+            2 * self.products[:, 2:] / (own[:, :1] + own[:, 1:2]),
+            self.fade,
+            self.take(pools.places.expand(len(left), -1, *patches.counts, -1)),
         ]
-        small, large, direct, logits = self.network(torch.cat(features, 1)).split([1, 1, 2, 2], 1)
+        self.features = torch.cat(features, 1)
+        self.noise = 0.5 * own[:, :1] + near[:, :1] + 0.05 * near[:, 1:2]
+        self.dominance = (self.products[:, 1:2] + 0.2 * predicted) / near[:, :1]
+        self.where = self.fade * predicted / (total + 0.003 * predicted.mean(2, keepdim=True))
 
-        gain = (0.3 + small) * fits[:, :2] + (0.3 + large) * fits[:, 2:] + 0.3 * direct
-        fitted = model + cross(model, torch.cat([gain[:, :1], -gain[:, 1:]], 1))
-        keep, absorb = shares(logits, products[:, 1:2] / close[:, :1], bias)
-        change = keep * (1 - absorb) * fitted + absorb * (left + model) - model
-        change = frame.adjoint(torch.complex(*change.split(1, 1)))
-        return multiples + change * evidence.live, memory
+    def take(self, x: Tensor) -> Tensor:
+        """Choose from `(batch, channels, *counts, bins)`."""
+        return x.gather(-1, self.index.expand(-1, x.shape[1], -1, -1, -1)).flatten(2)
 
+    def spread(self, x: Tensor) -> Tensor:
+        """The adjoint of `take`, faded."""
+        x = (self.fade * x).unflatten(2, self.index.shape[2:])
+        dense = x.new_zeros(*x.shape[:-1], _ONE_IN * x.shape[-1])
+        return dense.scatter_(-1, self.index.expand_as(x), x)
 
-@lru_cache(maxsize=4)
-def _frame(shape: tuple[int, ...]) -> Padded:
-    """Little energy reaches the finest scale, and splitting it would double the work."""
-    with torch.inference_mode(False):
-        curvelet = Curvelet(padded_shape(shape), scales=4 + (shape[0] >= 48), finest="wavelet")
-        frame = Padded(curvelet, shape)
-        levels = [(band.scale - frame.scales + 3) / 2 for band in frame.bands]
-        frame.register_table("levels", torch.tensor(levels, dtype=torch.float64, device="cpu"))
-    return frame
+    def placed(self, z: Tensor) -> Tensor:
+        """Return complex values as the coefficients of `Patches`."""
+        return self.spread(z).movedim(1, -2)
 
+    def plus(self, x: Tensor, of_patch: Tensor) -> Tensor:
+        """Add to each coefficient a value of its patch."""
+        each = x.unflatten(2, (-1, self.index.shape[-1]))
+        return (each + of_patch.flatten(2)[..., None]).flatten(2)
 
-def _surroundings(products: Tensor, context: Tensor, extent: tuple[int, ...]) -> Tensor:
-    """For `(batch, 4, wedges, *grid)`: local means, means over wedges, the fits and the context."""
-    wedges, grid = products.shape[2], products.shape[3:]
-    context = shrink(context, grid)[:, :, None]
-    near = blur(products.flatten(1, 2)).view_as(products)
-    spread = products[:, :1] + near[:, :1] + 0.1 * near[:, 1:2] + FLOOR
-    weighted = products * ((3 * context[:, :1].tanh()).exp() / spread)
-    fits = []
-    for window in WINDOWS:
-        tapers = Tapers(grid, window_counts(extent, window), products)
-        left, model, both = tapers.sums(weighted).split([1, 1, 2], 1)
-        fits.append(tapers.blend(both / (model + 0.2 * left + 1e-4)))
-    shared = near[:, :2].mean(2, keepdim=True), context[:, 1:]
-    across, context = (x.expand(-1, -1, wedges, -1, -1) for x in shared)
-    return torch.cat([near, across, *fits, context], 1).flatten(2)
+    def means(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Return means over each patch and over the gather, of where something is predicted."""
+        sums, amounts = (
+            y.unflatten(2, self.index.shape[2:]).sum(-1) for y in (x * self.where, self.where)
+        )
+        return sums / (amounts + 1), (sums.sum((2, 3)) / (amounts.sum((2, 3)) + 1))[..., None]
+
+    def fits(self, trust: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Fit what is left by the model in each pool. Return the gains, and what they explain."""
+        pooled = self.pools.sums(self.spread(trust / self.noise * self.products))
+        left, model, real, imaginary = torch.stack([self.take(x) for x in pooled], 2).unbind(1)
+        inverse = 1 / (model + 0.1 * left + 1e-4)
+        real, imaginary = real * inverse, imaginary * inverse
+        return real, imaginary, (real.square() + imaginary.square()) * model / (left + 1e-4)

@@ -24,6 +24,16 @@ def stretch(x: Tensor, like: Tensor) -> Tensor:
     return functional.interpolate(x, like.shape[-2:], mode="bilinear")
 
 
+def tamed(x: Tensor) -> Tensor:
+    """Keep the RMS over channels under one, so that what stages pass on cannot run away."""
+    return x * (1 + x.square().mean(1, keepdim=True)).rsqrt()
+
+
+def capped(x: Tensor) -> Tensor:
+    """Keep a network's outputs within 5, so that a gate that is shut can still learn."""
+    return 5 * (x / 5).tanh()
+
+
 def shrink(x: Tensor, grid: Sequence[int]) -> Tensor:
     """Average the last two axes onto any `grid`, as adaptive pooling does.
 
@@ -62,28 +72,39 @@ class Convolution(nn.Conv2d):
 
 
 class UNet(nn.Module):
-    """A residual U-Net, with the mean over the whole gather at its bottom."""
+    """The layers of a residual U-Net. `whole` takes what is known of the gather to its bottom."""
 
-    def __init__(self, inputs: int, outputs: int, widths: Sequence[int] = (24, 32, 48, 48)) -> None:
+    def __init__(
+        self, inputs: int, outputs: int, widths: Sequence[int], whole: tuple[int, int]
+    ) -> None:
         super().__init__()
         self.first = Convolution(inputs, widths[0], 1)
         self.down = nn.ModuleList(Convolution(a, b, 3) for a, b in pairwise((widths[0], *widths)))
         self.bottom = Convolution(widths[-1], widths[-1], 3)
-        self.whole = Convolution(widths[-1], widths[-1], 1)
+        self.whole = Convolution(*whole, 1)
         self.narrow = nn.ModuleList(Convolution(a, b, 1) for a, b in pairwise(widths[::-1]))
         self.up = nn.ModuleList(Convolution(a, a, 3) for a in widths[-2::-1])
         self.last = Convolution(widths[0], outputs, 1, silent=True)
 
-    def forward(self, x: Tensor) -> Tensor:
-        x = functional.silu(self.first(x.contiguous(memory_format=torch.channels_last)))
-        skips: list[Tensor] = []
+    def enter(self, x: Tensor) -> Tensor:
+        """Apply the first layer."""
+        return self.first(x.contiguous(memory_format=torch.channels_last))
+
+    def descend(self, x: Tensor) -> list[Tensor]:
+        """Return the features on each grid, the finest first."""
+        x = functional.silu(x)
+        levels: list[Tensor] = []
         for layer in self.down:
-            x = halve(x) if skips else x
+            x = halve(x) if levels else x
             change = functional.silu(layer(x))
             x = x + change if change.shape == x.shape else change
-            skips.append(x)
-        x = x + functional.silu(self.bottom(x) + self.whole(x.mean((2, 3), keepdim=True)))
-        for skip, narrow, layer in zip(skips[-2::-1], self.narrow, self.up, strict=True):
+            levels.append(x)
+        return levels
+
+    def ascend(self, levels: list[Tensor], whole: Tensor) -> Tensor:
+        """Return the outputs, with `whole` added at the bottom."""
+        x = levels[-1] + functional.silu(self.bottom(levels[-1]) + whole)
+        for skip, narrow, layer in zip(levels[-2::-1], self.narrow, self.up, strict=True):
             x = skip + stretch(narrow(x), skip)
             x = x + functional.silu(layer(x))
         return self.last(x).contiguous()

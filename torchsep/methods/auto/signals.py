@@ -4,25 +4,14 @@ The networks see only ratios of energies and relative phases, never a waveform. 
 polarity or phase, and what they learn on one earth carries over to another.
 """
 
-from typing import NamedTuple
-
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from torchsep.operators.padding import fast_length
 from torchsep.operators.spectra import real_signal
 
 CELL = (2, 4)  # traces and samples per cell of the networks' grid
-MEMORY = 8  # channels per cell that one stage leaves for the next
-FLOOR = 1e-6  # energies under this fraction of the gather's mean count as silence
-
-
-class Evidence(NamedTuple):
-    """What every stage is given: two analytic signals, and the unmuted samples as 0 or 1."""
-
-    data: Tensor
-    prediction: Tensor
-    live: Tensor
 
 
 def spectrum(x: Tensor) -> Tensor:
@@ -51,6 +40,11 @@ def cross(a: Tensor, b: Tensor) -> Tensor:
     return torch.stack(
         [torch.addcmul(ar * br, ai, bi), torch.addcmul(ai * br, ar, bi, value=-1)], 1
     )
+
+
+def cells(x: Tensor) -> Tensor:
+    """Average over each cell."""
+    return functional.avg_pool2d(x, CELL)
 
 
 def level(ratio: Tensor) -> Tensor:

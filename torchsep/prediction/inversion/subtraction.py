@@ -1,8 +1,8 @@
 """The last, local subtraction, followed only as far as the prediction needs it.
 
-Any local method takes a little of the primaries, even when its prediction is exact. What it changes
-is then small beside the primaries. A change that is large beside them, and the more so beside the
-multiples, is mending a real error. So the odds of following the method grow with these energies:
+A local method may take a little of the primaries, even when its prediction is exact. What it changes
+is then small beside the primaries. A change that is large beside them, and that leaves much less, is
+mending a real error. So the odds of following the method grow with these energies:
 
     left by the prediction / left by the method    near the sample
     change / primaries                             over the whole shot
@@ -11,8 +11,8 @@ multiples, is mending a real error. So the odds of following the method grow wit
 
 and with the share of the way to the receiver where no shot was fired. The fit by chance is that of
 one filter on a prediction that is far too late. It is large where the multiples are few and lie
-along the primaries. The powers were fitted by logistic regression, on 18 of our modelled lines and
-on seven whose predictions were spoiled in time and amplitude.
+along the primaries. The powers were fitted with `auto` as the method, on 18 of our modelled lines
+and on seven whose predictions were spoiled in time and amplitude.
 """
 
 from collections.abc import Callable
@@ -48,12 +48,12 @@ def subtract_locally(
         return (ratio.log() * where).sum() / where.sum()
 
     odds = (
-        2.5
-        + 2.9 * (left / primaries).log()
-        + 3.75 * over_shot((change - 0.9 * floor) / primaries)
-        + 1.9 * over_shot(primaries / multiples)
-        + 0.8 * over_shot(left / (torch.stack(chances).mean(0) - 0.9 * floor))
-        + 3.5 * unshot[:, None].sqrt()
+        -2.2
+        + 19.4 * (left / primaries).log()
+        + 1.4 * over_shot((change - 0.9 * floor) / primaries)
+        + 0.3 * over_shot(primaries / multiples)
+        + 1.5 * over_shot(left / (torch.stack(chances).mean(0) - 0.9 * floor))
+        + 6 * unshot[:, None].sqrt()
     )
     return torch.lerp(prediction, local, torch.sigmoid(odds))
 

@@ -11,7 +11,7 @@ from torchsep import __version__
 from torchsep.errors import InputError
 from torchsep.io import TraceFile
 from torchsep.survey.execution.journal import Entry
-from torchsep.survey.execution.revisions import REVISION, changes_since
+from torchsep.survey.execution.revisions import RETIRED_WEIGHTS, REVISION, changes_since
 from torchsep.survey.planning.plan import Plan
 from torchsep.survey.planning.tiles import Tiling
 
@@ -73,12 +73,23 @@ def check_resumable(before: Entry, now: Entry, plan: Plan) -> list[str]:
             "--resume."
         )
     before, now = _comparable(before), _comparable(now)
+    method = dict(before.get("method", {}))
+    if method.get("state") in RETIRED_WEIGHTS and now["method"].get("state") == _shipped_weights():
+        before["method"]["state"] = now["method"]["state"]
+    elif method.get("class") == "Auto" and before == now:
+        return []  # weights that the user stored give what they gave
     if before != now:
         raise InputError(
             f"Cannot resume: {_difference(before, now, plan)}. Repeat the command with its first "
             "inputs and options, or start again with --overwrite and no --resume."
         )
-    return changes_since(revision, now["method"])
+    return changes_since(revision, method)
+
+
+def _shipped_weights() -> str:
+    from torchsep.methods import Auto
+
+    return _describe(Auto())["state"]
 
 
 def _comparable(identity: Entry) -> Entry:

@@ -14,6 +14,11 @@ class Change(NamedTuple):
     words: str
 
 
+RETIRED_WEIGHTS = ("90d86491b82ab3d371ad02023a6860fbb09458979eb540f0a8cfe63cc5063904",)
+"""The digests of the weights that earlier releases shipped for `auto`."""
+
+_DAMPED = ("Windowed", "Wedge", "Unary")
+
 # A journal with no revision has revision 1. The first row begins revision 2.
 CHANGES = (
     Change(
@@ -24,6 +29,11 @@ CHANGES = (
         lambda method: method.get("match") is not False,
         "the global match now moves a prediction that is late or early by 8 to 80 samples",
     ),
+    Change(
+        lambda method: method.get("class") in _DAMPED and method.get("match") is not False,
+        "damping is now eased where predicted events that the data lacks shrink the global match",
+    ),
+    Change(lambda method: method.get("state") in RETIRED_WEIGHTS, "auto has a new network"),
 )
 REVISION = 1 + len(CHANGES)
 

@@ -17,7 +17,10 @@ from torchsep.training.curriculum.troubles import troubled
 from torchsep.training.dataset import SEEDS, Sample, check_shapes
 from torchsep.training.variations import unit, view
 
-_SHARES = {"earth": 0.47, "line": 0.24, "sketch": 0.15, "loose": 0.14}
+_SOURCES = ("earth", "line", "sketch", "loose")
+# Loose events are soon learned, and so is ignoring a prediction that fits nowhere.
+_EARLY = (0.47, 0.24, 0.15, 0.14), (0, 1, 3, 5)  # the sources' shares; `rivals` of `troubled`
+_LATE = (0.6, 0.21, 0.13, 0.06), (0, 3, 8, 12)
 _KINDS = (*KINDS, "sparse", "sparse")
 _VERSION = 1
 
@@ -29,7 +32,7 @@ class Curriculum(Dataset[Sample]):
     index. Earths and lines are modelled at once, and kept in the cache.
 
     Args:
-        length: The number of items.
+        length: The number of items. After the first third they are harder.
         seed: Those of different seeds share no earth and no line.
         earths: How many of `random_example`, for about 0.4 s and 0.7 MB each.
         lines: How many of `predicted_line`. They need the `modelling` extra.
@@ -50,9 +53,11 @@ class Curriculum(Dataset[Sample]):
         return self.length
 
     def __getitem__(self, index: int) -> Sample:
-        rng = SeededRandom(f"lesson {self.seed} {range(self.length)[index]}")
+        index = range(self.length)[index]
+        rng = SeededRandom(f"lesson {self.seed} {index}")
         shape = rng.choice(self.shapes)
-        (source,) = rng.choices(list(_SHARES), list(_SHARES.values()))
+        shares, rivals = _EARLY if 3 * index < self.length else _LATE
+        (source,) = rng.choices(_SOURCES, shares)
 
         def draw() -> Tensor:
             if source in ("sketch", "loose"):
@@ -63,7 +68,7 @@ class Curriculum(Dataset[Sample]):
             traces = min(gather.shape[1], shape[0])
             return view(rng, gather, (traces, min(shape[0] * shape[1] // traces // 32 * 32, 448)))
 
-        return Sample(*troubled(rng, draw, 0.85 if source == "loose" else 0.6))
+        return Sample(*troubled(rng, draw, 0.85 if source == "loose" else 0.6, rivals))
 
 
 def loss(estimate: Tensor, primaries: Tensor, data: Tensor) -> Tensor:

@@ -38,7 +38,7 @@ def sketch(rng: SeededRandom, shape: tuple[int, int], *, loose: bool = False) ->
     A `loose` one has a few events that owe nothing to each other, mostly with a wrong moveout.
     """
     period = rng.log_uniform(6, 24)
-    offsets = _offsets(rng, shape, period) * (loose or rng.chance(0.65))  # in a section, none
+    offsets = _offsets(rng, shape, period) * (loose or rng.chance(0.65))  # a section has none
     if loose:
         primaries, free = (
             _reflections(rng, shape, offsets * slowness, rng.randint(1, 6), 0.6)
@@ -50,7 +50,7 @@ def sketch(rng: SeededRandom, shape: tuple[int, int], *, loose: bool = False) ->
         orders = [_bounced(primaries, primaries, shape[1])]
         while len(orders) < 3:
             orders.append(_bounced(orders[-1], primaries, shape[1]))
-    raw = rng.chance(0.3 if loose else 0.7)  # one pass has the wavelet twice, and order n n times
+    raw = rng.chance(0.3 if loose else 0.7)  # one pass of SRME, with no filter
     weights = torch.cat([torch.full((len(o.size), 1), 1.0 + raw * n) for n, o in enumerate(orders)])
     multiples = _Events(*map(torch.cat, zip(*orders, strict=True)))
     predicted = _mispredicted(rng, multiples._replace(size=weights * multiples.size), period, loose)
@@ -83,20 +83,16 @@ def _reflections(
     top = samples * rng.uniform(0.06, floor)
     depth = torch.tensor([0.0, *(rng.random() for _ in range(count - 1))])[:, None]
     height = (0.15 if offsets.any() else 0.6) * traces * rng.random() ** 2
-    floor_, folds = (rng.smooth((traces,), rng.log_uniform(1, 8)) for _ in range(2))
+    bumps, folds = (rng.smooth((traces,), rng.log_uniform(1, 8)) for _ in range(2))
     tilt = rng.gauss(0, 0.5) * torch.linspace(-1, 1, traces)
-    apex = (
-        top
-        + (samples - top) * depth
-        + height * (floor_ * rng.random() + (folds + tilt) * depth**0.3)
-    )
+    relief = bumps * rng.random() + (folds + tilt) * depth**0.3
+    apex = top + (samples - top) * depth + height * relief
     moveout = offsets / (1 + rng.uniform(0.1, 1.2) * depth + 0.02 * rng.normal(count, 1))
     diffracts = (rng.normal(count, 1) > rng.choice((9, 9, 1, 0))) & (depth > 0)
     sideways = torch.arange(traces) - traces * (0.5 + 0.35 * rng.normal(count, 1))
     moveout = torch.where(diffracts, rng.uniform(1.5, 5) * sideways, moveout)
-    size = (rng.log_uniform(0.04, 0.25) * rng.normal(count, 1)).where(
-        depth > 0, rng.uniform(0.2, 0.6)
-    )
+    size = rng.log_uniform(0.04, 0.25) * rng.normal(count, 1)
+    size = size.where(depth > 0, rng.uniform(0.2, 0.6))
     apex = apex.clamp_min(8)
     slant = (apex / torch.hypot(apex, moveout)) ** (rng.uniform(-0.5, 1.5) + 3 * diffracts)
     return _Events(apex, moveout, size * slant * (0.3 * rng.normal(count, 1) * folds).exp())
@@ -104,13 +100,9 @@ def _reflections(
 
 def _bounced(first: _Events, second: _Events, samples: int) -> _Events:
     """Return the strongest sums of an event of each that fall within the record."""
-    apex, bent = (
-        (a[:, None] + b).flatten(0, 1)
-        for a, b in (
-            (first.apex, second.apex),
-            (first.moveout**2 * first.apex, second.moveout**2 * second.apex),
-        )
-    )
+    apex = (first.apex[:, None] + second.apex).flatten(0, 1)
+    one, other = (events.moveout**2 * events.apex for events in (first, second))
+    bent = (one[:, None] + other).flatten(0, 1)  # squared slownesses are averaged over time
     size = -(first.size[:, None] * second.size).flatten(0, 1)
     strength = size.abs().mean(1) * (apex.amin(1) < samples)
     kept = strength.topk(min(_MOST, len(strength))).indices
@@ -129,9 +121,8 @@ def _mispredicted(
 
     if rng.chance(0.8 if loose else 0.3):  # wrong moveout
         bend = times - times.amin(1, keepdim=True)
-        far = (
-            period * rng.log_uniform(0.4, 1.8) * (rng.sign() + rng.random() * rng.normal(count, 1))
-        )
+        usual = period * rng.log_uniform(0.4, 1.8)
+        far = usual * (rng.sign() + rng.random() * rng.normal(count, 1))
         times = times + some() * far * bend / bend.amax(1, keepdim=True).clamp_min(3 * period)
     if rng.chance(0.3):
         times = times + 0.15 * period * rng.random() * rng.normal(count, 1)
@@ -152,7 +143,6 @@ def _spikes(times: Tensor, sizes: Tensor, samples: int) -> Tensor:
     points = _FINE * (samples + 2 * _MARGIN)
     places = (_FINE * (times.T + _MARGIN)).clamp(0, points - 2)
     sizes = sizes.T * (samples + _MARGIN / 2 > times.T)
-    spikes = torch.zeros(len(places), points).scatter_add(
-        1, places.long(), sizes * (1 - places.frac())
-    )
-    return spikes.scatter_add(1, places.long() + 1, sizes * places.frac())
+    spikes = torch.zeros(len(places), points)
+    spikes.scatter_add_(1, places.long(), sizes * (1 - places.frac()))
+    return spikes.scatter_add_(1, places.long() + 1, sizes * places.frac())

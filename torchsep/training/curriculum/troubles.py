@@ -1,7 +1,7 @@
 """Predictions from exact to useless. A gather here is primaries, multiples and prediction."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor
@@ -18,11 +18,12 @@ _QUALITIES = {"exact": 6, "nearly exact": 8, "distorted": 10, "drifting": 7, "us
 
 
 def troubled(
-    rng: SeededRandom, draw: Callable[[], Tensor], as_made: float
+    rng: SeededRandom, draw: Callable[[], Tensor], as_made: float, rivals: Sequence[int]
 ) -> tuple[Tensor, Tensor, Tensor]:
     """Return data, prediction and primaries. `draw` gives gathers of unit RMS.
 
     With the chance `as_made` the prediction starts from the gather's own. Else it is made anew.
+    A useless one is the most misleading of a number of others, which is drawn from `rivals`.
     """
     gather = draw()
     primaries, multiples, prediction = gather
@@ -39,7 +40,7 @@ def troubled(
         multiples = multiples * rng.log_uniform(0.2, 2.5)
 
     if quality == "useless":  # of another earth, or of multiples that were already removed
-        others = [stranger()[2] for _ in range(rng.choice((0, 1, 3, 5)))]
+        others = [stranger()[2] for _ in range(rng.choice(rivals))]
         multiples, prediction = 0 * multiples, _most_alike(primaries, others or [prediction], live)
     elif quality == "exact":
         prediction = _rewaved(rng, multiples)

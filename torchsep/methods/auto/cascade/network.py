@@ -4,9 +4,10 @@ import torch
 from torch import Tensor, nn
 
 from torchsep.errors import check_choice
-from torchsep.methods.auto.directional import DirectionalStage
-from torchsep.methods.auto.local import LocalStage
-from torchsep.methods.auto.signals import CELL, MEMORY, Evidence, analytic
+from torchsep.methods.auto.cascade.directional import DirectionalStage
+from torchsep.methods.auto.cascade.evidence import MEMORY, Evidence
+from torchsep.methods.auto.cascade.local import LocalStage
+from torchsep.methods.auto.signals import CELL, analytic
 from torchsep.methods.core.method import Method
 from torchsep.methods.core.problem import Problem
 from torchsep.methods.core.result import Estimate
@@ -19,7 +20,7 @@ _BLOCK = (16, 32)  # gathers are padded to whole blocks, so that the U-Net's gri
 class Cascade(Method):
     """Stages of local least squares, weighted and gated by small networks. It starts untrained.
 
-    A volume is taken as a batch of gathers. `Auto` runs a trained one.
+    A volume is taken as a batch of gathers. `Auto(weights=...)` runs a trained one.
 
     Args:
         stages: Each is "local", in windows of the gather, or "directional", in curvelet wedges.

@@ -1,0 +1,112 @@
+"""The gathers of the leaderboard, in groups. No method was trained or tuned on any of them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import cycle, pairwise
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from torchsep.operators.seismic.resampling import lanczos, resample
+from torchsep.synthetic import crossing_events, random_example, salt_line
+from torchsep.synthetic.randomness import SeededRandom
+from torchsep.training.curriculum.lines import predicted_line
+
+FIRST_SEED = 900_000  # beyond the seeds of any training run
+LEFT_OUT = ("salt", "unseen")  # the groups whose kind of earth no training has met
+_DRIFT = 15  # samples
+
+
+class Case(NamedTuple):
+    """A gather and its answer. One that is its own answer has nothing to remove.
+
+    The SNR is taken under `weights`.
+    """
+
+    group: str
+    data: Tensor
+    prediction: Tensor
+    primaries: Tensor
+    weights: Tensor | float = 1.0
+
+
+def drawn(seed: int, kinds: Sequence[str], count: int, shape: Sequence[int]) -> Iterator[Case]:
+    """Yield `count` random gathers of each kind, some without multiples, and crossing events."""
+    examples = [
+        random_example(FIRST_SEED + seed * 1000 + number, kind, shape=shape)
+        for number, kind in enumerate([*kinds] * count)
+    ]
+    for example in examples:
+        yield Case("random", example.data, example.prediction, example.primaries)
+    for example, other in pairwise(examples[: len(kinds) + 1]):
+        yield Case("no multiples", example.primaries, other.prediction, example.primaries)
+    for number in range(1, count + 1):
+        example = crossing_events(shape[0], shape[1], moveout_error=0.1 * number / count)
+        yield Case("crossing", example.data, example.prediction, example.primaries)
+
+
+def over_salt(seed: int, stations: int, count: int) -> Iterator[Case]:
+    """Yield shots and common-offset sections of the salt line, and then each with a new error."""
+    line, errors = salt_line(stations, 256, gap=30.0), _errors(seed)
+    volumes = line.data, line.prediction, line.primaries
+    for number in range(1, count + 1):
+        shot = number * stations // (count + 1)
+        for data, prediction, primaries in (
+            [volume[shot] for volume in volumes],
+            [volume.diagonal(shot // 8).T for volume in volumes],
+        ):
+            yield Case("salt", data, prediction, primaries)
+            yield Case("unseen", data, next(errors)(data - primaries), primaries)
+
+
+def towed(seed: int, lines: int, count: int) -> Iterator[Case]:
+    """Yield shots of streamer lines over salt, with real, exact and spoiled predictions.
+
+    They have a gain of the root of time, as in `demultiple`. They are judged under a gain of time,
+    from each trace's first multiple on.
+    """
+    errors = _errors(seed)
+    for number in range(lines):
+        line = predicted_line(FIRST_SEED + seed * 1000 + number, "salt")
+        shots, channels, samples = line["primaries"].shape
+        times = torch.arange(samples)
+        gain = (times + 25).sqrt()
+        for shot in torch.linspace(shots - 20, shots - 3, count).long():
+            own = {name: field[shot] * gain for name, field in line.items() if field.ndim}
+            primaries, multiples = own["primaries"], own["multiples"]
+            size = (multiples / gain).abs()
+            weights = (size > 0.1 * size.amax(-1, keepdim=True)).cummax(-1).values * times / gain
+            drift = torch.linspace(0, _DRIFT, channels)[:, None]
+            for group, prediction in {
+                "one_pass": own["one pass"],
+                "iterated": own["iterated"],
+                "exact": multiples,
+                "drifting": resample(multiples, times - drift),
+                "unseen": next(errors)(multiples),
+            }.items():
+                yield Case(group, primaries + multiples, prediction, primaries, weights)
+
+
+def _errors(seed: int) -> Iterator[Callable[[Tensor], Tensor]]:
+    """Go round three kinds of error that training does not imitate."""
+    rng = SeededRandom(f"unseen errors {seed}")
+
+    def absorbed(x: Tensor) -> Tensor:
+        """The prediction loses its high frequencies with time, and they arrive earlier."""
+        times, cycles = torch.arange(x.shape[1]), torch.fft.rfftfreq(2 * x.shape[1])
+        loss = cycles[:, None] * times / rng.uniform(60, 120)
+        dispersion = 2j * (cycles[:, None].clamp_min(1e-3) / 0.1).log()
+        waves = torch.exp(2j * torch.pi * cycles[:, None] * times + (dispersion - torch.pi) * loss)
+        return (torch.fft.rfft(x, 2 * x.shape[1]) @ waves).real
+
+    def misplaced(x: Tensor) -> Tensor:
+        """The receivers lie up to a trace from where the prediction takes them to be."""
+        places = torch.arange(len(x)) + rng.smooth((len(x),), 3)
+        return lanczos(places.clamp(0, len(x) - 1), len(x), 4) @ x
+
+    def undulating(x: Tensor) -> Tensor:
+        """The streamer's depth varies, and so does the delay of its ghost."""
+        times, delay = torch.arange(x.shape[1]), 3 + 2 * rng.smooth((len(x),), 4)[:, None]
+        return x - 0.9 * resample(x, times - delay)
+
+    return cycle((absorbed, misplaced, undulating))

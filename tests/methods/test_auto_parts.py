@@ -1,0 +1,59 @@
+"""The pieces of `auto` that have an independent answer."""
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from torchsep.methods.auto.fits import window_fits
+from torchsep.methods.auto.patches import Patches
+from torchsep.methods.auto.pools import Pools
+from torchsep.methods.auto.starts import far_delay
+from torchsep.synthetic import layered_shot
+
+
+def test_the_local_fit_solves_its_normal_equations():
+    basis = torch.randn(50, 2, dtype=torch.complex128)
+    gains = torch.tensor([0.02 + 0.01j, -0.01 + 0.03j], dtype=torch.complex128)
+    left = basis @ gains
+    (mm, tm), (_, tt) = basis.mH @ basis
+    lm, lt = basis.mH @ left
+    products = [mm.real, tt.real, left.norm() ** 2, *torch.view_as_real(torch.stack([lm, lt, tm]))]
+    fit = window_fits(torch.hstack(products).view(1, 9, 1, 1).expand(1, 9, 16, 16))[0][0, :, 8, 8]
+    assert (torch.view_as_complex(fit.view(2, 2).contiguous()).conj() - gains).norm() < 0.001
+
+
+@settings(max_examples=15)
+@given(st.integers(1, 40), st.integers(1, 70), st.sampled_from([(16, 32), (32, 32), (8, 64)]))
+def test_patches_are_a_parseval_frame(traces, samples, size):
+    x = torch.randn(2, traces, samples, dtype=torch.float64)
+    patches = Patches((traces, samples), size, x)
+    coefficients = patches.forward(x)
+    other = torch.randn_like(coefficients)
+    torch.testing.assert_close(patches.adjoint(coefficients), x)
+    torch.testing.assert_close((coefficients * other).sum(), (x * patches.adjoint(other)).sum())
+
+
+def test_a_patch_has_the_magnitudes_of_numpys_transform():
+    x = torch.randn(16, 32, dtype=torch.float64)
+    found = Patches((16, 32), (16, 32), x).forward(x)[1, 1].norm(dim=0).view(16, 16)
+    across, down = (np.sin(np.pi * (np.arange(n) + 0.5) / n) for n in (16, 32))
+    spectrum = np.fft.fft2(x.numpy() * np.outer(across, down), (16, 64))[:, 1:32:2]
+    np.testing.assert_allclose(found, np.abs(np.fft.fftshift(spectrum, 0)) / 16, atol=1e-12)
+
+
+def test_a_dip_is_pooled_over_its_frequencies_and_not_with_another():
+    pools = Pools((1, 1), (32, 16), (8, 4), torch.zeros(()))
+    spike = torch.zeros(32, 16)
+    spike[16 + 3, 2] = 1  # about 1.2 samples per trace
+    event = pools.sums(spike.view(1, 1, 1, 1, -1))[2].view(32, 16)
+    assert event[16 + 6, 4] > 100 * max(event[16 - 6, 4], event[16, 4])
+
+
+def test_a_late_wavelet_is_found():
+    shot = layered_shot(traces=48, samples=384)
+    data, multiples = shot.data / shot.data.std(), shot.multiples / shot.multiples.std()
+    late = torch.nn.functional.pad(multiples, (30, 0))[:, :384]
+    delays = far_delay(data.expand(2, -1, -1), torch.stack([late, multiples])[:, None])
+    assert delays.flatten().tolist() == [pytest.approx(-30, abs=1), 0]
