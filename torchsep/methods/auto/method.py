@@ -1,6 +1,7 @@
 """The best separation that we know, with nothing to tune."""
 
 import re
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -11,11 +12,12 @@ from torchsep.checkpoints import Weights, load_checkpoint
 from torchsep.methods.auto.cascade import Cascade, runs
 from torchsep.methods.auto.network import Refiner
 from torchsep.methods.auto.slices import by_slices, folding, in_order
-from torchsep.methods.auto.starts import starts
+from torchsep.methods.auto.starts import merged, starts
 from torchsep.methods.core.method import Method
 from torchsep.methods.core.options import Number, check_number, option_value
 from torchsep.methods.core.problem import Problem
 from torchsep.methods.core.result import Estimate
+from torchsep.methods.fitting.delays import delayed
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("weights.pt")
 
@@ -62,17 +64,22 @@ class Auto(Method):
         """A gather's one prediction is matched later, in several ways. Others are matched first."""
         if isinstance(self.network, Cascade):
             return runs.prepare(problem, match=self.match)
-        if self.match and problem.ndim == 2 and problem.predictions.shape[1] == 1:
+        if not self.match:
+            return replace(problem, predictions=problem.predictions.sum(1, keepdim=True))
+        if problem.ndim == 2 and problem.predictions.shape[1] == 1:
             return self.network.prepare(problem)
-        return super().prepare(problem)
+        prepared = super().prepare(problem)
+        assert prepared.delays is not None
+        raw = delayed(problem.predictions, prepared.delays)
+        return replace(prepared, predictions=merged(problem.data, prepared.predictions, raw))
 
     def estimate(self, problem: Problem) -> Estimate:
         network, bias = self.network, option_value(self.strength, problem.data).log()
         if isinstance(network, Cascade):
             return Estimate(runs.multiples(network, problem, bias))
 
-        def refine(data: Tensor, prediction: Tensor, live: Tensor) -> Tensor:
-            guesses = starts(data, prediction, live, match=self.match)
+        def refine(data: Tensor, predictions: Tensor, live: Tensor) -> Tensor:
+            guesses = starts(data, predictions, live, match=self.match)
             order = folding(guesses[:, 0])
             data, guesses, live = (in_order(x, order) for x in (data, guesses, live))
             return in_order(network.refine(data, guesses, live, bias), order.argsort())

@@ -40,7 +40,7 @@ class Refiner(Method):
 
     def estimate(self, problem: Problem) -> Estimate:
         data, live = problem.data, problem.live.to(problem.data.dtype)
-        guesses = starts(data, problem.predictions[:, 0], live, match=True)
+        guesses = starts(data, problem.predictions, live, match=True)
         return Estimate(self.refine(data, guesses, live, data.new_zeros(())))
 
     def refine(self, data: Tensor, guesses: Tensor, live: Tensor, bias: Tensor) -> Tensor:

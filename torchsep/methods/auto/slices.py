@@ -1,4 +1,4 @@
-"""From any problem to the single gathers, with one prediction each, that the networks take."""
+"""From any problem to the single gathers that the networks take."""
 
 from collections.abc import Callable
 
@@ -10,7 +10,7 @@ from torchsep.methods.fitting.matching import inverse_envelope
 from torchsep.operators.vectors import inner, ratio, trailing
 
 Refine = Callable[[Tensor, Tensor, Tensor], Tensor]
-"""Takes `(batch, traces, samples)` data of unit RMS, prediction and live samples to multiples."""
+"""Takes the data, predictions and live samples of gathers of unit RMS to their multiples."""
 
 _CHUNK = 2**18  # samples refined at a time, which bounds the networks' memory
 _WIDE = 192  # traces
@@ -18,15 +18,14 @@ _SMOOTH = 0.8  # the correlation of neighbouring traces above which every other 
 
 
 def by_slices(refine: Refine, problem: Problem, axis: int = -2) -> Tensor:
-    """Refine the sum of the predictions, in slices that hold time and one other `axis`."""
-    data = problem.data
-    arrays = torch.stack([data, problem.predictions.sum(1), problem.live.to(data.dtype)])
-    arrays, parts = arrays.transpose(-2, axis), []
-    gathers = max(_CHUNK // arrays.shape[-2:].numel(), 1)
-    for data, prediction, live in arrays.flatten(1, -3).split(gathers, 1):
-        scale = trailing(rms(data, 2), 2)
-        parts.append(scale * refine(ratio(data, scale), ratio(prediction, scale), live))
-    return torch.cat(parts).view(arrays.shape[1:]).transpose(-2, axis)
+    """Return the multiples, from slices that hold time and one other `axis`."""
+    arrays = [problem.data, problem.live.to(problem.data.dtype), *problem.predictions.unbind(1)]
+    turned, parts = torch.stack(arrays).transpose(-2, axis), []
+    for chunk in turned.flatten(1, -3).split(max(_CHUNK // turned.shape[-2:].numel(), 1), 1):
+        scale = trailing(rms(chunk[0], 2), 2)
+        predictions = ratio(chunk[2:], scale).transpose(0, 1)
+        parts.append(scale * refine(ratio(chunk[0], scale), predictions, chunk[1]))
+    return torch.cat(parts).view(turned.shape[1:]).transpose(-2, axis)
 
 
 @torch.no_grad()

@@ -1,4 +1,4 @@
-"""How far predicted events that the data lacks have shrunk the global match."""
+"""Which predicted events the data holds, and how far the others have shrunk the global match."""
 
 import torch
 from torch import Tensor
@@ -6,7 +6,7 @@ from torch.nn import functional
 
 from torchsep.methods.fitting.matching import inverse_envelope
 from torchsep.operators.tapers import ramp
-from torchsep.operators.vectors import ratio
+from torchsep.operators.vectors import ratio, trailing
 
 _CELL = (8, 4)  # traces and samples. Three by three of them are compared at a time.
 
@@ -30,11 +30,24 @@ def firmness(data: Tensor, matched: Tensor) -> Tensor:
     must be closely alike.
     """
     gain = present_gain(data, matched).clamp_min(1)
-    _, model, observed, likeness = _compare(data, matched)
-    overlap = torch.minimum(observed, gain[:, None] ** 2 * model)
-    alike = (ramp((likeness - 0.6) / 0.2) * overlap).sum(1)
-    share = ratio(alike, (overlap + 0.03 * observed).sum(1))
+    share = _resemblance(data, trailing(gain, data.ndim - 1) * matched)
     return gain ** (-4 * ramp((share - 0.25) / 0.2) * ramp(gain - 1.5))
+
+
+def useful(data: Tensor, matched: Tensor) -> Tensor:
+    """Fade out those of `(batch, count, *shape)` that fit only by chance, beside the best one."""
+    rests = (data - matched.sum(1))[:, None] + matched
+    shares = _resemblance(rests.flatten(0, 1), matched.flatten(0, 1)).view(len(data), -1) + 0.01
+    kept = ramp((shares / shares.amax(1, keepdim=True) - 0.2) / 0.2)
+    return trailing(kept, data.ndim - 1) * matched
+
+
+def _resemblance(data: Tensor, matched: Tensor) -> Tensor:
+    """Return the share of the events of both that are closely alike."""
+    _, model, observed, likeness = _compare(data, matched)
+    overlap = torch.minimum(observed, model)
+    alike = (ramp((likeness - 0.6) / 0.2) * overlap).sum(1)
+    return ratio(alike, (overlap + 0.03 * observed).sum(1))
 
 
 def _compare(data: Tensor, matched: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:

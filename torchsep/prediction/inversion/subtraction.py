@@ -1,8 +1,8 @@
 """The last, local subtraction, followed only as far as the prediction needs it.
 
-A local method may take a little of the primaries, even when its prediction is exact. What it changes
-is then small beside the primaries. A change that is large beside them, and that leaves much less, is
-mending a real error. So the odds of following the method grow with these energies:
+A local method may take a little of the primaries, even when its prediction is exact. What it
+changes is then small beside the primaries. A change that is large beside them, and that leaves much
+less, is mending a real error. So the odds of following the method grow with these energies:
 
     left by the prediction / left by the method    near the sample
     change / primaries                             over the whole shot
@@ -11,7 +11,7 @@ mending a real error. So the odds of following the method grow with these energi
 
 and with the share of the way to the receiver where no shot was fired. The fit by chance is that of
 one filter on a prediction that is far too late. It is large where the multiples are few and lie
-along the primaries. The powers were fitted with `auto` as the method, on 18 of our modelled lines
+along the primaries. The powers were fitted by logistic regression, on 18 of our modelled lines
 and on seven whose predictions were spoiled in time and amplitude.
 """
 
@@ -21,13 +21,17 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from torchsep.methods import Global, Separation
+from torchsep.methods import Auto, Global, Separation
+from torchsep.methods.auto.network import Refiner
 from torchsep.prediction.inversion.misfit import local_mean
 
 Subtract = Callable[[Tensor, Tensor], Separation]
 
 _CELL = (12, 0.2)  # channels and seconds
 _TOO_LATE = (0.116, 0.188)  # seconds
+# The log odds, and the powers above: for `auto`, which restrains itself, and for other methods.
+_RESTRAINED = (-2.2, 19.4, 1.4, 0.3, 1.5, 6.0)
+_FREE = (2.5, 2.9, 3.75, 1.9, 0.8, 3.5)
 
 
 def subtract_locally(
@@ -47,14 +51,16 @@ def subtract_locally(
     def over_shot(ratio: Tensor) -> Tensor:
         return (ratio.log() * where).sum() / where.sum()
 
-    odds = (
-        -2.2
-        + 19.4 * (left / primaries).log()
-        + 1.4 * over_shot((change - 0.9 * floor) / primaries)
-        + 0.3 * over_shot(primaries / multiples)
-        + 1.5 * over_shot(left / (torch.stack(chances).mean(0) - 0.9 * floor))
-        + 6 * unshot[:, None].sqrt()
-    )
+    terms = [
+        (left / primaries).log(),
+        over_shot((change - 0.9 * floor) / primaries),
+        over_shot(primaries / multiples),
+        over_shot(left / (torch.stack(chances).mean(0) - 0.9 * floor)),
+        unshot[:, None].sqrt(),
+    ]
+    restrained = isinstance(method, Auto) and isinstance(method.network, Refiner)
+    start, *powers = _RESTRAINED if restrained else _FREE
+    odds = sum((p * term for p, term in zip(powers, terms, strict=True)), left.new_full((), start))
     return torch.lerp(prediction, local, torch.sigmoid(odds))
 
 

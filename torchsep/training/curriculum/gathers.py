@@ -34,7 +34,7 @@ class Curriculum(Dataset[Sample]):
     Args:
         length: The number of items. After the first third they are harder.
         seed: Those of different seeds share no earth and no line.
-        earths: How many of `random_example`, for about 0.4 s and 0.7 MB each.
+        earths: How many of `random_example`, for about 0.15 s and 0.7 MB each.
         lines: How many of `predicted_line`. They need the `modelling` extra.
         shapes: The `(traces, samples)` to draw from. A line may give fewer, longer traces.
     """

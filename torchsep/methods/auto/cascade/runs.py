@@ -27,12 +27,13 @@ def multiples(cascade: Cascade, problem: Problem, bias: Tensor) -> Tensor:
     In a volume they take slices along different spatial axes.
     """
 
-    def plain(data: Tensor, prediction: Tensor, live: Tensor) -> Tensor:
-        return cascade.refine(data, prediction, live, bias)
+    def plain(data: Tensor, predictions: Tensor, live: Tensor) -> Tensor:
+        return cascade.refine(data, predictions[:, 0], live, bias)
 
-    def filtered(data: Tensor, prediction: Tensor, live: Tensor) -> Tensor:
-        slices = Problem(data, prediction[:, None], live > 0, data.new_ones(len(data)))
-        return plain(data, _fitted(Windowed(norm="l1", iterations=3, match=False), slices), live)
+    def filtered(data: Tensor, predictions: Tensor, live: Tensor) -> Tensor:
+        slices = Problem(data, predictions, live > 0, data.new_ones(len(data)))
+        start = _fitted(Windowed(norm="l1", iterations=3, match=False), slices)
+        return plain(data, start[:, None], live)
 
     if problem.predictions.shape[1] > 1:  # they are first weighed against each other
         merged = _fitted(Wedge(damping=2.0, match=False), problem)
