@@ -58,6 +58,7 @@ def test_the_default_device_does_not_matter(call):
 def test_no_op_is_refused_or_differs_between_devices(call):
     if call is CALLS["predict_gather"]:
         pytest.skip("NMO's gradient is deterministic on CUDA only if torch is told to be")
+    call(DATA)  # tables are built once, on the host
     with Audit() as audit:
         call(DATA.clone().requires_grad_()).square().sum().backward()
     assert not audit.faults
