@@ -25,9 +25,14 @@ _SAVE_EVERY = 100
 Loss = Callable[[Tensor, Tensor, Tensor], Tensor]  # of the estimate, the primaries and the data
 
 
+def balance(data: Tensor) -> Tensor:
+    """Return weights under which quiet parts count for more than their energy, so they teach."""
+    return inverse_envelope(data[None] / data.std().clamp_min(1e-30))[0]
+
+
 def _loss(estimate: Tensor, primaries: Tensor, data: Tensor) -> Tensor:
-    """The error in dB, down to -30. Quiet parts count for more than their energy, so they teach."""
-    weights = inverse_envelope(data[None] / data.std().clamp_min(1e-30))[0]
+    """The error in dB, down to -30."""
+    weights = balance(data)
     error = (weights * (estimate - primaries).square()).sum()
     return 10 * (error / (weights * primaries.square()).sum().clamp_min(1e-30) + 1e-3).log10()
 

@@ -5,15 +5,13 @@ from torch import Tensor, nn
 
 from torchsep.methods.auto.directional import DirectionalStage
 from torchsep.methods.auto.local import LocalStage
-from torchsep.methods.auto.signals import cells, spectrum, waveform
+from torchsep.methods.auto.signals import cells, spectrum, waveform, whole_blocks
 from torchsep.methods.auto.starts import far_delay, starts
 from torchsep.methods.auto.state import NOTES, SUMMARY, Given, State
 from torchsep.methods.core.method import Method
 from torchsep.methods.core.problem import Problem, moved
 from torchsep.methods.core.result import Estimate
 from torchsep.operators.padding import pad_to
-
-_BLOCK = (16, 32)  # gathers are padded to whole blocks, so that the U-Net's grids nest
 
 
 class Refiner(Method):
@@ -46,7 +44,7 @@ class Refiner(Method):
     def refine(self, data: Tensor, guesses: Tensor, live: Tensor, bias: Tensor) -> Tensor:
         """Return the multiples of `(batch, traces, samples)` gathers of unit RMS, from `starts`."""
         shape = data.shape[1:]
-        padded = [-(-side // block) * block for side, block in zip(shape, _BLOCK, strict=True)]
+        padded = whole_blocks(shape)
         real = pad_to(torch.cat([data[:, None], guesses], 1), padded)
         live = pad_to(live[:, None], padded)
         signals = torch.stack([real, waveform(-1j * spectrum(real), live)], 2)

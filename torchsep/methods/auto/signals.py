@@ -4,6 +4,8 @@ The networks see only ratios of energies and relative phases, never a waveform. 
 polarity or phase, and what they learn on one earth carries over to another.
 """
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -12,6 +14,12 @@ from torchsep.operators.padding import fast_length
 from torchsep.operators.spectra import real_signal
 
 CELL = (2, 4)  # traces and samples per cell of the networks' grid
+_BLOCK = (16, 32)
+
+
+def whole_blocks(shape: Sequence[int]) -> list[int]:
+    """Return the shape to which a gather is padded, so that the U-Net's grids nest."""
+    return [-(-side // block) * block for side, block in zip(shape, _BLOCK, strict=True)]
 
 
 def spectrum(x: Tensor) -> Tensor:

@@ -36,6 +36,8 @@ def firmness(data: Tensor, matched: Tensor) -> Tensor:
 
 def useful(data: Tensor, matched: Tensor) -> Tensor:
     """Fade out those of `(batch, count, *shape)` that fit only by chance, beside the best one."""
+    if matched.shape[1] == 1:
+        return matched
     rests = (data - matched.sum(1))[:, None] + matched
     shares = _resemblance(rests.flatten(0, 1), matched.flatten(0, 1)).view(len(data), -1) + 0.01
     kept = ramp((shares / shares.amax(1, keepdim=True) - 0.2) / 0.2)

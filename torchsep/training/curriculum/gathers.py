@@ -7,7 +7,6 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from torchsep.errors import check_count
-from torchsep.methods.fitting.matching import inverse_envelope
 from torchsep.synthetic import KINDS, random_example
 from torchsep.synthetic.modelling.cache import Tensors, cached
 from torchsep.synthetic.randomness import SeededRandom
@@ -15,6 +14,7 @@ from torchsep.training.curriculum.lines import gather_of, predicted_line
 from torchsep.training.curriculum.sketches import sketch
 from torchsep.training.curriculum.troubles import troubled
 from torchsep.training.dataset import SEEDS, Sample, check_shapes
+from torchsep.training.loop import balance
 from torchsep.training.variations import unit, view
 
 _SOURCES = ("earth", "line", "sketch", "loose")
@@ -72,11 +72,8 @@ class Curriculum(Dataset[Sample]):
 
 
 def loss(estimate: Tensor, primaries: Tensor, data: Tensor) -> Tensor:
-    """The error in dB, down to 28 under the multiples and 40 under the data.
-
-    Quiet parts count for more than their energy, so that they teach.
-    """
-    weights = inverse_envelope(data[None] / data.std().clamp_min(1e-30))[0]
+    """The error in dB, down to 28 under the multiples and 40 under the data."""
+    weights = balance(data)
     parts = estimate - primaries, data - primaries, data
     error, multiples, whole = ((weights * part.square()).sum() for part in parts)
     return 10 * ((error + 1.5e-3 * multiples) / whole.clamp_min(1e-30) + 1e-4).log10()

@@ -7,14 +7,13 @@ from torchsep.errors import check_choice
 from torchsep.methods.auto.cascade.directional import DirectionalStage
 from torchsep.methods.auto.cascade.evidence import MEMORY, Evidence
 from torchsep.methods.auto.cascade.local import LocalStage
-from torchsep.methods.auto.signals import CELL, analytic
+from torchsep.methods.auto.signals import CELL, analytic, whole_blocks
 from torchsep.methods.core.method import Method
 from torchsep.methods.core.problem import Problem
 from torchsep.methods.core.result import Estimate
 from torchsep.operators.padding import pad_to
 
 STAGES = {"local": LocalStage, "directional": DirectionalStage}
-_BLOCK = (16, 32)  # gathers are padded to whole blocks, so that the U-Net's grids nest
 
 
 class Cascade(Method):
@@ -45,7 +44,7 @@ class Cascade(Method):
     def refine(self, data: Tensor, prediction: Tensor, live: Tensor, bias: Tensor) -> Tensor:
         """Return the multiples of `(batch, traces, samples)` gathers. `bias` acts on each stage."""
         shape = data.shape[1:]
-        padded = [-(-side // block) * block for side, block in zip(shape, _BLOCK, strict=True)]
+        padded = whole_blocks(shape)
         arrays = torch.stack([data, prediction, live.to(data.dtype)], 1)
         data, multiples, live = pad_to(arrays, padded).split(1, 1)
         evidence = Evidence(analytic(data, live), analytic(multiples, live), live)
