@@ -35,6 +35,7 @@ nav:
       - training.md
       - synthetic.md
       - plots.md
+      - sweeps.md
   - The papers:
       - experiments.md
       - papers/herrmann.md

@@ -1,1 +1,4 @@
-"""The papers' tables and figures, one module each: `python -m experiments experiment=NAME`."""
+"""The papers' tables and figures, one module each: `torchsep run experiment=NAME`.
+
+The wheel holds this folder under another name, so these modules import each other relatively.
+"""

@@ -1,6 +1,8 @@
-"""The one entry point: `python -m experiments experiment=NAME [overrides] [--multirun]`."""
+"""In a checkout, `python -m experiments` is `torchsep run`."""
 
-from experiments.harness.launch import main
+import sys
+
+from torchsep.sweeps.launch import main
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

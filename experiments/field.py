@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.harness import MakeMethod, Report, Row
 from torchsep import io, survey
 from torchsep.errors import InputError, check_count
 from torchsep.survey.pictures import draw_result
+from torchsep.sweeps import MakeMethod, Report, Row
 from torchsep.synthetic import random_example
 
 

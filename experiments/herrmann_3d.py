@@ -9,13 +9,13 @@ import torch
 from matplotlib.figure import Figure
 from torch import Tensor
 
-from experiments.harness import Data, MakeMethod, Report
-from experiments.harness.velocities import rms_velocity
 from torchsep import plot
 from torchsep.errors import InputError
 from torchsep.metrics import snr
 from torchsep.operators import NormalMoveout, Stack
 from torchsep.prediction import iterative_srme, predict_line
+from torchsep.sweeps import Data, MakeMethod, Report
+from torchsep.sweeps.support.velocities import rms_velocity
 from torchsep.synthetic import Example, salt_velocity
 
 REQUIRES = ("deepwave",)

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from experiments.harness import Data, MakeMethod, Report
 from torchsep import plot
 from torchsep.methods import Windowed
 from torchsep.metrics import snr
+from torchsep.sweeps import Data, MakeMethod, Report
 
 
 @dataclass
@@ -37,4 +37,6 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
         for name, estimate in {"input": example.data, **estimates}.items()
     ]
     panels = {"data": example.data, "prediction": example.prediction, **estimates}
-    return Report(rows, {"figure10": plot.gathers(panels, example.interval, clip=0.7)})
+    figure = plot.gathers(panels, example.interval, clip=0.7)
+    thresholds = [snr(example.primaries, x) for name, x in estimates.items() if "thresh" in name]
+    return Report(rows, {"figure10": figure}, score=max(thresholds, default=None))

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import torch
 
-from experiments.harness import Data, MakeMethod, Report
-from experiments.herrmann_table3 import input_row, scores
 from torchsep import plot
 from torchsep.methods import Global, Windowed
 from torchsep.metrics import relative_error
+from torchsep.sweeps import Data, MakeMethod, Report
+
+from .herrmann_table3 import input_row, scores
 
 
 @dataclass

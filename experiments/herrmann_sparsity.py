@@ -6,11 +6,11 @@ import torch
 from matplotlib.figure import Figure
 from torch import Tensor
 
-from experiments.harness import Data, Report, Row
 from torchsep import plot
 from torchsep.errors import InputError
 from torchsep.metrics import relative_error
 from torchsep.operators import Curvelet, Fourier, Frame, Identity, Wavelet
+from torchsep.sweeps import Data, Report, Row
 from torchsep.synthetic import Example, random_example
 
 FRAMES = {"identity": Identity, "fourier": Fourier, "wavelet": Wavelet, "curvelet": Curvelet}

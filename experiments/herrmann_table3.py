@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from experiments.harness import Data, MakeMethod, Report, Row
 from torchsep import plot
 from torchsep.methods import Global, Separation
 from torchsep.metrics import relative_error, snr
+from torchsep.sweeps import Data, MakeMethod, Report, Row
 from torchsep.synthetic import Example
 
 

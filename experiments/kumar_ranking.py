@@ -8,14 +8,14 @@ import torch
 from matplotlib.figure import Figure
 from torch import Tensor
 
-from experiments.harness import Data, MakeMethod, Report, Row
-from experiments.harness.velocities import rms_velocity
 from torchsep import plot
 from torchsep.errors import InputError, check_count
 from torchsep.methods import Global, Windowed
 from torchsep.metrics import snr
 from torchsep.operators import NormalMoveout
 from torchsep.prediction import predict_radon
+from torchsep.sweeps import Data, MakeMethod, Report, Row
+from torchsep.sweeps.support.velocities import rms_velocity
 from torchsep.synthetic import Example, salt_velocity
 
 REQUIRES = ("deepwave",)
@@ -90,7 +90,7 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
         "figure3": section(errors, "Error in the primaries", (recorded - truth) / 2),
         "sweep": _sweep_figure(sweep, rows[1]["srme_db"]),
     }
-    return Report(rows, figures, {"sweep": sweep})
+    return Report(rows, figures, {"sweep": sweep}, score=rows[-1]["srme_db"])
 
 
 def _layout(line: Example, settings: Settings) -> tuple[Tensor, Tensor]:

@@ -8,11 +8,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from experiments.harness import Report, Row
 from torchsep import plot
 from torchsep.errors import check_choice, check_count
 from torchsep.methods import Template
 from torchsep.operators import Curvelet, DualTreeWavelet, Frame, UndecimatedWavelet, Wavelet
+from torchsep.sweeps import Report, Row
 from torchsep.synthetic import template_section
 from torchsep.synthetic.templates import TAPS, TIME_VARIATION, TRACE_VARIATION
 

@@ -8,11 +8,11 @@ from typing import Any
 from matplotlib.figure import Figure
 from torch import Tensor
 
-from experiments.harness import Data, MakeMethod, Report, Row
 from torchsep import plot
 from torchsep.errors import InputError
 from torchsep.methods import Bayesian, Global, Threshold, Windowed
 from torchsep.metrics import snr
+from torchsep.sweeps import Data, MakeMethod, Report, Row
 from torchsep.synthetic import Example
 
 OPTIONS = ("primary_sparsity", "multiple_sparsity", "data_weight")
@@ -78,7 +78,7 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     panels |= {"bayesian": cells[STARRED], "true primaries": example.primaries}
     race, curves = _race(starred, example, settings.race_iterations)
     figures = {"comparison": plot.gathers(panels, example.interval), "convergence": curves}
-    return Report(rows, figures, {"convergence": race})
+    return Report(rows, figures, {"convergence": race}, score=score(cells[STARRED]))
 
 
 def _values(starred: Bayesian, cell: Cell) -> dict[str, float]:

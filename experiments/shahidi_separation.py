@@ -5,13 +5,13 @@ from typing import Any, cast
 
 from torch import Tensor
 
-from experiments.harness import Data, MakeMethod, Report, Row
 from torchsep import plot
 from torchsep.errors import InputError
 from torchsep.methods import Global, Symbol
 from torchsep.methods.core.problem import as_problem, as_tensors
 from torchsep.metrics import snr
 from torchsep.solvers import solve
+from torchsep.sweeps import Data, MakeMethod, Report, Row
 from torchsep.synthetic import Example
 
 PAPER = {

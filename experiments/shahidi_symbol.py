@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from experiments.harness import MakeMethod, Report, Row
 from torchsep import plot
 from torchsep.errors import InputError
 from torchsep.io import open_traces
 from torchsep.metrics import relative_error
 from torchsep.operators import Curvelet, Pseudodifferential
+from torchsep.sweeps import MakeMethod, Report, Row
 from torchsep.synthetic import faulted_velocity
 
 

@@ -11,13 +11,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from experiments.harness import Report, Row
 from torchsep import io, plot
 from torchsep.errors import check_choice
 from torchsep.methods import Method, build
 from torchsep.metrics import snr
 from torchsep.prediction.demultiplying import PASSES, as_shots, line_multiples
 from torchsep.survey.predict import plan_prediction, predict_survey
+from torchsep.sweeps import Report, Row
 from torchsep.synthetic import StreamerLine, streamer_line
 
 REQUIRES = ("deepwave",)
@@ -62,14 +62,14 @@ def run(settings: Settings, seed: int) -> Report:
         panels = {"data": line.data, "found": primaries, "error": primaries - line.primaries}
         gained = {name: traces[shot] * gain for name, traces in panels.items()}
         figures[kind] = plot.gathers(gained, line.interval)
-    rows = [
+    rows: list[Row] = [
         {"stage": stage, "subtraction": method}
         | {f"{kind}_snr_db": score["snr"] for kind, score in lines.items()}
         | {"mean_gain_db": mean(score["gain"] for score in lines.values())}
         | {"worst_stretch_gain_db": min(score["worst"] for score in lines.values())}
         for (stage, method), lines in scores.items()
     ]
-    return Report(rows, figures)
+    return Report(rows, figures, score=rows[-1]["mean_gain_db"])
 
 
 def _estimates(

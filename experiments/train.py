@@ -7,11 +7,21 @@ from functools import cache
 from pathlib import Path
 from statistics import fmean, stdev
 
-from experiments.harness import MakeMethod, Report, Row
-from experiments.harness.training import Training, fit, report, scores, unseen
 from torchsep.errors import InputError, check_count
 from torchsep.methods import Method
+from torchsep.methods.core.options import continuous_options
+from torchsep.sweeps import Data, MakeMethod, Report, Row
+from torchsep.sweeps.support.training import (
+    Training,
+    divided,
+    fit,
+    modelled,
+    report,
+    scores,
+    unseen,
+)
 from torchsep.training import LearnedShrinkage, Sample, Unrolled
+from torchsep.training.loop import Plan
 
 _STRIDES = (1.0, 0.5)  # of the search, in octaves
 
@@ -19,6 +29,8 @@ _STRIDES = (1.0, 0.5)  # of the search, in octaves
 @dataclass
 class Settings(Training):
     """The options to learn are listed by how they are shared, as in `Unrolled`.
+
+    If none is listed, the method learns its own parameters or, having none, its continuous options.
 
     Attributes:
         shrink_steps: The iterations that get a `LearnedShrinkage`.
@@ -33,22 +45,27 @@ class Settings(Training):
     search: int = 0
 
 
-def run(settings: Settings, method: MakeMethod, seed: int, folder: Path) -> Report:
-    """Score the method untrained, at its best fixed setting and trained, on unseen earths."""
-    ways = ("shared", "iteration", "scale", "both")
-    learn = {name: way for way in ways for name in getattr(settings, way)}
-    if len(learn) < sum(len(getattr(settings, way)) for way in ways):
-        raise InputError(f"An option is listed twice. Keep it in one of {', '.join(ways)}.")
+def run(
+    settings: Settings, method: MakeMethod, seed: int, folder: Path, data: Data | None = None
+) -> Report:
+    """Score the method untrained, at its best fixed setting and trained, on held-out gathers."""
+    learn = _learned(settings, method())
     shrink = LearnedShrinkage(settings.shrink_steps) if settings.shrink_steps else None
-    network, gathers = Unrolled(method(), learn, shrink=shrink), unseen(settings, seed)
+    network = Unrolled(method(), learn, shrink=shrink) if learn or shrink else method()
+    lessons, gathers = (
+        divided(data(), network.ndim, settings.tests, seed)
+        if data
+        else (modelled(settings, seed), unseen(settings, seed))
+    )
     searched = gathers[: check_count("search", settings.search, minimum=0)]
 
-    results = {"untrained": scores(network, gathers)}
-    losses = fit(network, settings, seed, folder)
+    results = {"untrained": scores(network.eval(), gathers)}
+    plan = Plan(settings.steps, settings.rate)
+    losses = fit(network.train(), lessons, plan, settings.resume, folder)
     best = best_setting(method(), list(learn), searched) if searched else {}
     if best:
         results["best fixed"] = scores(_fixed(method(), best), gathers)
-    results["trained"] = scores(network, gathers)
+    results["trained"] = scores(network.eval(), gathers)
     rows = [
         {"method": name, "snr_db": fmean(own)}
         | ({} if name == "trained" else _margin(results["trained"], own))
@@ -56,6 +73,21 @@ def run(settings: Settings, method: MakeMethod, seed: int, folder: Path) -> Repo
         for name, own in results.items()
     ]
     return report(rows, losses)
+
+
+def _learned(settings: Settings, method: Method) -> dict[str, str]:
+    """Return the listed options. If nothing else would be learned, share all that can be."""
+    if not isinstance(method, Method):
+        raise InputError("Only a subclass of torchsep.methods.Method can be trained. Give one.")
+    ways = ("shared", "iteration", "scale", "both")
+    learn = {name: way for way in ways for name in getattr(settings, way)}
+    if len(learn) < sum(len(getattr(settings, way)) for way in ways):
+        raise InputError(f"An option is listed twice. Keep it in one of {', '.join(ways)}.")
+    if learn or settings.shrink_steps or any(p.requires_grad for p in method.parameters()):
+        return learn
+    options = continuous_options(method)
+    inside = [key for key, x in options.items() if 0 < x < method.limits.get(key, math.inf)]
+    return dict.fromkeys(inside, "shared")
 
 
 def best_setting(method: Method, names: list[str], gathers: Sequence[Sample]) -> dict[str, float]:

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean
 
-from experiments.harness import Report
-from experiments.harness.training import Training, fit, fit_to, report, scores, unseen
 from torchsep.checkpoints import read_checkpoint
 from torchsep.methods import Global, Method
 from torchsep.methods.auto.cascade import Cascade
 from torchsep.methods.auto.network import Refiner
+from torchsep.sweeps import Report
+from torchsep.sweeps.support.training import Training, fit, modelled, report, scores, unseen
 from torchsep.training.curriculum.gathers import Curriculum, loss
 from torchsep.training.loop import Plan
 
@@ -27,15 +27,15 @@ def run(settings: Settings, seed: int, folder: Path) -> Report:
     network: Method
     if earlier := _cascade_run(settings):
         print("This run began with the network of version 0.1, and goes on with its recipe.")
-        network = Cascade()
-        losses = fit(network, earlier, seed, folder)
+        network, plan = Cascade(), Plan(earlier.steps, earlier.rate)
+        losses = fit(network, modelled(earlier, seed), plan, earlier.resume, folder)
     else:
         network, plan = Refiner(), Plan(settings.steps, settings.rate, settings.batch, loss)
         size = plan.steps * plan.batch
         lessons = Curriculum(
             size, seed=seed, earths=settings.earths, lines=settings.lines, shapes=settings.shapes
         )
-        losses = fit_to(network, lessons, plan, settings.resume, folder)
+        losses = fit(network, lessons, plan, settings.resume, folder)
     gathers, methods = unseen(settings, seed), {"global match": Global(), "trained": network}
     rows = [{"method": name, "snr_db": fmean(scores(m, gathers))} for name, m in methods.items()]
     return report(rows, losses)

@@ -21,6 +21,7 @@ _SUBPACKAGES = (
     "proximal",
     "solvers",
     "survey",
+    "sweeps",
     "synthetic",
     "training",
 )

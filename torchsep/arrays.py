@@ -54,6 +54,18 @@ def like(data: Array, result: Tensor, *, dtype: bool = False) -> Any:
     return array.astype(data.dtype, copy=False) if dtype and data.dtype.kind == "f" else array
 
 
+def check_device(name: str | torch.device, *, here: bool = True) -> torch.device:
+    """Return a device that torch knows and, if the work is done `here`, can use."""
+    try:
+        device = torch.device(name)
+        if here:
+            torch.zeros(1, device=device).cpu()
+    except (RuntimeError, AssertionError, ImportError, TypeError) as error:
+        cause = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
+        raise InputError(f"Cannot use the device {name!r}: {cause}. Try cpu.") from error
+    return device
+
+
 def _not_numbers(name: str, values: object, wanted: str) -> InputError:
     kind = f"{type(values).__name__} {getattr(values, 'dtype', '')}".strip()
     return InputError(f"{name} is a {kind}. Give a tensor or a NumPy array of {wanted}.")

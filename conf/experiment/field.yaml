@@ -3,4 +3,5 @@ defaults:
   - override /method: auto
 
 experiment:
+  _target_: experiments.field
   gathers: ${sized:3,null}

@@ -6,3 +6,6 @@ defaults:
 # As in the paper, the curvelets start from the matched filter's multiples.
 method:
   match: false
+
+experiment:
+  _target_: experiments.herrmann_3d

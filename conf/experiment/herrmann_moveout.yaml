@@ -6,3 +6,6 @@ defaults:
 # The prediction has the true wavelet and amplitudes, as in the paper.
 method:
   match: false
+
+experiment:
+  _target_: experiments.herrmann_moveout

@@ -8,3 +8,6 @@ method:
   iterations: ${sized:5,10}
   inner_iterations: ${sized:1,5}
   stop: misfit
+
+experiment:
+  _target_: experiments.herrmann_noise

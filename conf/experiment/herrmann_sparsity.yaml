@@ -1,3 +1,6 @@
 # @package _global_
 defaults:
   - override /data: layered
+
+experiment:
+  _target_: experiments.herrmann_sparsity

@@ -7,3 +7,6 @@ defaults:
 method:
   iterations: 5
   stop: never
+
+experiment:
+  _target_: experiments.herrmann_table3

@@ -1,5 +1,6 @@
 # @package _global_
 experiment:
+  _target_: experiments.leaderboard
   kinds: ${sized:[sparse,dipping-shot],[sparse,dense,shallow,flattened,dipping-shot,salt-shot,dipping-offset,salt-offset]}
   per_kind: ${sized:1,2}
   shape: ["${sized:24,128}", "${sized:128,512}"]

@@ -4,5 +4,6 @@ defaults:
   - override /method: bayesian
 
 experiment:
+  _target_: experiments.saab_table
   iterations: ${sized:3,20}
   race_iterations: ${sized:6,60}

@@ -7,4 +7,5 @@ data:
   shape: ["${sized:32,64}", "${sized:128,384}"]
 
 experiment:
+  _target_: experiments.shahidi_separation
   iterations: ${sized:2,50}

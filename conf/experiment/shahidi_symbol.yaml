@@ -11,5 +11,6 @@ method:
   balance: false
 
 experiment:
+  _target_: experiments.shahidi_symbol
   shape: ["${sized:32,256}", "${sized:16,128}"]
   iterations: ["${sized:5,50}", "${sized:2,20}"]

@@ -1,5 +1,6 @@
 # @package _global_
 experiment:
+  _target_: experiments.streamer
   kinds: ${sized:[deep],[deep,rugged,shallow,salt]}
   methods: ${sized:[windowed],[windowed,wedge,auto]}
   line:

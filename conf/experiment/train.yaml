@@ -4,13 +4,14 @@ defaults:
 
 # Start near the best fixed setting.
 method:
-  data_weight: 2.8
-  primary_sparsity: 1.0
+  data_weight: ${for_method:Bayesian,2.8}
+  primary_sparsity: ${for_method:Bayesian,1.0}
 
 experiment:
-  iteration: [data_weight]
-  both: [primary_sparsity, multiple_sparsity]
-  shrink_steps: [7, 8, 9]
+  _target_: experiments.train
+  iteration: ${for_method:Bayesian,[data_weight]}
+  both: ${for_method:Bayesian,[primary_sparsity,multiple_sparsity]}
+  shrink_steps: ${for_method:Bayesian,[7,8,9]}
   rate: 0.006
   steps: ${sized:2,1400}
   earths: ${sized:1,300}

@@ -1,5 +1,6 @@
 # @package _global_
 experiment:
+  _target_: experiments.train_auto
   steps: ${sized:2,5800}
   rate: 0.003
   earths: ${sized:1,1200}

@@ -1,6 +1,5 @@
-"""What all experiments share: their config, their launch and their run folder."""
+"""The earlier home of `torchsep.sweeps`, for experiments that were written against it."""
 
-from experiments.harness.config import Data, MakeFrame, MakeMethod
-from experiments.harness.report import Report, Row
+from torchsep.sweeps import Data, MakeFrame, MakeMethod, Report, Row
 
 __all__ = ["Data", "MakeFrame", "MakeMethod", "Report", "Row"]

@@ -13,7 +13,7 @@ import torchsep
 from torchsep.cli.app import app
 
 PACKAGES = ("io", "methods", "operators", "plot", "prediction", "proximal", "solvers", "survey")
-PACKAGES += ("survey.predict", "synthetic", "training")
+PACKAGES += ("survey.predict", "sweeps", "synthetic", "training")
 # What the API reference and the manual show outside a package's `__all__`.
 OTHERS = ("errors.InputError", "metrics.relative_error", "metrics.snr")
 OTHERS += ("methods.frames.frame_for", "methods.options.number")

@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 import torch
 
-from experiments.harness.sweep import combine
 from tests.compatibility import scenes
+from tests.compatibility.store import SWEEP
+from tests.running import torchsep
 from torchsep.cli import main
 from torchsep.io import open_traces
 from torchsep.methods import Auto
+from torchsep.sweeps.runner.files import read_table
 from torchsep.synthetic import salt_line
 from torchsep.training import load_checkpoint, train
 
@@ -127,7 +129,20 @@ def test_the_salt_cache_is_read(monkeypatch):
     assert salt_line(**scenes.SALT, cache=".").data.equal(RESULTS["salt"])
 
 
-def test_the_folders_of_a_sweep_are_combined():
-    rows = combine([Path("sweep/0"), Path("sweep/1")])
+def test_a_sweep_keeps_its_finished_jobs(capsys):
+    shutil.rmtree("sweep/1")
+    assert not torchsep(f"run {SWEEP} hydra.sweep.dir=sweep")
+    assert capsys.readouterr().out.count("torchsep has changed") == 1
+    assert Path("sweep/0/run.yaml").read_text() == (STORED / "sweep/0/run.yaml").read_text()
+    rows = read_table(Path("sweep/table.csv"))
     assert {row["seed"] for row in rows} == {"0", "1"}
-    assert all(row["job_seconds"] > 0 for row in rows)
+    assert all(float(row["job_seconds"]) > 0 for row in rows)
+
+
+def test_a_root_config_of_the_release_sweeps():
+    released = "defaults: [open_groups, _self_, data: null, method: null, frame: null, "
+    released += "experiment: null]\nseed: 0\nsize: quick\nhydra: {callbacks: {combine_tables: "
+    released += "{_target_: experiments.harness.sweep.CombineTables}}}"
+    Path("released.yaml").write_text(released)
+    assert not torchsep(f"run -cd . -cn released {SWEEP} hydra.sweep.dir=sweep")
+    assert len(read_table(Path("sweep/table.csv"))) == 10

@@ -1,30 +1,31 @@
 """Every file in conf/ is found here; there is no list to keep."""
 
+from pathlib import Path
+
 import pytest
 import yaml
-from hydra import compose, initialize_config_dir
-from omegaconf import OmegaConf
 
-from experiments.harness import config
-from experiments.harness.report import read_table
-from experiments.harness.run import execute
+from tests.running import torchsep
+from torchsep.sweeps import shipped
+from torchsep.sweeps.runner.files import read_table
+from torchsep.sweeps.runner.targets import locate
+
+UNSCORED = {"field", "herrmann_sparsity", "leaderboard", "pham_table1", "shahidi_symbol"}
 
 
-@pytest.mark.parametrize("name", config.names())
-def test_quick_run_fills_its_folder(name, tmp_path):
-    for module in getattr(config.load(name), "REQUIRES", ()):
+@pytest.mark.parametrize("name", shipped.names())
+def test_quick_run_fills_its_folder(name):
+    for module in getattr(locate(f"experiments.{name}"), "REQUIRES", ()):
         pytest.importorskip(module)
-    config.register()
-    with initialize_config_dir(str(config.CONF), version_base="1.3"):
-        composed = compose("config", [f"experiment={name}", "size=quick"])
-        OmegaConf.resolve(compose("config", [f"experiment={name}", "size=paper"]))
-    execute(name, composed, tmp_path)
+    assert not torchsep(f"run experiment={name} size=paper --cfg job --resolve")
+    assert not torchsep(f"run experiment={name} hydra.run.dir=.")
 
-    rows = read_table(tmp_path / "table.csv")
+    rows = read_table(Path("table.csv"))
     assert rows
     assert "nan" not in {cell for row in rows for cell in row.values()}
-    assert list(tmp_path.glob("*.png"))
-    assert "${" not in (tmp_path / "config.yaml").read_text()
-    record = yaml.safe_load((tmp_path / "run.yaml").read_text())
+    assert list(Path().glob("*.png"))
+    assert "${" not in Path("config.yaml").read_text()
+    record = yaml.safe_load(Path("run.yaml").read_text())
     assert record["seconds"] > 0
     assert record["peak_memory_mb"] > 50
+    assert (record["score"] is None) == (name in UNSCORED)

@@ -2,21 +2,16 @@ import copy
 
 import pytest
 import torch
-from hydra import compose, initialize_config_dir
 
-from experiments.harness import config
-from experiments.harness.run import execute
 from experiments.train import best_setting
-from torchsep import InputError
+from tests.running import torchsep
 from torchsep.methods import Auto, Threshold
 from torchsep.methods.auto.cascade import Cascade
 from torchsep.training import Sample, SyntheticGathers, train
 
 
-def composed(*overrides):
-    config.register()
-    with initialize_config_dir(str(config.CONF), version_base="1.3"):
-        return compose("config", ["experiment=train_auto", *overrides])
+def train_auto(folder, *overrides):
+    return torchsep(["run", "experiment=train_auto", f"hydra.run.dir={folder}", *overrides])
 
 
 def weights_in(folder):
@@ -26,16 +21,14 @@ def weights_in(folder):
 
 
 def test_train_auto_repeats_itself_resumes_and_serves_auto(tmp_path):
-    execute("train_auto", composed(), tmp_path / "first")
-    execute("train_auto", composed(), tmp_path / "second")
-    again = composed(f"experiment.resume='{tmp_path / 'first' / 'checkpoint.pt'}'")
-    execute("train_auto", again, tmp_path / "resumed")
+    assert not train_auto("first")
+    assert not train_auto("second")
+    assert not train_auto("resumed", "experiment.resume=first/checkpoint.pt")
     trained = Auto(weights=tmp_path / "first" / "weights.pt").network.state_dict()
     assert trained["stages.0.network.last.weight"].any()  # it starts at zero
     for run in ("second", "resumed"):
         torch.testing.assert_close(weights_in(tmp_path / run), trained, rtol=0, atol=0)
-    with pytest.raises(InputError, match="There is no file"):
-        execute("train_auto", composed("experiment.resume=absent.pt"), tmp_path / "third")
+    assert "There is no file" in train_auto("third", "experiment.resume=absent.pt")
 
 
 def test_a_stopped_run_of_the_released_network_goes_on_with_its_recipe(tmp_path, monkeypatch):
@@ -51,7 +44,7 @@ def test_a_stopped_run_of_the_released_network_goes_on_with_its_recipe(tmp_path,
 
     with pytest.raises(KeyboardInterrupt):
         train(broken, gathers, 3, checkpoint=path, callback=interrupt)
-    execute("train_auto", composed(f"experiment.resume='{path}'"), tmp_path / "run")
+    assert not train_auto("run", "experiment.resume=old.pt")
     torch.testing.assert_close(weights_in(tmp_path / "run"), unbroken.state_dict(), rtol=0, atol=0)
 
 

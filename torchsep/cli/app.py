@@ -16,6 +16,7 @@ from torchsep.cli.demultiple import demultiple
 from torchsep.cli.groups import grouped
 from torchsep.cli.info import info
 from torchsep.cli.predict import predict
+from torchsep.cli.run import SETTINGS, run
 from torchsep.cli.separate import separate
 from torchsep.errors import InputError
 
@@ -28,6 +29,7 @@ app = typer.Typer(
 )
 for command in (grouped(demultiple), grouped(separate), predict, info, demo):
     app.command()(command)
+app.command(context_settings=SETTINGS)(run)
 
 
 def _print_version(wanted: bool) -> None:

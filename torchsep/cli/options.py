@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from torchsep.cli.picture import picture_format
-from torchsep.errors import InputError
 
 if TYPE_CHECKING:
     from torchsep.io import TraceFile
@@ -123,14 +122,6 @@ class Machine:
 
     def check_device(self) -> None:
         """Refuse a device that torch does not know or, if the work is done here, cannot use."""
-        import torch
+        from torchsep.arrays import check_device
 
-        try:
-            device = torch.device(self.device)
-            if self.scheduler is None:
-                torch.zeros(1, device=device).cpu()
-        except (RuntimeError, AssertionError, ImportError) as error:
-            cause = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
-            raise InputError(
-                f"Cannot use the device {self.device!r}: {cause}. Try --device cpu."
-            ) from error
+        check_device(self.device, here=self.scheduler is None)

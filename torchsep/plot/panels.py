@@ -1,9 +1,10 @@
 """Gathers side by side, on one amplitude scale."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
 from torchsep.arrays import Array, on_host
@@ -32,6 +33,25 @@ def gathers(
         columns: How many panels go in a row; by default all.
         colormap: A matplotlib colour map's name.
     """
+    figure = Figure(layout="constrained")
+    options: dict[str, Any] = {"clip": clip, "columns": columns, "colormap": colormap}
+    rows, columns = draw_gathers(figure, panels, interval, start=start, title=title, **options)
+    figure.set_size_inches(1.4 + 2.9 * columns, 0.6 + 5.4 * rows)
+    return figure
+
+
+def draw_gathers(
+    figure: Figure | SubFigure,
+    panels: Mapping[str, Array],
+    interval: float | None = None,
+    *,
+    start: float = 0.0,
+    title: str | None = None,
+    clip: float | None = None,
+    columns: int | None = None,
+    colormap: str = "gray_r",
+) -> tuple[int, int]:
+    """Draw as `gathers` does, into a figure or a part of one. Return the rows and columns."""
     images = {name: _as_image(name, panel) for name, panel in panels.items()}
     if not images:
         raise InputError("There are no panels. Give a title and a gather for each.")
@@ -43,7 +63,6 @@ def gathers(
     rows = -(-len(images) // columns)
     first, step = (start, interval) if interval else (1, 1)
 
-    figure = Figure(figsize=(1.4 + 2.9 * columns, 0.6 + 5.4 * rows), layout="constrained")
     for index, (name, image) in enumerate(images.items()):
         traces, samples = image.shape
         axes = figure.add_subplot(rows, columns, index + 1)
@@ -67,7 +86,7 @@ def gathers(
     figure.colorbar(drawn, ax=figure.axes, label="Amplitude", shrink=0.6, pad=0.02, aspect=30)
     if title:
         figure.suptitle(title, parse_math=False)
-    return figure
+    return rows, columns
 
 
 def quality_control(

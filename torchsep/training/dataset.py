@@ -1,12 +1,13 @@
-"""Endless, seeded training gathers from a fixed number of modelled earths."""
+"""Gathers with their answers: the user's, or endless seeded ones from modelled earths."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
+from torchsep.arrays import as_samples
 from torchsep.errors import InputError, check_choice, check_count
 from torchsep.synthetic import KINDS, random_example
 from torchsep.synthetic.randomness import SeededRandom
@@ -16,11 +17,52 @@ SEEDS = 1_000_000  # of `random_example`, for each seed of a data set
 
 
 class Sample(NamedTuple):
-    """One gather and its answer, as float32 `(traces, samples)`."""
+    """One gather and its answer, as `(traces, samples)`.
+
+    Several predictions are stacked along a new first axis.
+    """
 
     data: Tensor
     prediction: Tensor
     primaries: Tensor
+
+
+def as_sample(item: Any, name: str) -> Sample:
+    """Check three arrays: a tuple, a dict, or an object that has them by name."""
+    if isinstance(item, list | tuple):
+        parts = dict(zip(Sample._fields, item, strict=False))
+    elif isinstance(item, Mapping):
+        parts = dict(item)
+    else:
+        parts = {key: getattr(item, key) for key in Sample._fields if hasattr(item, key)}
+    if missing := [key for key in Sample._fields if key not in parts]:
+        held = f"has {', '.join(map(str, parts))}" if parts else f"is a {type(item).__name__}"
+        raise InputError(
+            f"{name} {held}, and no {' or '.join(missing)}. Give data, prediction and the true "
+            "primaries."
+        )
+    data, primaries = (as_samples(f"{name}: {key}", parts[key]) for key in ("data", "primaries"))
+    several = isinstance(parts["prediction"], list | tuple)
+    predictions = [
+        as_samples(f"{name}: prediction", each)
+        for each in (parts["prediction"] if several else [parts["prediction"]])
+    ]
+    if not several and predictions[0].ndim == data.ndim + 1:
+        predictions = list(predictions[0])
+    if data.ndim < 2 or {x.shape for x in (primaries, *predictions)} != {data.shape}:
+        shapes = ", ".join(str(tuple(x.shape)) for x in (data, *predictions, primaries))
+        raise InputError(
+            f"{name} has data, prediction and primaries of shapes {shapes}. Give each the same "
+            "(traces, samples)."
+        )
+    prediction = torch.stack(predictions) if len(predictions) > 1 else predictions[0]
+    return Sample(data, prediction, primaries)
+
+
+def predictions_of(sample: Sample) -> Tensor | list[Tensor]:
+    """Return the prediction as a method takes it: several go in a list."""
+    several = sample.prediction.ndim > sample.data.ndim
+    return list(sample.prediction) if several else sample.prediction
 
 
 class SyntheticGathers(Dataset[Sample]):

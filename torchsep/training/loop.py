@@ -1,7 +1,7 @@
 """The training loop, with checkpoints that resume it exactly."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -16,6 +16,7 @@ from torchsep.checkpoints import load_checkpoint, save_checkpoint
 from torchsep.errors import InputError, check_count
 from torchsep.methods.core.options import check_number
 from torchsep.methods.fitting.matching import inverse_envelope
+from torchsep.training.dataset import Sample, predictions_of
 from torchsep.training.gradients import Lesson, learn, set_gradients, side_by_side
 from torchsep.training.optimiser import Orthogonalised
 
@@ -81,7 +82,7 @@ def train(
 
 def descend(
     network: nn.Module,
-    dataset: Dataset,
+    dataset: Dataset | Sequence,
     plan: Plan,
     checkpoint: str | PathLike[str] | None = None,
     *,
@@ -104,8 +105,9 @@ def descend(
 
     def lesson(index: int) -> Lesson:
         item = dataset[index % len(dataset)]  # type: ignore[arg-type]
-        data, prediction, primaries = (x.to(parameters[0].device) for x in item)
-        return learn(plan.loss(network(data, prediction).primaries, primaries, data), parameters)
+        sample = Sample(*(x.to(parameters[0].device) for x in item))
+        estimate = network(sample.data, predictions_of(sample)).primaries
+        return learn(plan.loss(estimate, sample.primaries, sample.data), parameters)
 
     with side_by_side(plan.batch) as each:
         for step in range(len(losses), plan.steps):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 
 from torch import Tensor, nn
 
@@ -57,10 +58,18 @@ class Unrolled(Method):
         return {name: s.values().detach() for name, s in children if isinstance(s, Schedule)}
 
     def prepare(self, problem: Problem) -> Problem:
-        return self.method.prepare(problem)
+        return self._present().prepare(problem)
 
     def estimate(self, problem: Problem) -> Estimate:
-        return self.method.estimate(problem)
+        return self._present().estimate(problem)
+
+    def _present(self) -> Method:
+        """Return the method with each shared option as a tensor, for any code to compute with."""
+        method = copy(self.method)
+        for name, child in self.method.named_children():
+            if isinstance(child, Schedule) and not (child.per_iteration or child.per_scale):
+                vars(method)[name] = child(None, None)
+        return method
 
 
 def _schedule(method: Method, name: str, sharing: str, scales: int) -> Schedule:

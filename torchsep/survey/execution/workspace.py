@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from torchsep.errors import InputError
+from torchsep.io.locks import try_lock
 from torchsep.io.output import check_targets, sync, unwritable
 from torchsep.survey.execution.journal import Entry, Journal
 
@@ -137,7 +138,7 @@ def _locked(path: Path, target: Path) -> Iterator[None]:
     with stream:
         # The holder removes the file as it leaves, and a lock on a removed file keeps no one out.
         if not (
-            _try_lock(stream.fileno())
+            try_lock(stream.fileno())
             and path.exists()
             and os.path.samestat(path.stat(), os.fstat(stream.fileno()))
         ):
@@ -151,20 +152,3 @@ def _locked(path: Path, target: Path) -> Iterator[None]:
                 if sys.platform == "win32":
                     stream.close()
                 path.unlink()
-
-
-def _try_lock(descriptor: int) -> bool:
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    except OSError:
-        pass  # some cluster file systems are mounted without locks, and must still be usable
-    return True

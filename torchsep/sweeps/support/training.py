@@ -1,19 +1,20 @@
 """What the experiments that train share: their settings, files, scores and loss curve."""
 
+import random
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
-import torch
 from torch.utils.data import Dataset
 
-from experiments.harness.report import Report, Row
 from torchsep import plot
 from torchsep.errors import InputError, check_count
 from torchsep.methods import Method
-from torchsep.metrics import snr
+from torchsep.sweeps import Report, Row
+from torchsep.sweeps.scoring import Case, cases_of, measure
 from torchsep.training import Sample, SyntheticGathers, save_checkpoint
 from torchsep.training.loop import Plan, descend
 
@@ -39,26 +40,39 @@ class Training:
 
 
 def unseen(settings: Training, seed: int) -> list[Sample]:
-    """Return gathers that share no earth with those that `fit` uses."""
+    """Return gathers that share no earth with the `modelled` ones."""
     count = check_count("tests", settings.tests)
     gathers = SyntheticGathers(count, seed=seed + 1, earths=4 * count, shapes=settings.shapes)
     return [gathers[index] for index in range(count)]
 
 
-@torch.no_grad()
+def divided(data: Any, ndim: int, tests: int, seed: int) -> tuple[list[Sample], list[Sample]]:
+    """Shuffle the user's gathers. Return those to train on, and up to a quarter to test on."""
+    gathers = [case.sample for case in cases_of(data, ndim)]
+    if len(gathers) < 2:
+        raise InputError("The data has one gather. Give more: some are held out to test on.")
+    random.Random(seed).shuffle(gathers)
+    count = min(check_count("tests", tests), max(len(gathers) // 4, 1))
+    print(f"Training on {len(gathers) - count} gathers, and testing on {count}.")
+    return gathers[count:], gathers[:count]
+
+
 def scores(method: Method, gathers: Sequence[Sample]) -> list[float]:
     """Return the SNR of each gather's primaries, in dB."""
-    return [snr(each.primaries, method(each.data, each.prediction).primaries) for each in gathers]
+    return [measure(method, Case("A test gather", *each)).snr for each in gathers]
 
 
-def fit(network: Method, settings: Training, seed: int, folder: Path) -> list[float]:
-    """Train on `SyntheticGathers`, as `train` does. Return the losses."""
-    gathers = SyntheticGathers(_LENGTH, seed=seed, earths=settings.earths, shapes=settings.shapes)
-    return fit_to(network, gathers, Plan(settings.steps, settings.rate), settings.resume, folder)
+def modelled(settings: Training, seed: int) -> SyntheticGathers:
+    """Return the gathers to train on if the user gives none."""
+    return SyntheticGathers(_LENGTH, seed=seed, earths=settings.earths, shapes=settings.shapes)
 
 
-def fit_to(
-    network: Method, gathers: Dataset[Sample], plan: Plan, resume: Path | None, folder: Path
+def fit(
+    network: Method,
+    gathers: Dataset[Sample] | Sequence[Sample],
+    plan: Plan,
+    resume: Path | None,
+    folder: Path,
 ) -> list[float]:
     """Train, and write `checkpoint.pt`, which resumes, and `weights.pt`. Return the losses."""
     checkpoint, recent = folder / "checkpoint.pt", []

@@ -1,14 +1,18 @@
-"""The gathers of the leaderboard, in groups. No method was trained or tuned on any of them."""
+"""Gathers that no method was trained or tuned on.
+
+Each case has the name of its group. One that is its own answer has nothing to remove.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import cycle, pairwise
-from typing import NamedTuple
+from itertools import cycle, islice, pairwise
 
 import torch
 from torch import Tensor
 
+from torchsep.errors import check_count
 from torchsep.operators.seismic.resampling import lanczos, resample
-from torchsep.synthetic import crossing_events, random_example, salt_line
+from torchsep.sweeps.scoring import Case
+from torchsep.synthetic import KINDS, Example, crossing_events, random_example, salt_line
 from torchsep.synthetic.randomness import SeededRandom
 from torchsep.training.curriculum.lines import predicted_line
 
@@ -17,25 +21,15 @@ LEFT_OUT = ("salt", "unseen")  # the groups whose kind of earth no training has 
 _DRIFT = 15  # samples
 
 
-class Case(NamedTuple):
-    """A gather and its answer. One that is its own answer has nothing to remove.
-
-    The SNR is taken under `weights`.
-    """
-
-    group: str
-    data: Tensor
-    prediction: Tensor
-    primaries: Tensor
-    weights: Tensor | float = 1.0
+def unseen_examples(seed: int, count: int, shape: Sequence[int] = (128, 512)) -> list[Example]:
+    """Return random gathers that go round the kinds. Different seeds share none of 1,000."""
+    kinds = islice(cycle(KINDS), check_count("count", count))
+    return _examples(seed, list(kinds), shape)
 
 
 def drawn(seed: int, kinds: Sequence[str], count: int, shape: Sequence[int]) -> Iterator[Case]:
     """Yield `count` random gathers of each kind, some without multiples, and crossing events."""
-    examples = [
-        random_example(FIRST_SEED + seed * 1000 + number, kind, shape=shape)
-        for number, kind in enumerate([*kinds] * count)
-    ]
+    examples = _examples(seed, [*kinds] * count, shape)
     for example in examples:
         yield Case("random", example.data, example.prediction, example.primaries)
     for example, other in pairwise(examples[: len(kinds) + 1]):
@@ -85,6 +79,11 @@ def towed(seed: int, lines: int, count: int) -> Iterator[Case]:
                 "unseen": next(errors)(multiples),
             }.items():
                 yield Case(group, primaries + multiples, prediction, primaries, weights)
+
+
+def _examples(seed: int, kinds: Sequence[str], shape: Sequence[int]) -> list[Example]:
+    first = FIRST_SEED + seed * 1000
+    return [random_example(number, kind, shape=shape) for number, kind in enumerate(kinds, first)]
 
 
 def _errors(seed: int) -> Iterator[Callable[[Tensor], Tensor]]:

@@ -1,4 +1,4 @@
-"""Configs, file names and sweeps."""
+"""The shipped configs, and file names on the command line."""
 
 import subprocess
 import sys
@@ -12,31 +12,33 @@ from hydra import compose, initialize_config_dir
 from hydra.errors import ConfigCompositionException
 
 import torchsep
-from experiments.harness import config
-from experiments.harness.launch import main, quote_paths
-from experiments.harness.report import read_table
-from experiments.harness.run import execute
+from tests import running
 from torchsep.cli.config import configured_method
 from torchsep.errors import InputError
 from torchsep.methods import METHODS
 from torchsep.methods.core.frames import FRAMES
 from torchsep.metrics import snr
+from torchsep.sweeps.runner import config
+from torchsep.sweeps.runner.files import read_table
+from torchsep.sweeps.runner.job import Job
+from torchsep.sweeps.runner.overrides import quote_paths
+from torchsep.sweeps.shipped import CONF
 from torchsep.synthetic import crossing_events
 
 
 def composed(name, *overrides, **options):
     config.register()
-    with initialize_config_dir(str(config.CONF), version_base="1.3"):
-        return compose("config", quote_paths([f"experiment={name}", *overrides]), **options)
+    with initialize_config_dir(str(CONF), version_base="1.3"):
+        return compose(config.PRIMARY, quote_paths([f"experiment={name}", *overrides]), **options)
 
 
 def arguments(name, *overrides):
-    return config.arguments(name, composed(name, *overrides), None)
+    return Job(name, composed(name, *overrides), None).arguments
 
 
 @pytest.mark.parametrize("name", METHODS)
 def test_each_method_has_a_file_that_the_command_line_takes_too(name):
-    path = config.CONF / "method" / f"{name}.yaml"
+    path = CONF / "method" / f"{name}.yaml"
     assert type(configured_method(None, path, (), None)[2]) is METHODS[name]
     assert type(arguments("field", f"method={name}")["method"]()) is METHODS[name]
 
@@ -79,13 +81,11 @@ def test_a_group_that_would_be_ignored_is_an_error():
         arguments("field", "data=layered")
 
 
-def test_the_seed_decides_the_result(tmp_path, monkeypatch):
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *args, **options: None)
-
+def test_the_seed_decides_the_result(tmp_path):
     def rows(seed):
         small = composed("herrmann_noise", f"seed={seed}", "data.traces=16", "data.samples=256")
         torch.rand(1)
-        return execute("herrmann_noise", small, tmp_path).rows
+        return Job("herrmann_noise", small, tmp_path).run().rows
 
     assert rows(1) == rows(1) != rows(2)
 
@@ -93,6 +93,7 @@ def test_the_seed_decides_the_result(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", ["a [1]=b, c.sgy", "it's ${x} (2).su", "1e3", "a\\b", "é: #.sgy"])
 def test_a_file_name_stays_text(name):
     assert str(arguments("field", f"experiment.data={name}")["settings"].data) == name
+    assert composed("score", "data=folder", f"data.path={name}").data.path == name
 
 
 def test_a_joblib_sweep_over_segy_files_ends_with_one_table(tmp_path):
@@ -107,7 +108,7 @@ def test_a_joblib_sweep_over_segy_files_ends_with_one_table(tmp_path):
         *("experiment.gather_by=fldr", "method=global,threshold", f"hydra.sweep.dir={tmp_path}"),
         *("hydra/launcher=joblib", "hydra.launcher.n_jobs=2"),
     ]
-    done = subprocess.run(command, cwd=config.CONF.parent, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=CONF.parent, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
     rows = read_table(tmp_path / "table.csv")
@@ -129,9 +130,13 @@ def test_the_slurm_launcher_composes():
     assert launcher.mem_gb == 8
 
 
-def test_help_lists_the_experiments(monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["experiments", "--help"])
-    with pytest.raises(SystemExit) as exit:
-        main()
-    assert not exit.value.code
+def test_help_lists_the_experiments(capsys):
+    assert not running.torchsep("run --help")
     assert "saab_table" in capsys.readouterr().out
+
+
+def test_the_recipe_of_train_is_for_bayesian_alone():
+    own, other = arguments("train"), arguments("train", "method=wedge")
+    assert (own["method"]().data_weight, own["settings"].shrink_steps) == (2.8, [7, 8, 9])
+    assert (other["method"].keywords, other["settings"].shrink_steps) == ({}, [])
+    assert arguments("train", "method=wedge", "~method.data_weight")["method"].keywords == {}
