@@ -129,9 +129,9 @@ def test_a_second_call_moves_little_between_host_and_device():
     counts = json.loads(subprocess.check_output([sys.executable, "-c", TRAFFIC], cwd=root))
     assert 8 < counts["converging"]["steps"] < 99
     for name, count in counts.items():
-        # Both inputs are checked for NaN. Only a line search has to look at every step.
+        # Inputs and solutions are checked for NaN. A line search looks at every step.
         steps = count["steps"]
-        assert 2 <= count["waits"] <= 3 + (2 * steps if name == "symbol" else steps // 8), name
+        assert 2 <= count["waits"] <= 4 + (2 * steps if name == "symbol" else steps // 8), name
         assert count.get("uploads", 0) <= (7 if name == "template" else 0), name
 
 

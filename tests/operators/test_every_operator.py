@@ -5,6 +5,7 @@ import pickle
 
 import pytest
 import torch
+from scipy.sparse import csr_array
 from scipy.sparse.linalg import aslinearoperator
 
 from tests.audit import Audit
@@ -55,6 +56,19 @@ OPERATORS = {
     "each": lambda: ops.Each(ops.Curvelet((8, 8)), 2),
     "composition": lambda: ops.Curvelet((8, 9)) @ ops.Diagonal(noise(8, 9)),
     "external": lambda: ops.External(aslinearoperator(noise(5, 6).numpy()), (2, 3)),
+    "sparse": lambda: ops.External(csr_array(noise(5, 6).relu().numpy())),
+    "eye": lambda: ops.Eye((3, 4)) / 2,
+    "diagonal-broadcast": lambda: ops.Diagonal(noise(3, 1), shape=(2, 3, 4)),
+    "restriction": lambda: ops.Restriction((5, 4), [3, 0]),
+    "restriction-mask": lambda: ops.Restriction((3, 4, 2), noise(3, 4) > 0),
+    "first-derivative": lambda: ops.FirstDerivative((4, 5), 0, 0.5),
+    "second-derivative": lambda: ops.SecondDerivative((4, 5)),
+    "vstack": lambda: ops.VStack([ops.Fourier((4, 5)), ops.FirstDerivative((4, 5))]),
+    "hstack": lambda: ops.HStack([ops.Fourier((4, 5)).H, ops.Diagonal(noise(5))]),
+    "block-diagonal": lambda: ops.BlockDiagonal([ops.Matrix(noise(3, 2)), ops.Fourier((2, 4))]),
+    "function": lambda: ops.FunctionOperator(torch.fft.rfft2, (3, 4)),
+    "function-adjoint": lambda: ops.FunctionOperator(torch.t, (3, 4), torch.t),
+    "real-on-complex": lambda: ops.FirstDerivative((6,)) @ ops.Fourier((2, 4)),
     "sum": lambda: 2.5 * ops.Matrix(noise(4, 4)) - ops.Diagonal(noise(4)),
 }
 

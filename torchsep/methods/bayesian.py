@@ -16,6 +16,7 @@ from torchsep.operators.small_systems import largest_eigenvalue
 from torchsep.operators.vectors import magnitude, real_like
 from torchsep.proximal import soft_threshold
 from torchsep.solvers import FISTA, ISTA
+from torchsep.solvers.driver import Callback
 from torchsep.solvers.ista import Shrink
 
 
@@ -52,10 +53,11 @@ class Bayesian(Iterative):
         tolerance: float | None = None,
         frame: FrameOption = "curvelet",
         differentiate: str = "unroll",
+        callback: Callback | None = None,
         ndim: int = 2,
         match: bool = True,
     ) -> None:
-        super().__init__(iterations, differentiate, ndim=ndim, match=match)
+        super().__init__(iterations, differentiate, callback=callback, ndim=ndim, match=match)
         self.primary_sparsity = check_number("primary_sparsity", primary_sparsity)
         self.multiple_sparsity = check_number("multiple_sparsity", multiple_sparsity)
         self.data_weight = check_number("data_weight", data_weight, positive=True)

@@ -16,6 +16,7 @@ from torchsep.operators import Frame
 from torchsep.operators.vectors import magnitude
 from torchsep.proximal import soft_threshold
 from torchsep.solvers import BlockRelaxation
+from torchsep.solvers.driver import Callback
 from torchsep.solvers.relaxation import cooling
 
 
@@ -57,10 +58,11 @@ class Relaxation(Iterative):
         frame: FrameOption = "curvelet",
         multiple_frame: FrameOption | None = None,
         differentiate: str = "unroll",
+        callback: Callback | None = None,
         ndim: int = 2,
         match: bool = True,
     ) -> None:
-        super().__init__(iterations, differentiate, ndim=ndim, match=match)
+        super().__init__(iterations, differentiate, callback=callback, ndim=ndim, match=match)
         self.primary_sparsity = check_number("primary_sparsity", primary_sparsity)
         self.multiple_sparsity = check_number("multiple_sparsity", multiple_sparsity)
         self.first_multiplier = check_number("first_multiplier", first_multiplier, positive=True)

@@ -28,6 +28,7 @@ from torchsep.methods.unary import Unary
 from torchsep.operators import Diagonal, Frame, LinearOperator, NonstationaryFilter
 from torchsep.operators.vectors import inner, magnitude, norm, ratio, tensor_of, trailing
 from torchsep.solvers import FBF, FISTA, Term, solve
+from torchsep.solvers.driver import Callback
 
 _BALLS: dict[str, Callable[..., Tensor]] = {
     "l1": proximal.project_l1_ball,
@@ -87,10 +88,11 @@ class Template(Iterative):
         tolerance: float | None = None,
         frame: FrameOption = "curvelet",
         differentiate: str = "unroll",
+        callback: Callback | None = None,
         ndim: int = 2,
         match: bool = True,
     ) -> None:
-        super().__init__(iterations, differentiate, ndim=ndim, match=match)
+        super().__init__(iterations, differentiate, callback=callback, ndim=ndim, match=match)
         self.taps, self.lead = taps, lead
         count = max(len(x) for x in (taps, lead, [0]) if isinstance(x, Sequence))
         NonstationaryFilter(torch.zeros(count, 1, 1), taps, lead)  # refuses bad ones early

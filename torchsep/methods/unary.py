@@ -6,6 +6,7 @@ from torchsep.errors import check_count
 from torchsep.methods.core.options import Number, Sizes
 from torchsep.methods.wedge import Wedge
 from torchsep.operators.frames.wavelets.morlet import Morlet
+from torchsep.solvers.driver import Callback
 
 
 class Unary(Wedge):
@@ -33,6 +34,7 @@ class Unary(Wedge):
         max_shift: int = 0,
         iterations: int = 1,
         differentiate: str = "unroll",
+        callback: Callback | None = None,
         ndim: int = 2,
         match: bool = True,
     ) -> None:
@@ -42,6 +44,7 @@ class Unary(Wedge):
             max_shift=max_shift,
             iterations=iterations,
             differentiate=differentiate,
+            callback=callback,
             frame=partial(Morlet, voices=check_count("voices", voices)),
             ndim=ndim,
             match=match,

@@ -26,6 +26,7 @@ from torchsep.methods.fitting.tapers import window_counts
 from torchsep.operators import Frame
 from torchsep.operators.vectors import norm, trailing
 from torchsep.solvers import Solver, Stop
+from torchsep.solvers.driver import Callback
 
 
 class Wedge(Iterative):
@@ -65,10 +66,11 @@ class Wedge(Iterative):
         iterations: int = 1,
         frame: FrameOption = "curvelet",
         differentiate: str = "unroll",
+        callback: Callback | None = None,
         ndim: int = 2,
         match: bool = True,
     ) -> None:
-        super().__init__(iterations, differentiate, ndim=ndim, match=match)
+        super().__init__(iterations, differentiate, callback=callback, ndim=ndim, match=match)
         self.fit = check_choice("fit", fit, ("windows", "wedge", "domain", "coefficient"))
         self.window = check_sizes("window", window, minimum=2)
         self.damping = check_number("damping", damping)

@@ -28,6 +28,7 @@ from torchsep.methods.fitting.presence import firmness
 from torchsep.operators.small_systems import solve_small
 from torchsep.operators.vectors import trailing
 from torchsep.solvers import Solver, Stop
+from torchsep.solvers.driver import Callback
 
 _ROUNDING = 0.05  # the l1 norm turns quadratic below this fraction of the data's RMS
 _WHITENING = 1e-4  # of each window's prediction energy, which keeps its system regular
@@ -62,10 +63,11 @@ class Windowed(Iterative):
         damping: Number = 1.0,
         iterations: int = 5,
         differentiate: str = "unroll",
+        callback: Callback | None = None,
         ndim: int = 2,
         match: bool = True,
     ) -> None:
-        super().__init__(iterations, differentiate, ndim=ndim, match=match)
+        super().__init__(iterations, differentiate, callback=callback, ndim=ndim, match=match)
         self.window = check_sizes("window", window, minimum=2)
         self.taps = check_taps(taps)
         self.neighbours = check_count("neighbours", neighbours, minimum=0)

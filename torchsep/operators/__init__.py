@@ -2,6 +2,10 @@
 
 from torchsep.operators.adjoint_check import dot_test
 from torchsep.operators.base import LinearOperator
+from torchsep.operators.basic.derivatives import FirstDerivative, SecondDerivative
+from torchsep.operators.basic.function import FunctionOperator
+from torchsep.operators.basic.restriction import Restriction
+from torchsep.operators.basic.stacks import BlockDiagonal, HStack, VStack
 from torchsep.operators.external import External
 from torchsep.operators.frames.cosine import Cosine
 from torchsep.operators.frames.curvelet import Curvelet
@@ -12,7 +16,7 @@ from torchsep.operators.frames.padded import Padded
 from torchsep.operators.frames.wavelets.dual_tree import DualTreeWavelet
 from torchsep.operators.frames.wavelets.orthonormal import Wavelet
 from torchsep.operators.frames.wavelets.undecimated import UndecimatedWavelet
-from torchsep.operators.matrices import Diagonal, Each, Matrix
+from torchsep.operators.matrices import Diagonal, Each, Eye, Matrix
 from torchsep.operators.seismic.convolution import MultidimensionalConvolution
 from torchsep.operators.seismic.moveout import NormalMoveout, Stack
 from torchsep.operators.seismic.nonstationary import NonstationaryFilter
@@ -27,16 +31,21 @@ from torchsep.operators.seismic.scaling import FrameScaling, Pseudodifferential
 __all__ = [
     "Band",
     "BandDifference",
+    "BlockDiagonal",
     "Cosine",
     "Curvelet",
     "Diagonal",
     "DualTreeWavelet",
     "Each",
     "External",
+    "Eye",
+    "FirstDerivative",
     "Fourier",
     "FourierDifference",
     "Frame",
     "FrameScaling",
+    "FunctionOperator",
+    "HStack",
     "Identity",
     "LinearOperator",
     "Matrix",
@@ -47,8 +56,11 @@ __all__ = [
     "ParabolicRadon",
     "PositionDifference",
     "Pseudodifferential",
+    "Restriction",
+    "SecondDerivative",
     "Stack",
     "UndecimatedWavelet",
+    "VStack",
     "Wavelet",
     "dot_test",
 ]

@@ -1,17 +1,24 @@
-"""Linear operators and their algebra: `A.H`, `A @ B`, `A + B` and `2 * A`."""
+"""Linear operators and their algebra: `A.H`, `A @ B`, `A + B`, `2 * A` and `A / 2`."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
+from functools import wraps
 from inspect import isfunction
-from typing import Any
+from numbers import Real
+from typing import Any, TypeVar, cast
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from torchsep.arrays import as_tensor
 from torchsep.errors import InputError, check_count
 from torchsep.operators.autocast import full_precision
-from torchsep.operators.bridges import FlatMap, pylops_operator, scipy_operator
+from torchsep.operators.bridges.flat import FlatMap, pylops_operator, scipy_operator
 from torchsep.operators.tables import TableModule
 from torchsep.operators.vectors import complex_dtype, norm, random_vector, real_dtype, trailing
+
+Apply = TypeVar("Apply", bound=Callable[..., Tensor])
 
 
 class LinearOperator(TableModule):
@@ -21,6 +28,8 @@ class LinearOperator(TableModule):
     the other complex, the adjoint holds for the real part of the inner product. Neither runs under
     `torch.autocast`.
     """
+
+    __array_ufunc__ = None  # so that `array * A` is ours to answer
 
     def __init__(
         self,
@@ -71,15 +80,22 @@ class LinearOperator(TableModule):
 
     def to_scipy(self, dtype: torch.dtype = torch.float64) -> Any:
         """Return this as SciPy's `LinearOperator`, on flat real vectors."""
+        return scipy_operator(*self._flat_maps(dtype))
+
+    def to_pylops(self, dtype: torch.dtype = torch.float64) -> Any:
+        """Return this as a real PyLops operator, whose `dims` and `dimsd` are our shapes."""
+        return pylops_operator(*self._flat_maps(dtype))
+
+    def _flat_maps(self, dtype: torch.dtype) -> tuple[FlatMap, FlatMap]:
         like = self.reference().to(dtype)
-        return scipy_operator(
+        return (
             FlatMap(self, self.input_shape, self.complex_input, like),
             FlatMap(self.adjoint, self.output_shape, self.complex_output, like),
         )
 
-    def to_pylops(self, dtype: torch.dtype = torch.float64) -> Any:
-        """Return this as a PyLops operator, on flat real vectors."""
-        return pylops_operator(self.to_scipy(dtype))
+    def _on(self, shape: tuple[int, ...]) -> "LinearOperator":
+        """Return this as a map from `shape` to `shape` if it has such a form, or else as it is."""
+        return self
 
     def zeros_for(self, y: Tensor) -> Tensor:
         """Return the zero input that has the batch axes, device and precision of the output `y`."""
@@ -109,25 +125,59 @@ class LinearOperator(TableModule):
         if is_complex and x.dtype in (torch.complex64, torch.complex128):
             return x
         kinds = "complex64 or complex128" if is_complex else "real float32 or float64"
-        raise InputError(f"{name} takes {kinds} values, but got {x.dtype}. Convert them first.")
+        remedy = "Convert them first."
+        if x.is_complex() and not is_complex:
+            remedy = (
+                "Apply it to the real and imaginary parts in turn. Frames with real coefficients "
+                "do that themselves, such as Wavelet or Curvelet(complex=False)."
+            )
+        raise InputError(f"{name} takes {kinds} values, but got {x.dtype}. {remedy}")
 
     def __matmul__(self, other: "LinearOperator") -> "LinearOperator":
         if not isinstance(other, LinearOperator):
             raise InputError("`A @ B` composes two operators. To apply one, call it: `A(x)`.")
-        return Composition(self, other)
+        outer, inner = self, other
+        if outer.input_shape != inner.output_shape:
+            outer = outer._on(inner.output_shape)
+        if outer.input_shape != inner.output_shape:
+            inner = inner._on(outer.input_shape)
+        if outer.input_shape == inner.output_shape and outer.complex_input != inner.complex_output:
+            outer, inner = on_complex(outer), on_complex(inner)
+        return Composition(outer, inner)
 
     def __add__(self, other: "LinearOperator") -> "LinearOperator":
-        return Sum(self, other) if isinstance(other, LinearOperator) else NotImplemented
+        if not isinstance(other, LinearOperator):
+            return NotImplemented
+        left, right = self, other
+        if _sides(left) != _sides(right):
+            right = right._on(left.output_shape)
+        if _sides(left) != _sides(right):
+            left = left._on(right.output_shape)
+        if left.complex_input != right.complex_input:
+            left, right = on_complex(left), on_complex(right)
+        return Sum(left, right)
 
     def __sub__(self, other: "LinearOperator") -> "LinearOperator":
         return self + -other
 
     def __mul__(self, factor: float | Tensor) -> "LinearOperator":
-        if isinstance(factor, LinearOperator):
-            raise InputError("`*` scales an operator by a number. To compose two, use `A @ B`.")
+        shape = tuple(factor.shape) if isinstance(factor, Tensor | np.ndarray) else ()
+        if shape[-len(self.input_shape) :] == self.input_shape and np.prod(shape) > 1:
+            words = "`A * x` is an operator that weights the output of A. To apply A, write `A(x)`"
+            if not broadcasts(shape[-len(self.output_shape) :], self.output_shape):
+                raise InputError(f"{words}.")
+            warnings.warn(f"{words}; to weight it without this warning, `x * A`.", stacklevel=2)
         return Scaled(self, factor)
 
-    __rmul__ = __mul__
+    def __rmul__(self, factor: float | Tensor) -> "LinearOperator":
+        return Scaled(self, factor)
+
+    def __truediv__(self, divisor: float | Tensor) -> "LinearOperator":
+        if not (isinstance(divisor, Real) or (isinstance(divisor, Tensor) and not divisor.ndim)):
+            raise InputError("`A / n` divides by one number. To solve for data, use solvers.LSQR.")
+        if not isinstance(divisor, Tensor) and divisor == 0:
+            raise InputError("The operator is divided by zero. Give another number.")
+        return Scaled(self, divisor, inverse=True)
 
     def __neg__(self) -> "LinearOperator":
         return Scaled(self, -1.0)
@@ -141,6 +191,31 @@ def check_shape(shape: Sequence[int]) -> tuple[int, ...]:
     if not hasattr(shape, "__len__") or len(shape) == 0:
         raise InputError(f"The shape is {shape!r}. Give one length per axis, such as (120, 600).")
     return tuple(check_count(f"A length in the shape {tuple(shape)}", side) for side in shape)
+
+
+def broadcasts(shape: Sequence[int], onto: Sequence[int]) -> bool:
+    """Whether values of `shape` can be repeated to fill `onto`."""
+    pairs = zip(reversed(shape), reversed(onto), strict=False)
+    return len(shape) <= len(onto) and all(side in (1, other) for side, other in pairs)
+
+
+def on_complex(operator: LinearOperator) -> LinearOperator:
+    """Extend a map from real to real values over complex ones. Return any other as it is."""
+    return operator if operator.complex_input or operator.complex_output else _Complex(operator)
+
+
+def complex_too(apply: Apply) -> Apply:
+    """Let `forward` or `adjoint` take complex values, if the operator is real on both sides."""
+
+    @wraps(apply)
+    def extended(self: LinearOperator, *args: Tensor, **named: Tensor) -> Tensor:
+        (x,) = *args, *named.values()
+        is_real = not (self.complex_input or self.complex_output)
+        if is_real and isinstance(x, Tensor) and x.is_complex():
+            return torch.complex(apply(self, x.real), apply(self, x.imag))
+        return apply(self, x)
+
+    return cast(Apply, extended)
 
 
 class _Between(LinearOperator):
@@ -220,19 +295,46 @@ class Sum(_Between):
 
 
 class Scaled(_Between):
-    """`factor * operator`, for a real factor."""
+    """`factor * operator`, or with `inverse` `operator / factor`, for a real factor."""
 
-    def __init__(self, operator: LinearOperator, factor: float | Tensor) -> None:
+    def __init__(self, operator: LinearOperator, factor: Any, *, inverse: bool = False) -> None:
+        if isinstance(factor, LinearOperator):
+            raise InputError("`*` scales an operator by a number. To compose two, use `A @ B`.")
+        if isinstance(factor, np.ndarray):
+            factor = as_tensor("The factor", factor, complex=True)
         if isinstance(factor, complex) or (isinstance(factor, Tensor) and factor.is_complex()):
             raise InputError("An operator's factor must be real. Use Diagonal for a complex one.")
         super().__init__(operator, operator)
-        self.operator, self.factor = operator, factor
+        self.operator, self.factor, self.inverse = operator, factor, inverse
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.factor * self.operator(x)
+        return self._scale(self.operator(x))
 
     def adjoint(self, y: Tensor) -> Tensor:
-        return self.operator.adjoint(self.factor * y)
+        return self.operator.adjoint(self._scale(y))
+
+    def _scale(self, y: Tensor) -> Tensor:
+        return y / self.factor if self.inverse else self.factor * y
+
+    def _on(self, shape: tuple[int, ...]) -> LinearOperator:
+        return Scaled(self.operator._on(shape), self.factor, inverse=self.inverse)
+
+
+class _Complex(LinearOperator):
+    """A real operator, on the real and the imaginary part."""
+
+    def __init__(self, operator: LinearOperator) -> None:
+        shapes = operator.input_shape, operator.output_shape
+        super().__init__(*shapes, complex_input=True, complex_output=True)
+        self.operator = operator
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = self.check_input(x)
+        return torch.complex(self.operator(x.real), self.operator(x.imag))
+
+    def adjoint(self, y: Tensor) -> Tensor:
+        y = self.check_output(y)
+        return torch.complex(self.operator.adjoint(y.real), self.operator.adjoint(y.imag))
 
 
 def _sides(operator: LinearOperator) -> tuple[str, str]:

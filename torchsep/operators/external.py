@@ -2,22 +2,25 @@
 
 import math
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from torchsep.arrays import as_tensor
 from torchsep.errors import InputError
 from torchsep.operators.autograd import linear_map
 from torchsep.operators.base import LinearOperator
+from torchsep.operators.matrices import Matrix
 
 
 class External(LinearOperator):
-    """A SciPy or PyLops operator as one of ours, batched and differentiable. It runs on the host.
+    """A SciPy or PyLops operator, or a sparse matrix, as one of ours. It runs on the host.
 
-    The shapes default to PyLops' `dims` and `dimsd`, or else are flat. An operator of complex dtype
-    is complex on both sides.
+    It is batched and differentiable. The shapes default to PyLops' `dims` and `dimsd`, or else are
+    flat. An operator of complex dtype is complex on both sides.
     """
 
     def __init__(
@@ -26,8 +29,13 @@ class External(LinearOperator):
         input_shape: Sequence[int] | None = None,
         output_shape: Sequence[int] | None = None,
     ) -> None:
+        if hasattr(operator, "tocsr") or (isinstance(operator, np.ndarray) and operator.ndim == 2):
+            operator = import_module("scipy.sparse.linalg").aslinearoperator(operator)
         if not hasattr(operator, "rmatvec"):
-            raise InputError(f"Got a {type(operator).__name__}. Give a SciPy or PyLops operator.")
+            raise InputError(
+                f"Got a {type(operator).__name__}. Give an operator of SciPy or PyLops, or a "
+                "sparse matrix of SciPy. A function goes to FunctionOperator."
+            )
         is_complex = np.dtype(operator.dtype).kind == "c"
         super().__init__(
             input_shape or getattr(operator, "dims", operator.shape[1:]),
@@ -53,6 +61,14 @@ class External(LinearOperator):
 
     def _adjoint(self, y: Tensor) -> Tensor:
         return _on_host(self.operator.rmatvec, y, self.output_shape, self.input_shape)
+
+
+def as_operator(operator: Any) -> LinearOperator:
+    """Return one of our operators as it is, and a matrix or another library's as one of ours."""
+    if isinstance(operator, np.ndarray | Tensor):
+        return Matrix(as_tensor("The matrix", operator, complex=True))
+    is_ours = hasattr(operator, "input_shape") and not hasattr(operator, "rmatvec")
+    return operator if is_ours or isinstance(operator, LinearOperator) else External(operator)
 
 
 def _on_host(apply: Callable, x: Tensor, takes: tuple[int, ...], gives: tuple[int, ...]) -> Tensor:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from torch import Tensor, nn
 
 from torchsep.errors import InputError
-from torchsep.operators.base import LinearOperator
+from torchsep.operators.base import LinearOperator, broadcasts, check_shape, complex_too
 from torchsep.operators.vectors import complex_dtype, real_dtype, tensor_of
 
 
@@ -23,27 +23,81 @@ def cast(values: Tensor, like: Tensor) -> Tensor:
     return values.to(like.device, dtype)
 
 
+class Eye(LinearOperator):
+    """The identity on `shape`, as in `A.H @ A + 0.1 * Eye(A.input_shape)`."""
+
+    def __init__(self, shape: Sequence[int], *, complex: bool = False) -> None:
+        super().__init__(shape, shape, complex_input=complex, complex_output=complex)
+
+    @complex_too
+    def forward(self, x: Tensor) -> Tensor:
+        return self.check_input(x).clone()
+
+    def adjoint(self, y: Tensor) -> Tensor:
+        return self.forward(y)
+
+    def norm(self, iterations: int = 30, like: Tensor | None = None) -> Tensor:
+        return (self.reference() if like is None else like).real.new_ones(())
+
+
 class Diagonal(LinearOperator):
     """Multiply by `weights`, element by element.
 
-    The last `ndim` axes of `weights` (all, by default) are the operator's shape, and any before
-    them a batch. `complex` makes real weights act on complex values.
+    The weights broadcast: a gain of `(samples,)` or a mask of `(traces, 1)` acts on a gather. In a
+    sum or product of operators they take the other's shape.
+
+    Args:
+        weights: Real or complex.
+        ndim: How many of their last axes belong to one map; by default all. Any before are a batch.
+        complex: Real weights act on complex values.
+        shape: The operator's, for a solver; by default that of one map's weights.
     """
 
     weights: Tensor
 
-    def __init__(self, weights: Tensor, ndim: int | None = None, *, complex: bool = False) -> None:
+    def __init__(
+        self,
+        weights: Tensor,
+        ndim: int | None = None,
+        *,
+        complex: bool = False,
+        shape: Sequence[int] | None = None,
+    ) -> None:
         weights = tensor_of(weights)
-        shape = weights.shape[-(ndim or weights.ndim) :]
+        own = tuple(weights.shape[-(ndim or weights.ndim) :])
+        shape = (own or (1,)) if shape is None else check_shape(shape)
+        if not broadcasts(own, shape):
+            raise InputError(
+                f"Weights of shape {own} do not broadcast to {shape}. Give them a length of one "
+                "along the axes that share a weight, as in weights[:, None]."
+            )
         complex = complex or weights.is_complex()
         super().__init__(shape, shape, complex_input=complex, complex_output=complex)
+        self._axes = len(own)
         hold(self, "weights", weights)
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.check_input(x) * cast(self.weights, x)
+        return self._spread(x) * self._weights(x)
 
     def adjoint(self, y: Tensor) -> Tensor:
-        return self.check_output(y) * cast(self.weights, y).conj()
+        return self._spread(y) * self._weights(y).conj()
+
+    def _spread(self, x: Tensor) -> Tensor:
+        """Check `x`, which may be longer along the axes on which the operator has length one."""
+        shape = self.input_shape
+        if isinstance(x, Tensor) and broadcasts(shape, x.shape):
+            shape = tuple(x.shape[-len(shape) :])
+        return self._checked(x, shape, self.complex_input, "")
+
+    def _weights(self, like: Tensor) -> Tensor:
+        weights, batch = cast(self.weights, like), self.weights.ndim - self._axes
+        added = [None] * (len(self.input_shape) - self._axes)
+        return weights[(*[slice(None)] * batch, *added)] if added else weights
+
+    def _on(self, shape: tuple[int, ...]) -> LinearOperator:
+        if not broadcasts(self.input_shape, shape):
+            return self
+        return Diagonal(self.weights, self._axes, complex=self.complex_input, shape=shape)
 
 
 class Matrix(LinearOperator):

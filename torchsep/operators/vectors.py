@@ -73,6 +73,12 @@ def along(matrix: Tensor, x: Tensor, axis: int) -> Tensor:
     return (matrix @ x.flatten(axis + 1)).unflatten(-1, x.shape[axis + 1 :])
 
 
+def joined(vectors: Sequence[Tensor]) -> Tensor:
+    """Join along the last axis. The batch axes broadcast."""
+    batch = torch.broadcast_shapes(*[vector.shape[:-1] for vector in vectors])
+    return torch.cat([vector.expand(*batch, -1) for vector in vectors], -1)
+
+
 def trailing(values: Tensor, axes: int) -> Tensor:
     """Append `axes` axes of length one, so that one value per batch item broadcasts."""
     return values[(..., *[None] * axes)]

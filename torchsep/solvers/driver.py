@@ -13,8 +13,9 @@ from torch.utils.checkpoint import checkpoint
 
 from torchsep.errors import InputError, check_choice, check_count
 from torchsep.operators.autocast import full_precision
+from torchsep.solvers.history import Measures
 from torchsep.solvers.implicit import attach
-from torchsep.solvers.states import State, select
+from torchsep.solvers.states import State, flatten, select
 
 History = dict[str, Tensor]
 Callback = Callable[[int, Any], bool | None]
@@ -33,6 +34,7 @@ class Stop(StrEnum):
     NOISE_LEVEL = "misfit reached the noise level"
     DECORRELATED = "correlation stopped falling"
     STALLED = "no further progress"
+    DIVERGED = "diverged to NaN or infinity"
 
 
 class Solver(ABC, Generic[State]):
@@ -75,7 +77,7 @@ class Solution(Generic[State]):
 
     Attributes:
         state: The last state.
-        reason: Why the last batch item to stop did so.
+        reason: Why the last batch item to stop did so; or `DIVERGED`, if any item is not finite.
         iterations: The number of steps taken.
         history: Each measure after every step, `(*batch, iterations)`, without gradients.
     """
@@ -97,8 +99,8 @@ def solve(
     """Take up to `iterations` steps.
 
     A batch item that meets a stopping rule keeps its state while the others go on, so a batch gives
-    what a loop gives. Only a stopping rule makes the host wait for the device: at every eighth
-    step, or with a callback at each. Steps beyond the stop change nothing, and are not counted.
+    what a loop gives. The host waits for the device at the end and, with a stopping rule, at every
+    eighth step, or with a callback at each. Steps beyond the stop change nothing, and do not count.
 
     Args:
         callback: Called as `callback(iteration, state)` after each step; true stops the solve. It
@@ -126,8 +128,22 @@ def solve(
     run.read_rules()
     records = run.records[: run.steps]
     names = records[0] if records else {}
-    history = {name: torch.stack([record[name] for record in records], -1) for name in names}
-    return Solution(state, run.stop or Stop.ITERATION_LIMIT, run.steps, history)
+    history = Measures({name: torch.stack([each[name] for each in records], -1) for name in names})
+    reason = Stop.DIVERGED if _has_diverged(state, history) else run.stop or Stop.ITERATION_LIMIT
+    return Solution(state, reason, run.steps, history)
+
+
+@torch.no_grad()
+def _has_diverged(state: tuple, history: History) -> bool:
+    """Whether the estimate, which leads the state, or its misfit or objective is not finite."""
+    if torch.compiler.is_compiling():
+        return False
+    estimate = flatten(state)[0]
+    lasts = [x[..., -1] for name, x in history.items() if name in ("misfit", "objective")]
+    try:
+        return not torch.stack([x.sum().isfinite() for x in (estimate, *lasts)]).all()
+    except RuntimeError:  # on the meta device, or under vmap, no value can be read
+        return False
 
 
 class _Run(Generic[State]):

@@ -3,15 +3,18 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
+from torchsep.arrays import as_tensor
 from torchsep.errors import InputError
 from torchsep.operators import LinearOperator
+from torchsep.operators.external import as_operator
 from torchsep.operators.vectors import inner, norm, trailing
+from torchsep.solvers.arguments import shaped
 from torchsep.solvers.driver import Solver, Stop
 
 Tensors = tuple[Tensor, ...]
@@ -81,6 +84,14 @@ class FBF(Solver[PrimalDual]):
             )
         if not (lipschitz > 0 and balance > 0):
             raise InputError(f"lipschitz is {lipschitz} and balance {balance}. Give both above 0.")
+        # Terms that share another library's operator must share ours too.
+        ours = {id(a): as_operator(a) for a in (*operators, *(term.operator for term in terms))}
+        operators = [ours[id(operator)] for operator in operators]
+        terms = [replace(term, operator=ours[id(term.operator)]) for term in terms]
+        start = [
+            shaped(as_tensor("A start", x, complex=True), operator.input_shape)
+            for operator, x in zip(operators, start, strict=True)
+        ]
         self.smooth, self.terms, self.tolerance = smooth, terms, tolerance
         self.initial = tuple(a.check_input(x) for a, x in zip(operators, start, strict=True))
         self.fits = list(enumerate(operators))

@@ -12,9 +12,12 @@ from torch import Tensor
 from torchsep.operators import LinearOperator
 from torchsep.operators.vectors import inner, magnitude, norm, ratio, trailing
 from torchsep.proximal import soft_threshold
+from torchsep.solvers.arguments import posed, suited
 from torchsep.solvers.driver import Solver, Stop
+from torchsep.solvers.history import L1_OBJECTIVE
 
 Shrink = Callable[[Tensor, Tensor], Tensor]
+Penalty = Callable[[Tensor], Tensor]
 
 
 class Iterate(NamedTuple):
@@ -37,7 +40,9 @@ class ISTA(Solver[Iterate]):
         start: The first `x`; zero by default.
         step_size: Broadcasts to `x`. By default just under `1 / (||A||^2 max(trust))`.
         tolerance: Stop once a step changes `x` by less than this fraction of its norm.
-        shrink: Called as `shrink(x, threshold)`.
+        shrink: Called as `shrink(x, threshold)`: another proximal operator, or a denoiser.
+        penalty: What that shrink minimises in place of `||weights x||_1`, as a function of `x` with
+            one value per batch item. Without it, the history has only an "l1_objective".
     """
 
     def __init__(
@@ -51,7 +56,13 @@ class ISTA(Solver[Iterate]):
         step_size: float | Tensor | None = None,
         tolerance: float | None = None,
         shrink: Shrink = soft_threshold,
+        penalty: Penalty | None = None,
     ) -> None:
+        operator, observed = posed(operator, observed)
+        weights, start, step_size = (
+            suited(values, observed, operator.input_shape) for values in (weights, start, step_size)
+        )
+        trust, self.penalty = suited(trust, observed, operator.output_shape), penalty
         self.operator, self.observed, self.weights = operator, observed, weights
         self.initial, self.tolerance, self.shrink = start, tolerance, shrink
         self.trust, self.axes = trust, len(operator.input_shape)
@@ -95,8 +106,11 @@ class ISTA(Solver[Iterate]):
     def measure(self, state: Iterate) -> dict[str, Tensor]:
         axes = len(self.operator.output_shape)
         misfit = inner(state.residual, self._trusted(state.residual), axes)
+        if self.penalty is not None:
+            return {"objective": misfit / 2 + self.penalty(state.x), "misfit": misfit.sqrt()}
         penalty = (self.weights * magnitude(state.x)).sum(tuple(range(-self.axes, 0)))
-        return {"objective": misfit / 2 + penalty, "misfit": misfit.sqrt()}
+        name = "objective" if self.shrink is soft_threshold else L1_OBJECTIVE
+        return {name: misfit / 2 + penalty, "misfit": misfit.sqrt()}
 
     def finished(self, previous: Iterate, state: Iterate) -> dict[Stop, Tensor]:
         if self.tolerance is None:

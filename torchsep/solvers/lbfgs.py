@@ -6,6 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from torchsep.arrays import as_tensor
 from torchsep.errors import InputError, check_count
 from torchsep.operators.autocast import full_precision
 from torchsep.operators.vectors import inner, norm, ratio, trailing
@@ -55,6 +56,7 @@ class LBFGS(Solver[Memory]):
     ) -> None:
         self.objective, self.precondition, self.tolerance = objective, precondition, tolerance
         self.memory = check_count("memory", memory)
+        start = as_tensor("The start", start, complex=True)
         self.first = Point(start, *full_precision(objective)(start))
         self.axes = start.ndim - self.first.value.ndim
 

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from torchsep.operators import LinearOperator
 from torchsep.operators.vectors import norm, ratio, trailing
+from torchsep.solvers.arguments import posed, suited
 from torchsep.solvers.driver import Solver, Stop
 
 
@@ -43,6 +44,8 @@ class LSQR(Solver[Bidiagonal]):
         start: Tensor | None = None,
         tolerance: float | None = None,
     ) -> None:
+        operator, observed = posed(operator, observed)
+        start, damping = suited(start, observed, operator.input_shape), suited(damping, observed)
         self.operator, self.damping, self.tolerance = operator, damping, tolerance
         self.inputs, self.outputs = len(operator.input_shape), len(operator.output_shape)
         u, beta = _unit(observed if start is None else observed - operator(start), self.outputs)

@@ -8,9 +8,11 @@ from torch import Tensor
 
 from torchsep.errors import InputError
 from torchsep.operators import LinearOperator
-from torchsep.operators.vectors import inner, magnitude, norm, ratio, trailing
+from torchsep.operators.vectors import inner, magnitude, norm, ratio, real_like, trailing
 from torchsep.proximal import soft_threshold
+from torchsep.solvers.arguments import posed, suited
 from torchsep.solvers.driver import Solver, Stop
+from torchsep.solvers.history import L1_OBJECTIVE
 from torchsep.solvers.ista import Shrink
 
 
@@ -40,6 +42,8 @@ class BlockRelaxation(Solver[Blocks]):
         noise_norm: Stop once the misfit's norm is at most this.
         decorrelate: Stop once the correlation of `y - A_2 x_2` and `y - A_1 x_1` stops falling.
         shrink: Called as `shrink(x, threshold)`. One for all blocks, or one each.
+        penalty: What those shrinks minimise in place of the l1 norms, as a function of all `x_j`.
+            Without it, the history has only an "l1_objective".
     """
 
     def __init__(
@@ -54,7 +58,14 @@ class BlockRelaxation(Solver[Blocks]):
         noise_norm: float | Tensor | None = None,
         decorrelate: bool = False,
         shrink: Shrink | Sequence[Shrink] = soft_threshold,
+        penalty: Callable[[tuple[Tensor, ...]], Tensor] | None = None,
     ) -> None:
+        operators, (observed, *_) = zip(*(posed(each, observed) for each in operators), strict=True)
+        shapes = [operator.input_shape for operator in operators]
+        weights = [suited(w, observed, shape) for w, shape in zip(weights, shapes, strict=True)]
+        if start is not None:
+            start = [suited(x, observed, shape) for x, shape in zip(start, shapes, strict=True)]
+        multipliers, self.penalty = real_like(multipliers, observed), penalty
         self.operators, self.observed, self.weights = operators, observed, weights
         self.initial = start or [operator.zeros_for(observed) for operator in operators]
         self.axes = len(operators[0].output_shape)
@@ -93,11 +104,14 @@ class BlockRelaxation(Solver[Blocks]):
 
     def measure(self, state: Blocks) -> dict[str, Tensor]:
         misfit = norm(state.residual, self.axes)
-        penalty = sum(
+        norms = (
             (weights * magnitude(x)).flatten(misfit.ndim).sum(-1)
             for weights, x in zip(self.weights, state.x, strict=True)
         )
-        measures = {"objective": misfit.square() / 2 + state.multiplier * penalty, "misfit": misfit}
+        penalty = sum(norms) if self.penalty is None else self.penalty(state.x)
+        is_known = self.penalty is not None or all(each is soft_threshold for each in self.shrinks)
+        name = "objective" if is_known else L1_OBJECTIVE
+        measures = {name: misfit.square() / 2 + state.multiplier * penalty, "misfit": misfit}
         return measures | ({"correlation": state.correlation} if len(state.x) > 1 else {})
 
     def finished(self, previous: Blocks, state: Blocks) -> dict[Stop, Tensor]:

@@ -12,7 +12,7 @@ from torchsep.methods.core.method import Method
 from torchsep.methods.core.schedule import Schedule
 from torchsep.operators import Frame
 from torchsep.solvers import Solution, Solver, solve
-from torchsep.solvers.driver import MODES
+from torchsep.solvers.driver import MODES, Callback
 from torchsep.solvers.ista import Shrink
 from torchsep.solvers.states import State
 
@@ -27,17 +27,28 @@ class Iterative(Method):
     Args:
         iterations: The most steps to take.
         differentiate: "unroll", "checkpoint" or "implicit", as for `solve`.
+        callback: Called as `callback(iteration, state)` after each step, as by `solve`; true stops
+            the method. The state is the solver's, for a batch of gathers of unit RMS.
     """
 
     shrink: Shrink
+    callback: Callback | None = None  # for methods that were pickled without one
 
     def __init__(
-        self, iterations: int, differentiate: str = "unroll", *, ndim: int = 2, match: bool = True
+        self,
+        iterations: int,
+        differentiate: str = "unroll",
+        *,
+        callback: Callback | None = None,
+        ndim: int = 2,
+        match: bool = True,
     ) -> None:
         super().__init__(ndim=ndim, match=match)
         self.iterations = check_count("iterations", iterations)
         self.differentiate = check_choice("differentiate mode", differentiate, MODES)
-        self.fixed_depth = False
+        if not (callback is None or callable(callback)):
+            raise InputError(f"callback is {callback!r}. Give a function of (iteration, state).")
+        self.callback, self.fixed_depth = callback, False
 
     def iterate(
         self, solver: Callable[[int], Solver[State]], iterations: int | None = None
@@ -47,12 +58,14 @@ class Iterative(Method):
         Those solvers hand one state on, so what it means must not depend on options that vary.
         """
         chosen = _Layers(solver, self._varies()) if self.fixed_depth else solver(0)
-        return solve(chosen, iterations or self.iterations, differentiate=self.differentiate)
+        steps = iterations or self.iterations
+        return solve(chosen, steps, callback=self.callback, differentiate=self.differentiate)
 
     def shrinkage(self, step: int, frame: Frame) -> Shrink:
         """Return `shrink(x, threshold)`, given `step` and `frame` too if it names them."""
         context, named = {"step": step, "frame": frame}, _arguments(self.shrink)
-        return partial(self.shrink, **{key: context[key] for key in context if key in named})
+        given = {key: context[key] for key in context if key in named}
+        return partial(self.shrink, **given) if given else self.shrink
 
     def _varies(self) -> bool:
         if hasattr(self, "shrink") and "step" in _arguments(self.shrink):

@@ -14,6 +14,7 @@ from torchsep.methods.fitting.delays import wavelet_delay
 from torchsep.methods.fitting.matching import TAPS, global_match
 from torchsep.operators.autocast import full_precision
 from torchsep.operators.vectors import trailing
+from torchsep.solvers.history import Measures
 
 
 class Method(nn.Module):
@@ -82,7 +83,8 @@ def _parts(data: Tensor, problem: Problem, estimate: Estimate) -> tuple[Tensor, 
 def _unflatten(values: Any, batch: torch.Size) -> Any:
     """Give a tensor, or each in a list or dict, the user's batch axes."""
     if isinstance(values, dict):
-        return {name: _unflatten(item, batch) for name, item in values.items()}
+        kind = Measures if isinstance(values, Measures) else dict
+        return kind({name: _unflatten(item, batch) for name, item in values.items()})
     if isinstance(values, list):
         return [_unflatten(item, batch) for item in values]
     return values.reshape((*batch, *values.shape[1:])) if isinstance(values, Tensor) else values

@@ -95,7 +95,8 @@ def continuous_options(method: nn.Module) -> dict[str, float]:
 
 def with_modules(method: SomeModule, modules: Mapping[str, nn.Module]) -> SomeModule:
     """Return a copy of `method` in which `modules` stand for the options of their names."""
-    copy = deepcopy(method)
+    callback = getattr(method, "callback", None)  # it reports to the caller, and not to a copy
+    copy = deepcopy(method, {id(callback): callback})
     copy._parameters = {name: p for name, p in copy._parameters.items() if name not in modules}
     for name, module in modules.items():
         setattr(copy, name, module)

@@ -30,6 +30,7 @@ from torchsep.operators import (
 from torchsep.operators.base import LinearOperator, check_shape
 from torchsep.operators.vectors import power
 from torchsep.solvers import solve
+from torchsep.solvers.driver import Callback
 
 START_FLOOR = 0.1  # under both sides of the starting ratio: white noise of this much of the RMS
 LADDER = 3.0, 3  # the L-curve's ratio between factors, and its steps to each side of one
@@ -88,10 +89,11 @@ class Symbol(Iterative):
         tolerance: float | None = None,
         frame: FrameOption = "curvelet",
         differentiate: str = "unroll",
+        callback: Callback | None = None,
         ndim: int = 2,
         match: bool = True,
     ) -> None:
-        super().__init__(iterations, differentiate, ndim=ndim, match=match)
+        super().__init__(iterations, differentiate, callback=callback, ndim=ndim, match=match)
         self.smoothness = check_number("smoothness", smoothness)
         self.angle_weight = check_number("angle_weight", angle_weight)
         self.scale_weight = check_number("scale_weight", scale_weight)

@@ -6,7 +6,7 @@ import torch_dct
 from torch import Tensor
 
 from torchsep.operators.autograd import linear_map
-from torchsep.operators.base import check_shape
+from torchsep.operators.base import check_shape, complex_too
 from torchsep.operators.frames.frame import Band, Frame
 
 
@@ -23,10 +23,12 @@ class Cosine(Frame):
     def __init__(self, shape: Sequence[int]) -> None:
         super().__init__(shape, [Band(0, check_shape(shape))])
 
+    @complex_too
     def forward(self, x: Tensor) -> Tensor:
         """Analyse: `(..., *shape)` to `(..., size)`."""
         return linear_map(self.check_input(x), self._analyse, self._synthesise)
 
+    @complex_too
     def adjoint(self, y: Tensor) -> Tensor:
         """Synthesise: `(..., size)` to `(..., *shape)`."""
         return linear_map(self.check_output(y), self._synthesise, self._analyse)

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from torchsep.errors import InputError, check_choice, check_count, check_flag
 from torchsep.operators.autograd import linear_map
-from torchsep.operators.base import check_shape
+from torchsep.operators.base import check_shape, complex_too
 from torchsep.operators.frames.frame import Band, Frame
 from torchsep.operators.frames.overlap_add import add_layers, take
 from torchsep.operators.frames.wrapped_plan import Stage, plan_curvelets
@@ -70,10 +70,12 @@ class Curvelet(Frame):
         for name, values in plan.tables.items():
             self.register_table(name, values)
 
+    @complex_too
     def forward(self, x: Tensor) -> Tensor:
         """Analyse: `(..., *shape)` to `(..., size)`."""
         return linear_map(self.check_input(x), self._analyse, self._synthesise)
 
+    @complex_too
     def adjoint(self, y: Tensor) -> Tensor:
         """Synthesise: `(..., size)` to `(..., *shape)`."""
         return linear_map(self.check_output(y), self._synthesise, self._analyse)

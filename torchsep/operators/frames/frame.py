@@ -1,15 +1,18 @@
 """Parseval frames: operators whose coefficients are one flat tensor of bands."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from torchsep.errors import InputError
 from torchsep.operators.base import LinearOperator
+from torchsep.operators.vectors import joined
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,20 @@ class Band:
     def size(self) -> int:
         """The number of coefficients."""
         return math.prod(self.shape)
+
+
+class _Views(list):
+    """A list that says so when an assignment leaves the coefficients as they were."""
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        if value is not self[index]:  # `views[s][d] *= 2` has worked in place already
+            warnings.warn(
+                "This replaces an item of the list, and leaves the coefficients as they were. To "
+                "change them, write `views[s][d][...] = values`; or make new ones from plain lists "
+                "with `frame.join`.",
+                stacklevel=2,
+            )
+        super().__setitem__(index, value)
 
 
 class Frame(LinearOperator):
@@ -80,7 +97,10 @@ class Frame(LinearOperator):
         return (self.reference() if like is None else like).real.new_ones(())
 
     def views(self, coefficients: Tensor) -> list[list[Tensor]]:
-        """Return `views[scale][direction]`, each `(..., *band.shape)`, sharing memory."""
+        """Return `views[scale][direction]`, each `(..., *band.shape)`, sharing memory.
+
+        Write into one by `views[s][d][...] = values`. `join` makes a new flat tensor from them.
+        """
         self._check_flat(coefficients)
         views: list[list[Tensor]] = [[] for _ in range(self.scales)]
         start = 0
@@ -88,7 +108,25 @@ class Frame(LinearOperator):
             flat = coefficients.narrow(-1, start, band.size)
             views[band.scale].append(flat.unflatten(-1, band.shape))
             start += band.size
-        return views
+        return views if torch.compiler.is_compiling() else _Views(map(_Views, views))
+
+    def join(self, views: Sequence[Sequence[Tensor]]) -> Tensor:
+        """Return the flat coefficients of `views[scale][direction]`: the way back from `views`."""
+        parts = [part for scale in views for part in scale]
+        if len(parts) != len(self.bands):
+            raise InputError(
+                f"This frame has {len(self.bands)} bands, but there are {len(parts)}. Give a list "
+                "for each scale, with a tensor for each direction."
+            )
+        flats = []
+        for part, band in zip(parts, self.bands, strict=True):
+            if tuple(getattr(part, "shape", ())[-len(band.shape) :]) != band.shape:
+                raise InputError(
+                    f"A band of scale {band.scale} must be a tensor whose last axes are "
+                    f"{band.shape}. To clear one, give torch.zeros_like of its view."
+                )
+            flats.append(part.flatten(-len(band.shape)))
+        return joined(flats)
 
     def blocks(self, coefficients: Tensor) -> list[Tensor]:
         """Return each run of bands of one scale and shape as one view `(..., bands, *shape)`.

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from torch import Tensor
 
 from torchsep.errors import InputError
+from torchsep.operators.base import complex_too
 from torchsep.operators.frames.frame import Frame
 from torchsep.operators.padding import pad_to
 
@@ -26,8 +27,10 @@ class Padded(Frame):
             )
         self.frame = frame
 
+    @complex_too
     def forward(self, x: Tensor) -> Tensor:
         return self.frame(pad_to(self.check_input(x), self.frame.shape))
 
+    @complex_too
     def adjoint(self, y: Tensor) -> Tensor:
         return pad_to(self.frame.adjoint(y), self.shape)

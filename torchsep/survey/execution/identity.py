@@ -16,6 +16,7 @@ from torchsep.survey.planning.plan import Plan
 from torchsep.survey.planning.tiles import Tiling
 
 _BLOCK_BYTES = 2**22
+_ADDED_DEFAULTS = ('"windows": "wide"', '"callback": null')  # of options that came after 0.1
 
 
 def identify(plan: Plan, tilings: Sequence[Tiling], method: Any, options: Mapping) -> Entry:
@@ -95,7 +96,9 @@ def _shipped_weights() -> str:
 def _comparable(identity: Entry) -> Entry:
     """Leave out torchsep's version, where its classes lay then, and options that it lacked."""
     kept = {key: value for key, value in identity.items() if key not in ("torchsep", "revision")}
-    text = json.dumps(kept).replace(', "windows": "wide"', "")
+    text = json.dumps(kept)
+    for option in _ADDED_DEFAULTS:
+        text = text.replace(f", {option}", "")
     return json.loads(re.sub(r"(<class 'torchsep\.)[\w.]+\.", r"\1", text))
 
 

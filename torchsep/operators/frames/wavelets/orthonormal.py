@@ -10,7 +10,7 @@ from torch import Tensor
 
 from torchsep.errors import InputError, check_count
 from torchsep.operators.autograd import linear_map
-from torchsep.operators.base import check_shape
+from torchsep.operators.base import check_shape, complex_too
 from torchsep.operators.frames.frame import Band, Frame
 from torchsep.operators.frames.wavelets.filters import orthonormal_filters, wavelets_per_axis
 
@@ -53,10 +53,12 @@ class Wavelet(Frame):
         for axis, name in enumerate(wavelets, -len(shape)):
             self.register_table(f"matrices{axis}", _block_matrices(orthonormal_filters(name)))
 
+    @complex_too
     def forward(self, x: Tensor) -> Tensor:
         """Analyse: `(..., *shape)` to `(..., size)`."""
         return linear_map(self.check_input(x), self._analyse, self._synthesise)
 
+    @complex_too
     def adjoint(self, y: Tensor) -> Tensor:
         """Synthesise: `(..., size)` to `(..., *shape)`."""
         return linear_map(self.check_output(y), self._synthesise, self._analyse)

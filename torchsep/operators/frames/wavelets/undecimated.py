@@ -10,7 +10,7 @@ from torch import Tensor
 
 from torchsep.errors import InputError
 from torchsep.operators.autograd import linear_map
-from torchsep.operators.base import check_shape
+from torchsep.operators.base import check_shape, complex_too
 from torchsep.operators.frames.frame import Band, Frame
 from torchsep.operators.frames.wavelets.filters import filter_responses, wavelets_per_axis
 from torchsep.operators.frames.wavelets.orthonormal import fit_levels
@@ -62,10 +62,12 @@ class UndecimatedWavelet(Frame):
             self.register_table(f"synthesis{axis}", table)
             self.register_table(f"analysis{axis}", table.conj_physical())
 
+    @complex_too
     def forward(self, x: Tensor) -> Tensor:
         """Analyse: `(..., *shape)` to `(..., size)`."""
         return linear_map(self.check_input(x), self._analyse, self._synthesise)
 
+    @complex_too
     def adjoint(self, y: Tensor) -> Tensor:
         """Synthesise: `(..., size)` to `(..., *shape)`."""
         return linear_map(self.check_output(y), self._synthesise, self._analyse)

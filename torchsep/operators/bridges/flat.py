@@ -31,6 +31,16 @@ class FlatMap:
         """The length of the vectors that it takes."""
         return math.prod(self.shape) * (1 + self.is_complex)
 
+    @property
+    def dims(self) -> tuple[int, ...]:
+        """The shape of such a vector before it was flattened."""
+        return (*self.shape[:-1], self.shape[-1] * (1 + self.is_complex))
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The precision that it computes in."""
+        return self.like.cpu().numpy().dtype
+
     def __call__(self, vector: np.ndarray) -> np.ndarray:
         if np.iscomplexobj(vector):
             raise InputError("The bridge takes real vectors. Pass `vector.view(float)`.")
@@ -43,14 +53,14 @@ class FlatMap:
 
 def scipy_operator(forward: FlatMap, adjoint: FlatMap) -> Any:
     """Return a real `scipy.sparse.linalg.LinearOperator`."""
-    make, dtype = _require("scipy.sparse.linalg").LinearOperator, forward.like.cpu().numpy().dtype
-    return make((adjoint.size, forward.size), matvec=forward, rmatvec=adjoint, dtype=dtype)
+    make = _require("scipy.sparse.linalg").LinearOperator
+    return make((adjoint.size, forward.size), matvec=forward, rmatvec=adjoint, dtype=forward.dtype)
 
 
-def pylops_operator(flat: Any) -> Any:
-    """Return an operator of SciPy as a `pylops.LinearOperator`."""
-    make = _require("pylops").FunctionOperator
-    return make(flat.matvec, flat.rmatvec, *flat.shape, dtype=flat.dtype)
+def pylops_operator(forward: FlatMap, adjoint: FlatMap) -> Any:
+    """Return a real `pylops.LinearOperator`."""
+    _require("pylops")
+    return import_module("torchsep.operators.bridges.shaped").Shaped(forward, adjoint)
 
 
 def _require(module: str) -> Any:

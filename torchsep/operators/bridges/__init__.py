@@ -1,0 +1,1 @@
+"""Our operators as those of SciPy and PyLops, which are imported only when asked for."""
