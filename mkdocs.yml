@@ -32,6 +32,7 @@ nav:
       - auto.md
       - operators.md
       - solvers.md
+      - inverse-problems.md
       - training.md
       - synthetic.md
       - plots.md

@@ -21,7 +21,6 @@ from torchsep.sweeps.support.training import (
     unseen,
 )
 from torchsep.training import LearnedShrinkage, Sample, Unrolled
-from torchsep.training.loop import Plan
 
 _STRIDES = (1.0, 0.5)  # of the search, in octaves
 
@@ -60,8 +59,7 @@ def run(
     searched = gathers[: check_count("search", settings.search, minimum=0)]
 
     results = {"untrained": scores(network.eval(), gathers)}
-    plan = Plan(settings.steps, settings.rate)
-    losses = fit(network.train(), lessons, plan, settings.resume, folder)
+    losses = fit(network.train(), lessons, settings, folder)
     best = best_setting(method(), list(learn), searched) if searched else {}
     if best:
         results["best fixed"] = scores(_fixed(method(), best), gathers)
@@ -83,7 +81,7 @@ def _learned(settings: Settings, method: Method) -> dict[str, str]:
     learn = {name: way for way in ways for name in getattr(settings, way)}
     if len(learn) < sum(len(getattr(settings, way)) for way in ways):
         raise InputError(f"An option is listed twice. Keep it in one of {', '.join(ways)}.")
-    if learn or settings.shrink_steps or any(p.requires_grad for p in method.parameters()):
+    if learn or settings.shrink_steps or any(True for _ in method.parameters()):
         return learn
     options = continuous_options(method)
     inside = [key for key, x in options.items() if 0 < x < method.limits.get(key, math.inf)]

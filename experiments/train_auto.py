@@ -11,7 +11,6 @@ from torchsep.methods.auto.network import Refiner
 from torchsep.sweeps import Report
 from torchsep.sweeps.support.training import Training, fit, modelled, report, scores, unseen
 from torchsep.training.curriculum.gathers import Curriculum, loss
-from torchsep.training.loop import Plan
 
 
 @dataclass
@@ -27,15 +26,14 @@ def run(settings: Settings, seed: int, folder: Path) -> Report:
     network: Method
     if earlier := _cascade_run(settings):
         print("This run began with the network of version 0.1, and goes on with its recipe.")
-        network, plan = Cascade(), Plan(earlier.steps, earlier.rate)
-        losses = fit(network, modelled(earlier, seed), plan, earlier.resume, folder)
+        network = Cascade()
+        losses = fit(network, modelled(earlier, seed), earlier, folder)
     else:
-        network, plan = Refiner(), Plan(settings.steps, settings.rate, settings.batch, loss)
-        size = plan.steps * plan.batch
+        network, size = Refiner(), settings.steps * settings.batch
         lessons = Curriculum(
             size, seed=seed, earths=settings.earths, lines=settings.lines, shapes=settings.shapes
         )
-        losses = fit(network, lessons, plan, settings.resume, folder)
+        losses = fit(network, lessons, settings, folder, batch=settings.batch, loss=loss)
     gathers, methods = unseen(settings, seed), {"global match": Global(), "trained": network}
     rows = [{"method": name, "snr_db": fmean(scores(m, gathers))} for name, m in methods.items()]
     return report(rows, losses)

@@ -130,8 +130,10 @@ def test_a_second_call_moves_little_between_host_and_device():
     assert 8 < counts["converging"]["steps"] < 99
     for name, count in counts.items():
         # Inputs and solutions are checked for NaN. A line search looks at every step.
-        steps = count["steps"]
-        assert 2 <= count["waits"] <= 4 + (2 * steps if name == "symbol" else steps // 8), name
+        steps, solves = count["steps"], 3 if name == "template" else 1
+        assert (
+            2 <= count["waits"] <= 3 + solves + (2 * steps if name == "symbol" else steps // 8)
+        ), name
         assert count.get("uploads", 0) <= (7 if name == "template" else 0), name
 
 

@@ -1,6 +1,8 @@
-"""Versioned files of trained weights, which load with `weights_only=True`."""
+"""Versioned files of trained networks, which load with `weights_only=True`."""
 
+import os
 import pickle
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,10 +10,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from torchsep.descriptions import describe, differences
 from torchsep.errors import InputError
 
 FORMAT = "torchsep checkpoint"
-VERSION = 1
+VERSION = 2
 _KEYS = {"version", "network", "weights", "training"}
 
 Weights = dict[str, Tensor]
@@ -20,26 +23,68 @@ Weights = dict[str, Tensor]
 def save_checkpoint(
     network: nn.Module, path: str | PathLike[str], training: dict[str, Any] | None = None
 ) -> None:
-    """Write the network's weights, and what resumes its `training`, whole or not at all."""
+    """Write how the network is built, its weights, and what resumes its `training`.
+
+    The file appears whole or not at all, and is on the disk before it takes its name.
+    """
+    if not isinstance(network, nn.Module):
+        raise InputError(f"network is a {type(network).__name__}. Give the network, then the path.")
+    write_checkpoint(network, network.state_dict(), path, training)
+
+
+def write_checkpoint(
+    network: nn.Module, weights: Weights, path: str | PathLike[str], training: dict[str, Any] | None
+) -> None:
+    """`save_checkpoint`, with weights that the network had earlier."""
     contents = {
         "format": FORMAT,
         "version": VERSION,
         "network": type(network).__name__,
-        "weights": network.state_dict(),
+        "description": describe(network),
+        "weights": weights,
         "training": training,
     }
     path = Path(path)
-    partial = path.with_name(path.name + ".partial")
-    with partial.open("wb") as file:
-        torch.save(contents, file)
-    partial.replace(path)
+    draft = path.with_name(f"{path.name}.{os.getpid()}.partial")
+    try:
+        with draft.open("wb") as file:
+            torch.save(contents, file)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise _UnwritableError(
+            f"Cannot write {path}: {error.strerror}. Check the folder and the free disk space."
+        ) from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
-def load_checkpoint(network: nn.Module, path: str | PathLike[str]) -> dict[str, Any] | None:
-    """Put a checkpoint's weights into a network built as the saved one was. Return `training`."""
+class _UnwritableError(InputError, OSError):
+    """Programs may catch either."""
+
+
+def load_checkpoint(
+    network: nn.Module, path: str | PathLike[str], *, strict: bool = True
+) -> dict[str, Any] | None:
+    """Put a checkpoint's weights into a network built as the saved one was. Return `training`.
+
+    Args:
+        strict: Refuse a network with another frame or other options. Version 1 did not record them.
+    """
     contents = read_checkpoint(path)
     weights = contents["weights"]
-    if hasattr(type(network), "_adopt"):  # a module that can hold more than one kind of network
+    adopts = hasattr(type(network), "_adopt")  # it can hold more than one kind of network
+    if strict and "description" in contents:
+        is_inner = adopts and contents["network"] != type(network).__name__
+        if not is_inner and (found := [*differences(contents["description"], describe(network))]):
+            raise InputError(
+                f"{path} holds a {contents['network']} that was built otherwise: "
+                f"{'; '.join(dict.fromkeys(found))}. Use training.load_network, which builds it as "
+                "it was, or pass strict=False to take its weights all the same."
+            )
+    if adopts:
         weights = network._adopt(weights)  # type: ignore[operator]
     saved, own = (
         {name: tuple(value.shape) for name, value in each.items()}
@@ -60,13 +105,22 @@ def read_checkpoint(path: str | PathLike[str]) -> dict[str, Any]:
     """Return what `save_checkpoint` wrote, if this version can read it."""
     try:
         contents = torch.load(path, map_location="cpu", weights_only=True)
-    except (OSError, EOFError, RuntimeError, LookupError, pickle.UnpicklingError) as error:
+    except (
+        OSError,
+        EOFError,
+        RuntimeError,
+        LookupError,
+        ValueError,
+        pickle.UnpicklingError,
+    ) as error:
         cause = getattr(error, "strerror", None) or "it is damaged, or of another kind"
         raise InputError(f"Cannot read {path}: {cause}. Give a torchsep checkpoint.") from error
     if (
         not isinstance(contents, dict)
         or contents.get("format") != FORMAT
         or not contents.keys() >= _KEYS
+        or not isinstance(contents["version"], int)
+        or not isinstance(contents["weights"], dict)
     ):
         raise InputError(f"{path} is not a torchsep checkpoint. Give a file that training wrote.")
     if contents["version"] > VERSION:

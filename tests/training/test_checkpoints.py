@@ -1,16 +1,26 @@
+import os
+from functools import partial
 from pathlib import Path
 
 import pytest
 import torch
 
 from torchsep import InputError
-from torchsep.methods import Bayesian
+from torchsep.methods import METHODS, Auto, Bayesian, Threshold, Unary
 from torchsep.methods.auto.cascade import Cascade
-from torchsep.training import Unrolled, load_checkpoint, save_checkpoint, train
+from torchsep.operators import Curvelet, Padded, Wavelet
+from torchsep.training import (
+    LearnedShrinkage,
+    Unrolled,
+    load_checkpoint,
+    load_network,
+    save_checkpoint,
+    train,
+)
 
 
-def unrolled(iterations=2):
-    return Unrolled(Bayesian(iterations=iterations), {"primary_sparsity": "both"})
+def unrolled(iterations=2, **options):
+    return Unrolled(Bayesian(iterations=iterations, **options), {"primary_sparsity": "both"})
 
 
 @pytest.mark.parametrize("make", [unrolled, lambda: Cascade(stages=("local", "directional"))])
@@ -19,7 +29,7 @@ def test_weights_serve_another_shape(make, tmp_path):
     primaries, multiples = torch.randn(2, 8, 24)
     train(trained, [(primaries + multiples, multiples, primaries)], 2, rate=0.1, checkpoint=path)
     contents = torch.load(path, weights_only=True)
-    assert (contents["version"], len(contents["training"]["losses"])) == (1, 2)
+    assert (contents["version"], len(contents["training"]["losses"])) == (2, 2)
 
     given = torch.randn(2, 35, 70)
     expected = trained(*given).primaries
@@ -42,8 +52,11 @@ def changed(path, **entries):
         (lambda path: path.write_bytes(path.read_bytes()[:500]), "Cannot read"),
         (lambda path: changed(path, training=Path("an object")), "of another kind"),
         (lambda path: torch.save(unrolled().state_dict(), path), "not a torchsep checkpoint"),
-        (lambda path: changed(path, version=2), "Upgrade torchsep"),
-        (lambda path: save_checkpoint(unrolled(3), path), r"is \(3, 5\).*it is \(2, 5\)"),
+        (lambda path: changed(path, version=3), "Upgrade torchsep"),
+        (lambda path: save_checkpoint(unrolled(3), path), "iterations is 3 there and 2 here"),
+        (lambda path: save_checkpoint(unrolled(frame="wavelet"), path), "frame is 'wavelet' there"),
+        (lambda path: save_checkpoint(unrolled(match=False), path), "match is False there"),
+        (lambda path: save_checkpoint(unrolled(floor=0.1), path), "floor is 0.1 there"),
     ],
 )
 def test_bad_checkpoints_are_refused(spoil, words, tmp_path):
@@ -51,3 +64,78 @@ def test_bad_checkpoints_are_refused(spoil, words, tmp_path):
     spoil(path)
     with pytest.raises(InputError, match=words):
         load_checkpoint(unrolled(), path)
+
+
+def test_what_the_weights_do_not_rely_on_may_differ(tmp_path):
+    save_checkpoint(unrolled(frame=partial(Wavelet, levels=None)), path := tmp_path / "weights.pt")
+    free = {"differentiate": "checkpoint", "ndim": 3, "primary_sparsity": 5, "callback": print}
+    load_checkpoint(network := unrolled(frame="wavelet", **free), path)
+    assert network.options()["primary_sparsity"].unique().item() == pytest.approx(0.7)
+    load_checkpoint(unrolled(), path, strict=False)
+    with pytest.raises(InputError, match="frame is"):
+        load_checkpoint(unrolled(frame=partial(Wavelet, wavelet="haar")), path)
+
+
+NETWORKS = {
+    **{name: kind for name, kind in METHODS.items() if name not in ("template", "symbol")},
+    "template": lambda: METHODS["template"](iterations=2, taps=(3,), spacing=(4, 8)),
+    "parameter": lambda: Threshold(strength=torch.nn.Parameter(torch.tensor(0.4)), match=False),
+    "bound frame": lambda: unrolled(frame=partial(Wavelet, wavelet=("haar", "db2"), levels=2)),
+    "built frame": lambda: unrolled(frame=Padded(Curvelet((20, 48), 2, 8), (16, 44))).double(),
+    "voices": lambda: Unrolled(Unary(voices=2, iterations=2), {"damping": "scale"}, scales=2),
+    "shrink": lambda: Unrolled(Bayesian(iterations=2), "floor", shrink=LearnedShrinkage([1], 4)),
+    "strength": lambda: Unrolled(Auto(), "strength"),
+}
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+@torch.no_grad()
+def test_a_network_is_built_again_from_its_file(name, tmp_path):
+    network, (data, error) = NETWORKS[name](), torch.randn(2, 12, 40)
+    for parameter in network.parameters():
+        parameter.add_(0.01 * torch.randn_like(parameter))
+    save_checkpoint(network, path := tmp_path / "weights.pt")
+    loaded, given = load_network(path), (data, data / 2 + error / 4)
+    assert loaded(*given).primaries.equal(network(*given).primaries)
+    load_checkpoint(loaded, path)
+
+
+class Own(Threshold):
+    pass
+
+
+@pytest.mark.parametrize(
+    "network",
+    [Own(), Unrolled(Own(), "strength"), unrolled(frame=lambda shape: Wavelet(shape))],
+    ids=["method", "unrolled", "frame"],
+)
+def test_a_users_code_is_not_imported(network, tmp_path):
+    save_checkpoint(network, path := tmp_path / "weights.pt")
+    with pytest.raises(InputError, match=r"needs '.*(Own|<lambda>)'.*load_checkpoint"):
+        load_network(path)
+    load_checkpoint(network, path)
+
+
+@pytest.mark.parametrize(
+    ("description", "words"),
+    [
+        ({"class": "Popen", "options": {}}, "no part of torchsep"),
+        ({"class": "Bayesian", "options": {"later": 1}}, "later torchsep"),
+        ({"class": "Wavelet", "options": {"shape": [4]}}, "no method"),
+        (None, "version 1"),
+    ],
+)
+def test_a_description_that_cannot_be_followed(description, words, tmp_path):
+    save_checkpoint(unrolled(), path := tmp_path / "weights.pt")
+    changed(path, description=description)
+    with pytest.raises(InputError, match=words):
+        load_network(path)
+
+
+def test_a_checkpoint_that_cannot_be_flushed_leaves_the_old_one(tmp_path, monkeypatch):
+    save_checkpoint(unrolled(), path := tmp_path / "weights.pt")
+    before = path.read_bytes()
+    monkeypatch.setattr(os, "fsync", lambda _: os.stat(""))  # noqa: PTH116
+    with pytest.raises(InputError, match="Cannot write"):
+        save_checkpoint(unrolled(3), path)
+    assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], before)

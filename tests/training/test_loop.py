@@ -1,12 +1,24 @@
 import copy
+from itertools import cycle
 
 import pytest
 import torch
+from torch.nn.functional import mse_loss
+from torch.utils.data import DataLoader, TensorDataset
 
 from torchsep import InputError
-from torchsep.methods import Bayesian, Threshold
-from torchsep.training import LearnedShrinkage, Unrolled, loop, save_checkpoint, train
-from torchsep.training.optimiser import Orthogonalised
+from torchsep.methods import Auto, Bayesian, Estimate, Method, Threshold
+from torchsep.metrics import snr
+from torchsep.training import (
+    LearnedShrinkage,
+    Sample,
+    Unrolled,
+    loop,
+    save_checkpoint,
+    snr_loss,
+    train,
+)
+from torchsep.training.machinery.optimiser import Orthogonalised
 
 
 def network():
@@ -79,19 +91,117 @@ def test_an_orthogonalised_step_is_near_the_gradients_polar_factor(shape):
 
 
 def test_a_batch_takes_the_mean_gradient_on_any_number_of_cores(items):
-    def loss(estimate, primaries, data):
-        return 1e-3 * (estimate - primaries).square().sum()  # too small to be clipped
+    def loss(estimate, primaries):
+        return 1e-4 * (estimate - primaries).square().sum()  # too small to be clipped
 
-    start, cores = network(), torch.get_num_threads()
-    total = sum(loss(start(d, m).primaries, p, d) for d, m, p in items) / 3
-    expected = torch.autograd.grad(total, list(start.parameters()))
+    start, cores = Auto().requires_grad_(), torch.get_num_threads()
+    total = sum(loss(start(d, m).primaries, p) for d, m, p in items) / 3
+    expected = torch.autograd.grad(total, list(start.parameters()), allow_unused=True)
     for threads in (1, 2):
         trained = copy.deepcopy(start)
         torch.set_num_threads(threads)
         try:
-            losses = loop.descend(trained, items, loop.Plan(1, 0.01, 3, loss))
+            losses = train(trained, items, 1, batch=3, loss=loss)
             assert torch.get_num_threads() == threads
         finally:
             torch.set_num_threads(cores)
         assert losses == [pytest.approx(total.item())]
         torch.testing.assert_close(tuple(p.grad for p in trained.parameters()), expected)
+
+
+class Share(Method):
+    def __init__(self):
+        super().__init__(match=False)
+        self.share = torch.nn.Parameter(torch.tensor(0.5))
+
+    def estimate(self, problem):
+        return Estimate(self.share * problem.predictions.sum(1))
+
+
+def gathers(share, count=4):
+    primaries, prediction = torch.randn(2, count, 8, 24)
+    return primaries + share * prediction, prediction, primaries
+
+
+def halves(prediction):
+    return torch.stack([prediction / 2] * 2)
+
+
+FORMS = {
+    "tensors": lambda *x: x,
+    "arrays": lambda *x: [
+        [part.double().numpy() for part in item] for item in zip(*x, strict=True)
+    ],
+    "dicts": lambda *x: [Sample(*item)._asdict() for item in zip(*x, strict=True)],
+    "loader": lambda *x: DataLoader(TensorDataset(*x), 4, shuffle=True),
+    "generator": lambda *x: cycle(zip(*x, strict=True)),
+    "stacked predictions in a loader": lambda *x: DataLoader(
+        [(d, halves(m), p) for d, m, p in zip(*x, strict=True)], 4
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_of_data_gives_the_steps_of_a_plain_loop(form):
+    data, prediction, primaries = gathers(0.9)
+    expected, found = Share(), Share()
+    plain = torch.optim.SGD(expected.parameters(), 0.3)
+    for _ in range(3):
+        plain.zero_grad()
+        mse_loss(expected(data, prediction).primaries, primaries).backward()
+        plain.step()
+    options = {"loss": mse_loss, "optimiser": torch.optim.SGD, "rate": 0.3, "device": "cpu"}
+    batch = 1 if "loader" in form else 4
+    train(found, FORMS[form](data, prediction, primaries), 3, batch=batch, **options)
+    assert found.share.item() == pytest.approx(expected.share.item(), abs=1e-5)
+
+
+def test_validation_stops_early_and_keeps_the_best_weights(tmp_path, capsys):
+    method, path = Share(), tmp_path / "run.pt"
+    options = {"validation": gathers(0.7), "validate_every": 2, "patience": 3, "checkpoint": path}
+    losses = train(method, gathers(1.5), 200, rate=0.02, **options)
+    assert method.share.item() == pytest.approx(0.7, abs=0.03)
+    assert (len(losses), losses.reason) == (losses.best + 6, "validation stopped improving")
+    assert torch.load(path, weights_only=True)["weights"]["share"] == method.share
+    assert "Step 20 of 200: loss" in capsys.readouterr().err
+
+
+def test_a_run_that_its_callback_stops_resumes_exactly_on_a_shuffled_loader(tmp_path):
+    loader = DataLoader(TensorDataset(*gathers(1, 5)), 2, shuffle=True)
+    options = {"rate": 0.05, "loss": snr_loss, "validation": gathers(0.52), "patience": None}
+    unbroken, resumed, path = Share(), Share(), tmp_path / "run.pt"
+    expected = train(unbroken, loader, 12, callback=lambda *_: 80, **options)
+    stopped = train(Share(), loader, 12, checkpoint=path, callback=lambda n, _: n == 6, **options)
+    assert (len(stopped), stopped.reason) == (7, "stopped by the callback")
+    torch.manual_seed(1)
+    assert train(resumed, loader, 12, checkpoint=path, resume=True, **options) == expected
+    assert resumed.share == unbroken.share
+
+
+@pytest.mark.parametrize("scale", [1e-25, 1, 1e25])
+def test_the_snr_loss_is_the_metric(scale):
+    estimate, primaries = scale * torch.randn(2, 3, 8, 24)
+    expected = -sum(map(snr, primaries, estimate)) / 3
+    assert snr_loss(estimate, primaries).item() == pytest.approx(expected, abs=1e-4)
+    for truth in (primaries, 0 * primaries):
+        exact = truth.clone().requires_grad_()
+        assert torch.autograd.grad(snr_loss(exact, truth), exact)[0].isfinite().all()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"dataset": [gathers(1)[:2]]}, "no primaries"),
+        ({"dataset": DataLoader(TensorDataset(*gathers(1)[:2]))}, "no primaries"),
+        ({"dataset": []}, "no gathers"),
+        ({"dataset": iter([gathers(1)])}, "must last"),
+        ({"loss": snr}, "snr_loss"),
+        ({"loss": lambda estimate, primaries: primaries.sum()}, "does not depend"),
+        ({"optimiser": torch.optim.SGD(Share().parameters())}, "none of the network's"),
+        ({"optimiser": "adam"}, "torch.optim"),
+        ({"device": "gpu"}, "device 'gpu'"),
+    ],
+)
+def test_mistakes_are_explained(options, words):
+    with pytest.raises(InputError, match=words):
+        train(**{"network": Share(), "dataset": gathers(1), "steps": 2} | options)

@@ -1,4 +1,4 @@
-"""Build a method from `--config`, `--method` and `--set`; each overrides the one before."""
+"""Build a method from `--config`, `--method` or `--network`, and `--set`; later ones override."""
 
 import codecs
 import inspect
@@ -35,19 +35,40 @@ def configured_method(
     if name is not None:
         tree.pop("_target_", None)
         tree["method"] = name
-    for setting in settings:
-        _apply(tree, setting)
-    try:
-        options: Any = OmegaConf.to_container(tree, resolve=True, throw_on_missing=True)
-    except OmegaConfBaseException as error:
-        raise InputError(
-            f"{config or '--set'}: {_first_line(error)}. Give that option a plain value."
-        ) from error
-
+    options = _resolved(tree, settings, config or "--set")
     try:
         return _build(options, ndim)
     except InputError as error:
         raise InputError(f"{error} (With the options of {config}.)" if config else error) from error
+
+
+def configured_network(
+    path: Path, settings: Sequence[str], ndim: int | None
+) -> tuple[str, int, "methods.Method"]:
+    """Return the same three things for a trained network."""
+    from torchsep.training import load_network
+
+    options = _resolved(OmegaConf.create(), settings, "--set") | ({"ndim": ndim} if ndim else {})
+    network = load_network(path, **_arguments(options))
+    # A resumed run is held to these words, and to the weights; the file may move.
+    words = f"trained {type(getattr(network, 'method', network)).__name__}"
+    return _with_options(words, options), network.ndim, network
+
+
+def _resolved(tree: DictConfig, settings: Sequence[str], source: Path | str) -> Any:
+    for setting in settings:
+        _apply(tree, setting)
+    try:
+        return OmegaConf.to_container(tree, resolve=True, throw_on_missing=True)
+    except OmegaConfBaseException as error:
+        raise InputError(
+            f"{source}: {_first_line(error)}. Give that option a plain value."
+        ) from error
+
+
+def _with_options(name: str, options: dict[str, Any]) -> str:
+    listed = ", ".join(f"{key}={value}" for key, value in options.items() if key not in _HYDRA_KEYS)
+    return f"{name} ({listed})" if listed else name
 
 
 def _build(options: dict[str, Any], ndim: int | None) -> tuple[str, int, "methods.Method"]:
@@ -56,7 +77,6 @@ def _build(options: dict[str, Any], ndim: int | None) -> tuple[str, int, "method
         raise InputError("Both method and _target_ name the method. Keep one of them.")
     if ndim is not None:
         options["ndim"] = ndim
-    listed = ", ".join(f"{key}={value}" for key, value in options.items() if key not in _HYDRA_KEYS)
 
     if target is not None:
         kind = _find_class(target)
@@ -68,7 +88,7 @@ def _build(options: dict[str, Any], ndim: int | None) -> tuple[str, int, "method
     else:
         name = "auto" if name is None else name
         method = methods.build(name, **_arguments(options))
-    return f"{name} ({listed})" if listed else name, options.get("ndim", 2), method
+    return _with_options(name, options), options.get("ndim", 2), method
 
 
 def _read_config(path: Path) -> DictConfig:
@@ -135,6 +155,7 @@ def _instantiate(node: Any) -> Any:
         return node
     if "_target_" not in node:
         return _arguments(node)
+    node = dict(node)
     kind, is_partial = _find_class(node.pop("_target_")), node.pop("_partial_", False)
     # A frame's shape is known only when the gather is.
     lacks_shape = "shape" in inspect.signature(kind).parameters and "shape" not in node

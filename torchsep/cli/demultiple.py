@@ -44,7 +44,7 @@ def demultiple(
     from torchsep import io
 
     started, recorded = time.monotonic(), io.open_traces(data)
-    paths, resources = outputs.checked(recorded, [choice.config]), machine.resources()
+    paths, resources = outputs.checked(recorded, choice.files), machine.resources()
     description, _, method = choice.build(None)
     machine.check_device()
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from torchsep.cli.picture import picture_format
+from torchsep.errors import InputError
 
 if TYPE_CHECKING:
     from torchsep.io import TraceFile
@@ -83,10 +84,26 @@ class MethodChoice:
         Path | None, Option(metavar="YAML", help="A method and its options; --set overrides it.")
     ] = None
 
+    network: Annotated[
+        Path | None, Option(metavar="FILE", help="A trained network, in place of a method.")
+    ] = None
+
+    @property
+    def files(self) -> list[Path | None]:
+        """What it reads, and no output may replace."""
+        return [self.config, self.network]
+
     def build(self, ndim: int | None) -> tuple[str, int, "Method"]:
         """Return the method in words, the number of axes that it works on, and the method."""
-        from torchsep.cli.config import configured_method
+        from torchsep.cli.config import configured_method, configured_network
 
+        if self.network and (self.method or self.config):
+            raise InputError(
+                "--network names the method itself. Leave out --method and --config; --set changes "
+                "its options."
+            )
+        if self.network:
+            return configured_network(self.network, self.settings or (), ndim)
         return configured_method(self.method, self.config, self.settings or (), ndim)
 
 

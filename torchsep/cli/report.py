@@ -2,9 +2,11 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from torchsep.progress import progress
 
 if TYPE_CHECKING:
     from torchsep.io import TraceFile
@@ -68,31 +70,6 @@ def summarise(summary: "Summary") -> None:
     rows = [f"{label}: {fraction:.1%} removed" for label, fraction in summary.standing_out]
     for row, text in enumerate(rows or ["no gather"] * (summary.gathers > 2)):
         say("" if row else "Stands out", text)
-
-
-@contextmanager
-def progress(title: str, logged: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield `show(done, total)`, to call at the start and after each step.
-
-    A terminal gets a bar under `title`, and a log up to ten lines that begin with `logged`.
-    """
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
-
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
-    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
-
-    def show(done: int, total: int) -> None:
-        if not bar.tasks:
-            bar.add_task(title, total=total, completed=done)
-            return
-        bar.update(bar.task_ids[0], completed=done)
-        if not console.is_terminal and done * 10 // total > (done - 1) * 10 // total:
-            print(f"{logged} {done} of {total}", file=sys.stderr)
-
-    with bar if console.is_terminal else nullcontext():
-        yield show
 
 
 @contextmanager

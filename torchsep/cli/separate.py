@@ -46,7 +46,7 @@ def separate(
 
     # Whatever can be refused without torch and without reading the files through comes first.
     started = time.monotonic()
-    paths = outputs.checked(io.open_traces(data), [*predictions, choice.config])
+    paths = outputs.checked(io.open_traces(data), [*predictions, *choice.files])
     resources = machine.resources()
 
     description, ndim, method = choice.build(layout.ndim)

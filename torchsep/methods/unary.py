@@ -1,6 +1,7 @@
 """One-tap complex filters in a wavelet frame along time: Ventosa's method, as Pham describes it."""
 
 from functools import partial
+from typing import Any
 
 from torchsep.errors import check_count
 from torchsep.methods.core.options import Number, Sizes
@@ -49,3 +50,6 @@ class Unary(Wedge):
             ndim=ndim,
             match=match,
         )
+
+    def _options(self) -> dict[str, Any]:
+        return super()._options() | getattr(self.frame, "keywords", {})

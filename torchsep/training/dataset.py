@@ -27,8 +27,11 @@ class Sample(NamedTuple):
     primaries: Tensor
 
 
-def as_sample(item: Any, name: str) -> Sample:
-    """Check three arrays: a tuple, a dict, or an object that has them by name."""
+def as_sample(item: Any, name: str, stacked_along: int = 0) -> Sample:
+    """Check three arrays: a tuple, a dict, or an object that has them by name.
+
+    Several predictions are in a list, or `stacked_along` an axis of their own.
+    """
     if isinstance(item, list | tuple):
         parts = dict(zip(Sample._fields, item, strict=False))
     elif isinstance(item, Mapping):
@@ -39,7 +42,7 @@ def as_sample(item: Any, name: str) -> Sample:
         held = f"has {', '.join(map(str, parts))}" if parts else f"is a {type(item).__name__}"
         raise InputError(
             f"{name} {held}, and no {' or '.join(missing)}. Give data, prediction and the true "
-            "primaries."
+            "primaries. With no known answer, see torchsep.training.adapt."
         )
     data, primaries = (as_samples(f"{name}: {key}", parts[key]) for key in ("data", "primaries"))
     several = isinstance(parts["prediction"], list | tuple)
@@ -48,7 +51,7 @@ def as_sample(item: Any, name: str) -> Sample:
         for each in (parts["prediction"] if several else [parts["prediction"]])
     ]
     if not several and predictions[0].ndim == data.ndim + 1:
-        predictions = list(predictions[0])
+        predictions = list(predictions[0].unbind(stacked_along))
     if data.ndim < 2 or {x.shape for x in (primaries, *predictions)} != {data.shape}:
         shapes = ", ".join(str(tuple(x.shape)) for x in (data, *predictions, primaries))
         raise InputError(

@@ -1,169 +1,201 @@
-"""The training loop, with checkpoints that resume it exactly."""
+"""The training loop."""
 
+import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from itertools import islice
 from os import PathLike
-from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 import torch
-from torch import Tensor, nn
-from torch.utils.data import Dataset
+from torch import nn
 
-from torchsep.checkpoints import load_checkpoint, save_checkpoint
+from torchsep.arrays import check_device
 from torchsep.errors import InputError, check_count
+from torchsep.methods import Auto
 from torchsep.methods.core.options import check_number
-from torchsep.methods.fitting.matching import inverse_envelope
-from torchsep.training.dataset import Sample, predictions_of
-from torchsep.training.gradients import Lesson, learn, set_gradients, side_by_side
-from torchsep.training.optimiser import Orthogonalised
+from torchsep.progress import progress as shown
+from torchsep.training.losses import Loss, balanced_loss
+from torchsep.training.machinery.feeds import Feed
+from torchsep.training.machinery.optimiser import Choice
+from torchsep.training.machinery.records import Losses, Record
+from torchsep.training.machinery.trainer import Trainer
 
 _WARM_UP = 20  # steps
 _SAVE_EVERY = 100
-
-Loss = Callable[[Tensor, Tensor, Tensor], Tensor]  # of the estimate, the primaries and the data
-
-
-def balance(data: Tensor) -> Tensor:
-    """Return weights under which quiet parts count for more than their energy, so they teach."""
-    return inverse_envelope(data[None] / data.std().clamp_min(1e-30))[0]
-
-
-def _loss(estimate: Tensor, primaries: Tensor, data: Tensor) -> Tensor:
-    """The error in dB, down to -30."""
-    weights = balance(data)
-    error = (weights * (estimate - primaries).square()).sum()
-    return 10 * (error / (weights * primaries.square()).sum().clamp_min(1e-30) + 1e-3).log10()
-
-
-@dataclass
-class Plan:
-    """How many steps, at what largest learning rate, of how many gathers, and on what loss."""
-
-    steps: int
-    rate: float
-    batch: int = 1
-    loss: Loss = _loss
-
-    def __post_init__(self) -> None:
-        self.rate = float(check_number("rate", self.rate, positive=True))
-        self.steps, self.batch = check_count("steps", self.steps), check_count("batch", self.batch)
-
-    def rate_at(self, step: int) -> float:
-        """Rise quickly, and fall to zero over the last two thirds of the steps."""
-        return self.rate * min((step + 1) / _WARM_UP, 1, 1.5 * (1 - step / self.steps))
+_FINE_TUNING = 0.125  # of the rate, for weights that are trained already
+_SHOWN = 20  # steps in the mean of the loss that is shown
 
 
 def train(
     network: nn.Module,
-    dataset: Dataset,
+    dataset: Any,
     steps: int,
     *,
     rate: float = 4e-3,
+    batch: int = 1,
+    loss: Loss = balanced_loss,
+    optimiser: Choice = None,
+    device: torch.device | str | None = None,
+    validation: Any = None,
+    validate_every: int | None = None,
+    patience: int | None = 5,
     checkpoint: str | PathLike[str] | None = None,
     resume: bool = False,
     callback: Callable[[int, float], object] | None = None,
-) -> list[float]:
-    """Fit the parameters of a method in place, and return each step's loss in dB.
+    progress: bool = True,
+) -> Losses:
+    """Fit the parameters of a method in place, and return each step's loss.
 
     Args:
-        network: Called as `network(data, prediction)`; returns a `Separation`.
-        dataset: Items of data, prediction and primaries. They are taken in order, round and round.
+        network: Called as `network(data, prediction)`; returns a `Separation`. An `Auto` is
+            fine-tuned, at an eighth of the rate.
+        dataset: Items of data, prediction and primaries, as tensors or arrays: a list, a data set
+            or a `DataLoader`, or three arrays whose first axis counts the gathers. They are taken
+            in order, round and round.
+        steps: How often to move the parameters.
         rate: The largest learning rate. It falls to zero over the last two thirds of the steps.
+        batch: The items in a step. They need not have one shape. A loader's batch is one item.
+        loss: Called as `loss(estimate, primaries)`, and given `data` too if it names it. The
+            default is the error in dB, with quiet parts raised. `snr_loss` is the plain one.
+        optimiser: One of `torch.optim`, a function that builds one from the parameters, or its
+            class, which gets `rate`. It runs as it is, with no schedule and no clipping.
+        device: Where to move the network; by default it stays. The data follows it.
+        validation: Other items, in any of those forms. The network ends with the weights, its
+            first ones included, that had the least loss on them.
+        validate_every: The steps between looks at them; by default a twentieth of all.
+        patience: Stop after this many looks with no gain; None never does.
         checkpoint: A new file, written every 100 steps and at the end.
         resume: Go on from `checkpoint`, to the weights that an unbroken run would reach.
-        callback: Called with each step's number and loss.
+        callback: Called with each step's number and loss. Returning `True` stops the run.
+        progress: Show a bar on a terminal, or up to ten lines in a log.
     """
-    plan = Plan(steps, rate)
-    return descend(network, dataset, plan, checkpoint, resume=resume, callback=callback)
+    if not isinstance(network, nn.Module):
+        raise InputError(f"network is {network!r}. Give one that is built, such as Auto().")
+    plan = _Plan(steps, rate, batch, validate_every, patience)
+    ndim = getattr(network, "ndim", 2)
+    feed = Feed(dataset, "the data set", ndim)
+    held_out = None if validation is None else Feed(validation, "the validation data", ndim)
+    if device is not None:
+        network.to(check_device(device))
+    with _learnable(network) as (parameters, pace):
+        trainer = Trainer(network, parameters, loss, pace * plan.rate, optimiser)
+        repeated = {
+            "steps": plan.steps,
+            "rate": plan.rate,
+            "batch": plan.batch,
+            "first_gather": feed.signature(),
+            "optimiser": None if optimiser is None else type(trainer.optimisers[0]).__name__,
+            "validate_every": plan.validate_every if held_out else None,
+        }
+        record = Record(network, trainer.optimisers, repeated, checkpoint)
+        if resume:
+            record.resume()
+        else:
+            record.begin()
+        with shown("Training", "Step") if progress else nullcontext(lambda *_: None) as show:
+            _descend(trainer, record, plan, feed, held_out, _watcher(plan, show, callback))
+        record.save()
+        if record.best is not None:
+            network.load_state_dict(record.best)
+    if progress and (held_out or len(record.losses) < plan.steps):
+        print(_ending(record.losses), file=sys.stderr)
+    return record.losses
 
 
-def descend(
-    network: nn.Module,
-    dataset: Dataset | Sequence,
-    plan: Plan,
-    checkpoint: str | PathLike[str] | None = None,
-    *,
-    resume: bool = False,
-    callback: Callable[[int, float], object] | None = None,
-) -> list[float]:
-    """`train`, by any `Plan`."""
-    first = float(dataset[0][0].double().norm())  # tells one data set from another
-    record = {
-        "steps": plan.steps,
-        "rate": plan.rate,
-        "batch": plan.batch,
-        "first_gather": f"{first:.4g}",
-    }
-    parameters = [p for p in network.parameters() if p.requires_grad]
-    if not parameters:
-        raise InputError("The network has nothing to learn. Make an option a Parameter.")
-    optimisers = _optimisers(parameters, plan.rate)
-    losses = _begin(network, optimisers, record, checkpoint, resume)
+@dataclass
+class _Plan:
+    steps: int
+    rate: float
+    batch: int
+    validate_every: Any
+    patience: int | None
 
-    def lesson(index: int) -> Lesson:
-        item = dataset[index % len(dataset)]  # type: ignore[arg-type]
-        sample = Sample(*(x.to(parameters[0].device) for x in item))
-        estimate = network(sample.data, predictions_of(sample)).primaries
-        return learn(plan.loss(estimate, sample.primaries, sample.data), parameters)
+    def __post_init__(self) -> None:
+        self.rate = float(check_number("rate", self.rate, positive=True))
+        self.steps, self.batch = check_count("steps", self.steps), check_count("batch", self.batch)
+        every = -(-self.steps // 20) if self.validate_every is None else self.validate_every
+        self.validate_every = check_count("validate_every", every)
+        if self.patience is not None:
+            check_count("patience", self.patience)
 
-    with side_by_side(plan.batch) as each:
+    def share_at(self, step: int) -> float:
+        """The rate rises quickly, and falls to zero over the last two thirds of the steps."""
+        return min((step + 1) / _WARM_UP, 1, 1.5 * (1 - step / self.steps))
+
+
+def _descend(
+    trainer: Trainer,
+    record: Record,
+    plan: _Plan,
+    feed: Feed,
+    held_out: Feed | None,
+    should_stop: Callable[[Losses], bool],
+) -> None:
+    """Take the steps that the record lacks."""
+    losses = record.losses
+    if held_out and not losses.validation:
+        record.note_validation(trainer.examine(held_out))
+    items = feed.forever(len(losses) * plan.batch, record.seed)
+    with trainer.cores_for(plan.batch) as each:
         for step in range(len(losses), plan.steps):
-            lessons = list(each(lesson, range(step * plan.batch, (step + 1) * plan.batch)))
-            if set_gradients(parameters, lessons):
-                for optimiser in optimisers:
-                    optimiser.param_groups[0]["lr"] = plan.rate_at(step)
-                    optimiser.step()
-            else:
+            if plan.patience is not None and record.checks_without_gain() >= plan.patience:
+                losses.reason = "validation stopped improving"
+                return
+            lessons = list(each(trainer.lesson, list(islice(items, plan.batch))))
+            if not trainer.step(lessons, plan.share_at(step)):
                 warnings.warn(f"Step {step} was skipped: its gradient is not finite.", stacklevel=3)
-            losses.append(fmean(each.loss for each in lessons))
-            if checkpoint is not None and (
-                len(losses) % _SAVE_EVERY == 0 or step + 1 == plan.steps
-            ):
-                states = [optimiser.state_dict() for optimiser in optimisers]
-                progress = {**record, "losses": losses, "optimisers": states}
-                save_checkpoint(network, checkpoint, progress)
-            if callback is not None:
-                callback(step, losses[-1])
-    return losses
+            losses.append(fmean(lesson.loss for lesson in lessons))
+            if held_out and (len(losses) % plan.validate_every == 0 or step + 1 == plan.steps):
+                record.note_validation(trainer.examine(held_out))
+            if len(losses) % _SAVE_EVERY == 0 or step + 1 == plan.steps:
+                record.save()
+            if should_stop(losses):
+                losses.reason = "stopped by the callback"
+                return
 
 
-def _optimisers(parameters: list[nn.Parameter], rate: float) -> list[torch.optim.Optimizer]:
-    """Orthogonalised steps for wide matrices; Adam for options, biases and narrow layers."""
-    wide = [p for p in parameters if p.ndim > 1 and min(p.flatten(1).shape) > 16]
-    rest = [p for p in parameters if all(p is not matrix for matrix in wide)]
-    adam = [torch.optim.Adam(rest, rate, betas=(0.9, 0.99), foreach=True)] if rest else []
-    return [*adam, *([Orthogonalised(wide, rate)] if wide else [])]
+def _watcher(
+    plan: _Plan, show: Callable[..., None], callback: Callable[[int, float], object] | None
+) -> Callable[[Losses], bool]:
+    """Only a true truth value stops a run: a callback may happen to return a count of bytes."""
+    show(0, plan.steps)
+
+    def watch(losses: Losses) -> bool:
+        looks = [f", validation {loss:.4g}" for loss in losses.validation.values()]
+        show(len(losses), plan.steps, f": loss {fmean(losses[-_SHOWN:]):.4g}{''.join(looks[-1:])}")
+        answer = None if callback is None else callback(len(losses) - 1, losses[-1])
+        kind = str(getattr(answer, "dtype", type(answer).__name__))
+        return kind.endswith("bool") and bool(answer)
+
+    return watch
 
 
-def _begin(
-    network: nn.Module,
-    optimisers: list[torch.optim.Optimizer],
-    plan: dict[str, Any],
-    checkpoint: str | PathLike[str] | None,
-    resume: bool,
-) -> list[float]:
-    """Restore an earlier run if asked to, and return its losses."""
-    if not resume:
-        if checkpoint is not None and Path(checkpoint).exists():
-            raise InputError(f"{checkpoint} exists. Resume from it, or choose another file.")
-        if checkpoint is not None and not Path(checkpoint).parent.is_dir():
-            raise InputError(f"The folder of {checkpoint} does not exist. Create it first.")
-        return []
-    if checkpoint is None:
-        raise InputError("There is nothing to resume from. Give the checkpoint's path.")
-    saved = load_checkpoint(network, checkpoint)
-    if saved is None:
-        raise InputError(f"{checkpoint} holds weights alone. Load it, and start a new run.")
-    saved.setdefault("batch", 1)
-    for name, value in plan.items():
-        if saved[name] != value:
-            raise InputError(
-                f"{checkpoint} was begun with {name}={saved[name]}, not {value}. "
-                "Resume with the same, or load its weights and start a new run."
-            )
-    for optimiser, state in zip(optimisers, saved["optimisers"], strict=True):
-        optimiser.load_state_dict(state)
-    return saved["losses"]
+def _ending(losses: Losses) -> str:
+    kept = (
+        "" if losses.best is None else f" The weights after {losses.best} did best, and are kept."
+    )
+    return f"Training ended after {len(losses)} steps: {losses.reason}.{kept}"
+
+
+@contextmanager
+def _learnable(network: nn.Module) -> Iterator[tuple[list[nn.Parameter], float]]:
+    """Yield the parameters to learn, and their share of the rate. `Auto` keeps its own frozen."""
+    parameters = [p for p in network.parameters() if p.requires_grad]
+    frozen = [p for part in network.modules() if isinstance(part, Auto) for p in part.parameters()]
+    if not (parameters or frozen):
+        raise InputError(
+            f"This {type(network).__name__} has nothing to learn. Name the options to learn, as in "
+            'Unrolled(method, ["strength"]), or make one a Parameter.'
+        )
+    thawed = [] if parameters else frozen
+    for parameter in thawed:
+        parameter.requires_grad_()
+    try:
+        yield parameters or thawed, _FINE_TUNING if thawed else 1.0
+    finally:
+        for parameter in thawed:
+            parameter.requires_grad_(False).grad = None

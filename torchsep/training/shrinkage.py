@@ -30,9 +30,8 @@ class LearnedShrinkage(nn.Module):
     def __init__(self, steps: Sequence[int], width: int = 20) -> None:
         super().__init__()
         names = [str(check_count("step", step, minimum=0)) for step in steps]
-        self.perceptrons = nn.ModuleDict(
-            {n: _Perceptron(check_count("width", width)) for n in names}
-        )
+        self.steps, self.width = sorted(set(map(int, names))), check_count("width", width)
+        self.perceptrons = nn.ModuleDict({name: _Perceptron(width) for name in names})
 
     def forward(self, x: Tensor, threshold: Tensor, step: int, frame: Frame) -> Tensor:
         """Shrink `(batch, sources, size)`: the primaries, then one or more sets of multiples."""

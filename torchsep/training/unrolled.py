@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from copy import copy
+from typing import Any
 
 from torch import Tensor, nn
 
@@ -63,9 +64,18 @@ class Unrolled(Method):
     def estimate(self, problem: Problem) -> Estimate:
         return self._present().estimate(problem)
 
+    def _options(self) -> dict[str, Any]:
+        schedules = {n: s for n, s in self.method.named_children() if isinstance(s, Schedule)}
+        learn = {name: SHARING[s.per_iteration + 2 * s.per_scale] for name, s in schedules.items()}
+        scales = max((s.change.shape[1] for s in schedules.values()), default=1)
+        method = copy(self.method)
+        method.ndim, method.match = self.ndim, self.match and self.method.match
+        return {"method": method, "learn": learn, "scales": scales}
+
     def _present(self) -> Method:
         """Return the method with each shared option as a tensor, for any code to compute with."""
         method = copy(self.method)
+        method.match = self.match and self.method.match  # tiles turn ours off
         for name, child in self.method.named_children():
             if isinstance(child, Schedule) and not (child.per_iteration or child.per_scale):
                 vars(method)[name] = child(None, None)

@@ -31,8 +31,8 @@ class Auto(Method):
     Args:
         strength: Under 1 protects primaries and leaves more multiples; over 1 removes more of
             both. Doubtful places change first. Useful values run from about 0.3 to 3.
-        weights: The `weights.pt` of `experiment=train_auto`, of this version or an earlier one, in
-            place of the shipped file.
+        weights: A checkpoint of an `Auto`, or the `weights.pt` of `experiment=train_auto`, of this
+            version or an earlier one, in place of the shipped file.
     """
 
     def __init__(
@@ -48,7 +48,9 @@ class Auto(Method):
         device = torch.get_default_device()
         with torch.inference_mode(False), torch.device("cpu" if device.type == "meta" else device):
             self.network: Refiner | Cascade = _blank(Refiner)
-            load_checkpoint(self, SHIPPED_WEIGHTS if weights is None else str(weights))
+            load_checkpoint(
+                self, SHIPPED_WEIGHTS if weights is None else str(weights), strict=False
+            )
 
     def _adopt(self, weights: Weights) -> Weights:
         """Take on the network that saved `weights` are for, and return them under our names."""

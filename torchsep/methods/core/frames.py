@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from torchsep import operators
+from torchsep.descriptions import describe, differences
 from torchsep.errors import InputError, check_choice
 from torchsep.operators import Band, Frame, Padded
 from torchsep.operators.padding import fast_length
@@ -30,6 +31,15 @@ FRAMES: dict[str, Callable[[tuple[int, ...]], Frame]] = {
 def check_frame(frame: FrameOption) -> FrameOption:
     """Return the option if it can give a frame."""
     return frame if callable(frame) else check_choice("frame", str(frame), FRAMES)
+
+
+def frame_name(option: Any) -> Any:
+    """Return the name of an option that makes the same frames as a named one, or the option."""
+    if not isinstance(option, type | partial):
+        return option
+    recipe = describe(option)
+    alike = (name for name, x in FRAMES.items() if not any(differences(describe(x), recipe)))
+    return next(alike, option) if "class" in recipe else option
 
 
 def build_frame(option: FrameOption, data: Tensor) -> Frame:

@@ -7,13 +7,17 @@ import torch
 from torch import Tensor, nn
 
 from torchsep.arrays import Array, like
+from torchsep.descriptions import Learned, attributes
 from torchsep.errors import check_flag, check_ndim
+from torchsep.methods.core.frames import frame_name
 from torchsep.methods.core.problem import Arrays, Problem, as_problem, as_tensors, moved
 from torchsep.methods.core.result import Estimate, Separation
+from torchsep.methods.core.schedule import Schedule
 from torchsep.methods.fitting.delays import wavelet_delay
 from torchsep.methods.fitting.matching import TAPS, global_match
 from torchsep.operators.autocast import full_precision
 from torchsep.operators.vectors import trailing
+from torchsep.proximal import soft_threshold
 from torchsep.solvers.history import Measures
 
 
@@ -47,6 +51,17 @@ class Method(nn.Module):
             matched, _ = global_match(problem.data, problem.predictions, problem.live)
             problem = replace(problem, predictions=matched)
         return replace(problem, predictions=problem.predictions * problem.live[:, None])
+
+    def _options(self) -> dict[str, Any]:
+        """Return what builds this method again, for a checkpoint."""
+        options = attributes(self) | {"ndim": self.ndim, "match": self.match}
+        options.pop("callback", None)
+        if hasattr(self, "shrink"):
+            options["shrink"] = None if self.shrink is soft_threshold else self.shrink
+        return {
+            name: Learned(float(value.start)) if isinstance(value, Schedule) else frame_name(value)
+            for name, value in options.items()
+        }
 
     @full_precision
     def forward(self, data: Array, prediction: Arrays, *, ndim: int | None = None) -> Separation:

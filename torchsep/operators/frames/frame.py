@@ -2,14 +2,16 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import wraps
 from itertools import groupby
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from torchsep.descriptions import arguments
 from torchsep.errors import InputError
 from torchsep.operators.base import LinearOperator
 from torchsep.operators.vectors import joined
@@ -56,11 +58,27 @@ class _Views(list):
         super().__setitem__(index, value)
 
 
+def _remembering(build: Callable[..., None]) -> Callable[..., None]:
+    """Have a constructor keep its arguments, unless that of a subclass has already."""
+
+    @wraps(build)
+    def remember(self: "Frame", *args: Any, **options: Any) -> None:
+        vars(self).setdefault("_call", (args, options))
+        build(self, *args, **options)
+
+    return remember
+
+
 class Frame(LinearOperator):
     """A map from real `(..., *shape)` to `(..., size)` whose adjoint is its inverse on the left.
 
     A subclass gives `forward`, `adjoint`, and its `bands` in storage order, coarsest scale first.
     """
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "__init__" in vars(cls):
+            cls.__init__ = _remembering(cls.__init__)  # type: ignore[method-assign]
 
     def __init__(self, shape: Sequence[int], bands: Sequence[Band], *, complex: bool = False):
         super().__init__(shape, (sum(band.size for band in bands),), complex_output=complex)
@@ -146,6 +164,11 @@ class Frame(LinearOperator):
     def atom_norms(self, like: Tensor | None = None) -> Tensor:
         """Return each coefficient's `Band.atom_norm`: `(size,)`."""
         return self.spread(self.table("band_norms", self.reference() if like is None else like))
+
+    def _options(self) -> dict[str, Any]:
+        """Return the arguments that built this frame, for a checkpoint."""
+        args, options = vars(self).get("_call", ((), {}))
+        return arguments(type(self), *args, **options)
 
     def _check_flat(self, coefficients: Tensor) -> None:
         if coefficients.shape[-1:] != (self.size,):

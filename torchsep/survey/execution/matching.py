@@ -35,7 +35,7 @@ def shared_filters(gather: Gather, method: Any, tile_shape: tuple[int, ...]) -> 
     traces = np.add.outer(np.sort(drawn), np.arange(width))
     data, predictions = gather.part(np.unravel_index(traces, gather.shape[:-1])).read()
 
-    fit = method if isinstance(method, Global) else Global()
+    fit = method if isinstance(getattr(method, "method", method), Global) else Global()
     result = fit(data, predictions, ndim=3)
     pairs, margin = (
         zip(result.filters.tolist(), result.delays.tolist(), strict=True),

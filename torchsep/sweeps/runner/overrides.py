@@ -14,7 +14,14 @@ from torchsep.sweeps import shipped
 from torchsep.sweeps.runner import targets
 from torchsep.sweeps.runner.config import settings_class
 
-_PATH_KEYS = ("data.path", "data.data", "data.prediction", "data.primaries", "method.weights")
+_PATH_KEYS = (
+    "data.path",
+    "data.data",
+    "data.prediction",
+    "data.primaries",
+    "method.weights",
+    "method.path",
+)
 
 
 def split(words: Sequence[str]) -> tuple[list[str], list[str]]:

@@ -14,7 +14,7 @@ from torchsep.operators.seismic.resampling import lanczos, resample
 from torchsep.sweeps.scoring import Case
 from torchsep.synthetic import KINDS, Example, crossing_events, random_example, salt_line
 from torchsep.synthetic.randomness import SeededRandom
-from torchsep.training.curriculum.lines import predicted_line
+from torchsep.training.curriculum.lines import PREDICTIONS, predicted_line
 
 FIRST_SEED = 900_000  # beyond the seeds of any training run
 LEFT_OUT = ("salt", "unseen")  # the groups whose kind of earth no training has met
@@ -54,31 +54,52 @@ def over_salt(seed: int, stations: int, count: int) -> Iterator[Case]:
 
 
 def towed(seed: int, lines: int, count: int) -> Iterator[Case]:
-    """Yield shots of streamer lines over salt, with real, exact and spoiled predictions.
+    """Yield shots of streamer lines over salt, with real, exact and spoiled predictions."""
+    errors = _errors(seed)
+    for number in range(lines):
+        for shot, made in _shots(FIRST_SEED + seed * 1000 + number, count):
+            multiples, (channels, samples) = shot.prediction, shot.data.shape
+            drift = torch.linspace(0, _DRIFT, channels)[:, None]
+            for group, prediction in {
+                "one_pass": made["one pass"],
+                "iterated": made["iterated"],
+                "exact": multiples,
+                "drifting": resample(multiples, torch.arange(samples) - drift),
+                "unseen": next(errors)(multiples),
+            }.items():
+                yield shot._replace(name=group, prediction=prediction)
+
+
+def surveys(seed: int, lines: int, count: int) -> Iterator[list[Case]]:
+    """Yield, for further lines over salt, the same shots with each kind of prediction in turn."""
+    for number in range(lines):
+        shots = list(_shots(FIRST_SEED + seed * 1000 + 500 + number, count))
+        for name in PREDICTIONS:
+            yield [shot._replace(name=name, prediction=made[name]) for shot, made in shots]
+        for kind in range(3):  # an error that all shots of a survey share
+            errors = (next(islice(_errors(seed + number), kind, None)) for _ in shots)
+            yield [
+                shot._replace(name=error.__name__, prediction=error(shot.prediction))
+                for (shot, _), error in zip(shots, errors, strict=True)
+            ]
+
+
+def _shots(seed: int, count: int) -> Iterator[tuple[Case, dict[str, Tensor]]]:
+    """Yield shots with an exact prediction, and what our SRME predicts of each.
 
     They have a gain of the root of time, as in `demultiple`. They are judged under a gain of time,
     from each trace's first multiple on.
     """
-    errors = _errors(seed)
-    for number in range(lines):
-        line = predicted_line(FIRST_SEED + seed * 1000 + number, "salt")
-        shots, channels, samples = line["primaries"].shape
-        times = torch.arange(samples)
-        gain = (times + 25).sqrt()
-        for shot in torch.linspace(shots - 20, shots - 3, count).long():
-            own = {name: field[shot] * gain for name, field in line.items() if field.ndim}
-            primaries, multiples = own["primaries"], own["multiples"]
-            size = (multiples / gain).abs()
-            weights = (size > 0.1 * size.amax(-1, keepdim=True)).cummax(-1).values * times / gain
-            drift = torch.linspace(0, _DRIFT, channels)[:, None]
-            for group, prediction in {
-                "one_pass": own["one pass"],
-                "iterated": own["iterated"],
-                "exact": multiples,
-                "drifting": resample(multiples, times - drift),
-                "unseen": next(errors)(multiples),
-            }.items():
-                yield Case(group, primaries + multiples, prediction, primaries, weights)
+    line = predicted_line(seed, "salt")
+    shots, _, samples = line["primaries"].shape
+    times = torch.arange(samples)
+    gain = (times + 25).sqrt()
+    for shot in torch.linspace(shots - 20, shots - 3, count).long():
+        own = {name: field[shot] * gain for name, field in line.items() if field.ndim}
+        primaries, multiples = own["primaries"], own["multiples"]
+        size = (multiples / gain).abs()
+        weights = (size > 0.1 * size.amax(-1, keepdim=True)).cummax(-1).values * times / gain
+        yield Case("exact", primaries + multiples, multiples, primaries, weights), own
 
 
 def _examples(seed: int, kinds: Sequence[str], shape: Sequence[int]) -> list[Example]:

@@ -8,15 +8,12 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from torch.utils.data import Dataset
-
 from torchsep import plot
 from torchsep.errors import InputError, check_count
 from torchsep.methods import Method
 from torchsep.sweeps import Report, Row
 from torchsep.sweeps.scoring import Case, cases_of, measure
-from torchsep.training import Sample, SyntheticGathers, save_checkpoint
-from torchsep.training.loop import Plan, descend
+from torchsep.training import Sample, SyntheticGathers, save_checkpoint, train
 
 _LENGTH = 100_000  # gathers in the training set
 _WINDOW = 100  # steps in the running mean of the loss
@@ -68,24 +65,17 @@ def modelled(settings: Training, seed: int) -> SyntheticGathers:
 
 
 def fit(
-    network: Method,
-    gathers: Dataset[Sample] | Sequence[Sample],
-    plan: Plan,
-    resume: Path | None,
-    folder: Path,
+    network: Method, gathers: Any, settings: Training, folder: Path, **options: Any
 ) -> list[float]:
-    """Train, and write `checkpoint.pt`, which resumes, and `weights.pt`. Return the losses."""
-    checkpoint, recent = folder / "checkpoint.pt", []
-    if resume is not None:
-        _bring(resume, checkpoint)
+    """Train, and write `checkpoint.pt`, which resumes, and `weights.pt`. Return the losses.
 
-    def progress(step: int, loss: float) -> None:
-        recent.append(loss)
-        if (step + 1) % _WINDOW == 0:
-            print(f"step {step + 1}: loss {fmean(recent[-_WINDOW:]):.2f} dB", flush=True)
-
-    going_on = resume is not None
-    losses = descend(network, gathers, plan, checkpoint, resume=going_on, callback=progress)
+    `options` are further arguments of `train`.
+    """
+    checkpoint = folder / "checkpoint.pt"
+    if settings.resume is not None:
+        _bring(settings.resume, checkpoint)
+    options |= {"rate": settings.rate, "resume": settings.resume is not None}
+    losses = train(network, gathers, settings.steps, checkpoint=checkpoint, **options)
     save_checkpoint(network, folder / "weights.pt")
     return losses
 

@@ -14,7 +14,7 @@ from torchsep.training.curriculum.lines import gather_of, predicted_line
 from torchsep.training.curriculum.sketches import sketch
 from torchsep.training.curriculum.troubles import troubled
 from torchsep.training.dataset import SEEDS, Sample, check_shapes
-from torchsep.training.loop import balance
+from torchsep.training.losses import balance
 from torchsep.training.variations import unit, view
 
 _SOURCES = ("earth", "line", "sketch", "loose")

@@ -3,6 +3,7 @@
 Gathers need not have one shape, and the result does not depend on the number of cores.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -10,6 +11,8 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
+
+from torchsep.errors import InputError
 
 _LONGEST = 4.0  # the norm to which a gather's gradient is clipped
 
@@ -24,15 +27,23 @@ class Lesson(NamedTuple):
 
 def learn(loss: Tensor, parameters: Sequence[Tensor]) -> Lesson:
     """Differentiate a loss, and leave the parameters untouched for other threads."""
+    if not loss.requires_grad:
+        raise InputError(
+            "The loss does not depend on the network's parameters. Check that the method uses "
+            "them, and that neither it nor the loss detaches its result."
+        )
     gradients = torch.autograd.grad(loss, parameters, allow_unused=True)
     norms = [gradient.norm() for gradient in gradients if gradient is not None]
     return Lesson(loss.item(), gradients, torch.stack(norms).norm())
 
 
-def set_gradients(parameters: Sequence[nn.Parameter], lessons: Sequence[Lesson]) -> bool:
+def set_gradients(
+    parameters: Sequence[nn.Parameter], lessons: Sequence[Lesson], *, clip: bool
+) -> bool:
     """Give the parameters the mean gradient of the finite lessons. Return whether there is one."""
     finite = [lesson for lesson in lessons if lesson.norm.isfinite()]
-    shares = [(_LONGEST / (each.norm + 1e-6)).clamp_max(1) / len(finite) for each in finite]
+    longest = _LONGEST if clip else math.inf
+    shares = [(longest / (each.norm + 1e-6)).clamp_max(1) / len(finite) for each in finite]
     for parameter, *gradients in zip(parameters, *(each.gradients for each in finite), strict=True):
         terms = [share * g for share, g in zip(shares, gradients, strict=True) if g is not None]
         parameter.grad = sum(terms[1:], terms[0]) if terms else None

@@ -1,0 +1,3 @@
+# A trained network. Any other key replaces an option of its method.
+_target_: torchsep.training.load_network
+path: ???

@@ -1,0 +1,76 @@
+"""One step of training, and one look at held-out data."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from statistics import fmean
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from torchsep.errors import InputError
+from torchsep.methods import Auto
+from torchsep.methods.auto.network import Refiner
+from torchsep.training.dataset import Sample, predictions_of
+from torchsep.training.losses import Loss, evaluate
+from torchsep.training.machinery.feeds import Feed, Fetch
+from torchsep.training.machinery.gradients import Lesson, learn, set_gradients, side_by_side
+from torchsep.training.machinery.optimiser import Choice, optimisers_for
+
+
+class Trainer:
+    """A network with its loss and optimisers. Only our own get a schedule and clipped gradients."""
+
+    def __init__(
+        self,
+        network: nn.Module,
+        parameters: list[nn.Parameter],
+        loss: Loss,
+        rate: float,
+        optimiser: Choice,
+    ) -> None:
+        if not callable(loss):
+            raise InputError(f"loss is {loss!r}. Give a function, such as training.snr_loss.")
+        self.network, self.parameters, self.loss, self.rate = network, parameters, loss, rate
+        self.optimisers, self._is_ours = optimisers_for(parameters, rate, optimiser), not optimiser
+
+    def cores_for(self, batch: int) -> AbstractContextManager[Any]:
+        """Yield a `map` over a step's items. Only `auto` is known to be safe in threads."""
+        is_safe = isinstance(self.network, Auto | Refiner) and self.parameters[0].is_cpu
+        return side_by_side(batch if is_safe else 1)
+
+    def lesson(self, fetch: Fetch) -> Lesson:
+        """Return the loss and the gradient for one item."""
+        with torch.enable_grad():
+            return learn(self._loss_of(fetch()), self.parameters)
+
+    def step(self, lessons: Sequence[Lesson], share: float) -> bool:
+        """Move the parameters, at this share of the rate. Return false if no gradient is finite."""
+        if not set_gradients(self.parameters, lessons, clip=self._is_ours):
+            return False
+        for optimiser in self.optimisers:
+            if self._is_ours:
+                optimiser.param_groups[0]["lr"] = self.rate * share
+            optimiser.step()
+        return True
+
+    @torch.no_grad()
+    def examine(self, feed: Feed) -> float:
+        """Return the mean loss over the gathers, with the network in its mode for evaluation."""
+        modes = {module: module.training for module in self.network.modules()}
+        self.network.eval()
+        try:
+            found = [(self._loss_of(each).item(), self._count(each)) for each in feed.once()]
+        finally:
+            for module, mode in modes.items():
+                module.training = mode
+        return fmean(*zip(*found, strict=True))
+
+    def _loss_of(self, item: Sample) -> Tensor:
+        sample = Sample(*(x.to(self.parameters[0].device) for x in item))
+        result = self.network(sample.data, predictions_of(sample))
+        estimate, ndim = getattr(result, "primaries", result), getattr(self.network, "ndim", 2)
+        return evaluate(self.loss, estimate, sample.primaries, sample.data, ndim)
+
+    def _count(self, item: Sample) -> int:
+        return item.data.shape[: -getattr(self.network, "ndim", 2)].numel()
