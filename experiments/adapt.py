@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from statistics import fmean
 
+from matplotlib.figure import Figure
+
 from torchsep import plot
 from torchsep.methods import Auto
 from torchsep.sweeps import Report, Row
@@ -31,7 +33,7 @@ def run(settings: Settings, seed: int) -> Report:
         small = random_example(FIRST_SEED + seed, "salt-shot", shape=(4, 16, 128))
         found = [list(cases_of(small))]
     rows: list[Row] = []
-    figures = {}
+    figures: dict[str, Figure] = {}
     for shots in found:
         pairs = [(shot.data, shot.prediction) for shot in shots]
         methods = Auto(), adapt(pairs, settings.steps, seed=seed, progress=False)

@@ -62,6 +62,7 @@ def run(settings: Settings, method: MakeMethod, seed: int, folder: Path) -> Repo
             sums.append(_products(gather.read()[0], result.primaries))
             if writer:
                 writer.write(gather.positions[0], result.primaries)
+                writer.pass_through(gather.positions[0])
             if gather is chosen[count // 2]:
                 figure = draw_result(result)
     summary = {"file": data.name, "gathers": count, "of": total, **_scores(*np.sum(sums, 0))}

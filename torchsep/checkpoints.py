@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import shutil
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -48,6 +49,8 @@ def write_checkpoint(
     draft = path.with_name(f"{path.name}.{os.getpid()}.partial")
     try:
         with draft.open("wb") as file:
+            with suppress(OSError):
+                shutil.copymode(path, draft)
             torch.save(contents, file)
             file.flush()
             os.fsync(file.fileno())

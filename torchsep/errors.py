@@ -10,6 +10,11 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy."""
 
 
+def shown(value: object) -> str:
+    """Name a wrong value. Text is called so, since "11" looks like a number."""
+    return f"the text {value!r}" if isinstance(value, str) else repr(value)
+
+
 def unknown(kind: str, name: object, known: Collection[str]) -> InputError:
     """Return the error for a name that is not among `known`, suggesting the nearest one."""
     nearest = get_close_matches(str(name).lower(), list(known), n=1, cutoff=0.5)
@@ -27,21 +32,21 @@ def check_choice(kind: str, name: str, known: Collection[str]) -> str:
 def check_count(name: str, value: int, minimum: int = 1) -> int:
     """Return `value` if it is a whole number of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or value < minimum:
-        raise InputError(f"{name} is {value!r}. Give a whole number of at least {minimum}.")
+        raise InputError(f"{name} is {shown(value)}. Give a whole number of at least {minimum}.")
     return int(value)
 
 
 def check_flag(name: str, value: bool) -> bool:
     """Return `value` if it is true or false; the text "false" would otherwise count as true."""
     if value not in (True, False):
-        raise InputError(f"{name} is {value!r}. Give true or false.")
+        raise InputError(f"{name} is {shown(value)}. Give true or false.")
     return bool(value)
 
 
 def check_positive(name: str, value: float) -> float:
     """Return `value` if it is a finite number above zero."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} is {value!r}. Give a finite number above zero.")
+        raise InputError(f"{name} is {shown(value)}. Give a finite number above zero.")
     return float(value)
 
 

@@ -35,7 +35,7 @@ def write_segy(path, traces, headers=None, *, code=5, endian="big", interval=400
     spec.tracecount, spec.samples = len(traces), np.arange(traces.shape[1])
     columns = {"ns": traces.shape[1], "dt": interval, **(headers or {})}
     with segyio.create(str(path), spec) as file:
-        file.bin.update(hdt=interval)
+        file.bin.update(hdt=interval, rev=1)
         for index, trace in enumerate(traces):
             file.header[index] = {
                 getattr(su, key): int(np.broadcast_to(values, len(traces))[index])

@@ -167,8 +167,10 @@ def test_non_finite_samples_are_located(tmp_path, value, word):
 
 def test_start_times_honour_the_scalar(tmp_path):
     headers = {"delrt": np.array([40, 405, -4]), "sctrh": np.array([0, -10, 10])}
-    file = open_traces(write_segy(tmp_path / "a.sgy", TRACES[:3], headers))
-    np.testing.assert_allclose(file.start_times([0, 1, 2]), [0.04, 0.0405, -0.04])
+    path = write_segy(tmp_path / "a.sgy", TRACES[:3], headers)
+    np.testing.assert_allclose(open_traces(path).start_times([0, 1, 2]), [0.04, 0.0405, -0.04])
+    revision_0 = open_traces(patch(path, 3501, bytes(2)))  # which leaves those bytes unassigned
+    np.testing.assert_allclose(revision_0.start_times([0, 1, 2]), [0.04, 0.405, -0.004])
 
 
 def test_fields_by_name_or_byte():

@@ -139,7 +139,7 @@ def test_a_gather_past_the_limit_is_refused(data, monkeypatch):
     with pytest.raises(InputError, match="limit of 200"):
         separate_gather(volume, subtract)
     with pytest.raises(InputError, match=r"limit of 200.*--gather-by"):
-        plan_survey(data, data, gather_by="ep")
+        plan_survey(data, data, gather_by="iline")
 
 
 def test_a_pickled_gather_separates_by_itself(data):

@@ -72,6 +72,9 @@ def _with_options(name: str, options: dict[str, Any]) -> str:
 
 
 def _build(options: dict[str, Any], ndim: int | None) -> tuple[str, int, "methods.Method"]:
+    for key in ("method", "_target_"):
+        if key in options and options[key] in (None, ""):
+            raise InputError(f"{key} is empty. Name a method there, or leave the line out.")
     name, target = options.pop("method", None), options.pop("_target_", None)
     if name is not None and target is not None:
         raise InputError("Both method and _target_ name the method. Keep one of them.")
@@ -82,6 +85,11 @@ def _build(options: dict[str, Any], ndim: int | None) -> tuple[str, int, "method
         kind = _find_class(target)
         if not issubclass(kind, methods.Method):
             raise InputError(f"{target} is not a method. Name a class of torchsep.methods.")
+        if kind.estimate is methods.Method.estimate:
+            raise InputError(
+                f"{target} is only the base of the methods. Name one of those, such as "
+                "torchsep.methods.Windowed."
+            )
         name = next((key for key, known in methods.METHODS.items() if known is kind), None)
     if target is not None and name is None:
         name, method = target, _construct(kind, _arguments(options))
@@ -93,7 +101,7 @@ def _build(options: dict[str, Any], ndim: int | None) -> tuple[str, int, "method
 
 def _read_config(path: Path) -> DictConfig:
     try:
-        tree = OmegaConf.create(_decode(path.read_bytes()))
+        tree = OmegaConf.create(_as_meant(_decode(path.read_bytes())))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except yaml.MarkedYAMLError as error:
@@ -126,6 +134,17 @@ def _decode(raw: bytes) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
+def _as_meant(text: str) -> str:
+    """Rewrite what YAML 1.1 would read in base 8 or 60: 064 is 64, and 16:32 is a pair."""
+    plain = [t for t in yaml.scan(text) if isinstance(t, yaml.ScalarToken) and t.plain]
+    for token in reversed(plain):
+        if re.fullmatch(r"[-+]?[0-9][0-9_.]*(:[0-9][0-9_.]*)*", token.value):
+            numbers = [re.sub(r"^([-+]?)[0_]+(?=[0-9])", r"\1", x) for x in token.value.split(":")]
+            meant = f"[{','.join(numbers)}]" if numbers[1:] else numbers[0]
+            text = text[: token.start_mark.index] + meant + text[token.end_mark.index :]
+    return text
+
+
 def _apply(tree: DictConfig, setting: str) -> None:
     key, equals, value = (part.strip() for part in setting.partition("="))
     if not (key and equals and value):
@@ -135,7 +154,7 @@ def _apply(tree: DictConfig, setting: str) -> None:
     if re.fullmatch(r"\(?[-+\d.eE ]+(,[-+\d.eE ]+)+\)?", value):  # 16,64 or (16, 64)
         value = f"[{value.strip('()')}]"
     try:
-        tree.merge_with_dotlist([f"{key.replace('-', '_')}={value}"])
+        tree.merge_with_dotlist([f"{key.replace('-', '_')}={_as_meant(value)}"])
     except (yaml.YAMLError, OmegaConfBaseException, ValueError, IndexError) as error:
         raise InputError(
             f"Cannot read --set {setting}. Give a number, a word, true or false, or a list "

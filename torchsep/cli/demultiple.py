@@ -10,10 +10,12 @@ from typer import Argument
 
 from torchsep.cli.options import GatherBy, Machine, MethodChoice, Model, Outputs, Velocity
 from torchsep.cli.picture import picture_format
+from torchsep.cli.pipes import Pipes
 from torchsep.cli.report import (
     describe_data,
     describe_route,
     describe_workers,
+    list_outputs,
     say,
     summarise,
     watching,
@@ -41,6 +43,13 @@ def demultiple(
     machine: Machine,
 ) -> None:
     """Remove the multiples from a recorded line, with nothing to tune."""
+    with outputs.piped([data]) as (files, inputs, pipes):
+        _demultiple(inputs[0], files, choice, route, machine, pipes)
+
+
+def _demultiple(
+    data: Path, outputs: Outputs, choice: MethodChoice, route: Route, machine: Machine, pipes: Pipes
+) -> None:
     from torchsep import io
 
     started, recorded = time.monotonic(), io.open_traces(data)
@@ -91,8 +100,7 @@ def demultiple(
         )
         summary = demultiple_survey(plan, method.eval(), request, report)
     summarise(summary)
-    for label, path in paths.items():
-        say(label, path)
+    list_outputs(paths, pipes)
     say("Time", f"{time.monotonic() - started:.1f} s")
     if fits and fits[0].doubt:
         print(f"Warning: {data} was left as it is: {fits[0].doubt}.", file=sys.stderr)

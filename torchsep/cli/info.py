@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument
 
 from torchsep.cli.options import GatherBy
-from torchsep.cli.report import describe, say
+from torchsep.cli.pipes import piped
+from torchsep.cli.report import describe, describe_wild, say
 
 
 def info(
@@ -14,28 +15,38 @@ def info(
     gather_by: GatherBy = None,
 ) -> None:
     """Show a file's format, sampling, gathers and headers."""
+    with piped([file]) as pipes:
+        _show(pipes.source(file), gather_by)
+
+
+def _show(file: Path, gather_by: str | None) -> None:
     import numpy as np
 
     from torchsep.io import open_traces
-    from torchsep.survey.planning.grouping import group_traces, scan_headers
+    from torchsep.survey.execution.summary import name_traces
+    from torchsep.survey.planning import repairs
+    from torchsep.survey.planning.grouping import group_traces
+    from torchsep.survey.planning.headers import scan_headers
 
     traces = open_traces(file)
-    columns = scan_headers(traces, gather_by)
+    headers = scan_headers(traces, gather_by)
     describe("File", traces)
+    for note in filter(None, (headers.interval_change, *headers.flagged())):
+        say("", f"note: {note}")
     if traces.interval:
-        start = traces.start_times([0])[0]
-        say("Time", f"{start:g} to {start + (traces.samples - 1) * traces.interval:g} s")
-    say("Gathers", group_traces(traces, columns, gather_by))
+        starts, length = headers.starts[headers.live], (traces.samples - 1) * traces.interval
+        varied = f"; traces start at up to {starts.max():g} s" * bool(np.ptp(starts))
+        say("Time", f"{starts.min():g} to {starts.max() + length:g} s{varied}")
+    say("Gathers", gathers := group_traces(headers, gather_by))
 
-    filled = {key: np.unique(values) for key, values in columns.items() if values.any()}
+    filled = {key: np.unique(x) for key, x in headers.at(headers.live).items() if x.any()}
     for row, (key, values) in enumerate(filled.items()):
-        span = (
-            f"{values[0]} to {values[-1]}, {len(values)} values" if values[1:].size else values[0]
-        )
-        say("" if row else "Headers", f"{key:<7} {span}")
+        span = f" to {values[-1]:.12g}, {len(values)} values" * (len(values) > 1)
+        say("" if row else "Headers", f"{key:<7} {values[0]:.12g}{span}")
 
-    peak, dead = 0.0, 0
-    for positions in traces.chunks():
-        peaks = np.abs(traces.read(positions)).max(axis=-1)
-        peak, dead = max(peak, float(peaks.max())), dead + int((peaks == 0).sum())
-    say("Amplitude", f"largest magnitude {peak:g}; {dead} dead trace{'s' * (dead != 1)}")
+    sizes = np.hstack([repairs.sizes(traces.read_live(at)) for at in traces.chunks()])
+    dead = int((sizes[0, headers.seismic] == 0).sum())
+    say("Amplitude", f"largest magnitude {sizes[0].max():g}; {dead} dead trace{'s' * (dead != 1)}")
+    wild = [at[np.isfinite(repairs.limits(sizes[:, at]))] for at in gathers.positions]
+    named = zip(gathers.labels, gathers.positions, strict=True)
+    describe_wild(name_traces(named, np.concatenate(wild).tolist()))

@@ -1,13 +1,15 @@
 """The options that commands share, and what can be refused of them before any work."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from torchsep.cli.picture import picture_format
+from torchsep.cli.pipes import Pipes, piped
 from torchsep.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,7 +22,7 @@ GatherBy = Annotated[
     Option(
         metavar="KEY",
         help="The trace header that names a gather: fldr, cdp, offset, any SU or segyio name, or "
-        "a byte position. By default, the key that the file is sorted on.",
+        "a byte and a width such as 201:4. By default, the key that the file is sorted on.",
     ),
 ]
 Model = Annotated[
@@ -39,7 +41,13 @@ class Outputs:
     """The files that a job writes, and what becomes of those that are there."""
 
     output: Annotated[
-        Path, Option("--output", "-o", metavar="FILE", help="The primaries, in the data's format.")
+        Path,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The primaries, in the data's format; - pipes SU.",
+        ),
     ]
     multiples: Annotated[
         Path | None, Option(metavar="FILE", help="Also write the estimated multiples.")
@@ -49,6 +57,13 @@ class Outputs:
     ] = None
     resume: Annotated[bool, Option("--resume", help="Continue a run that was stopped.")] = False
     overwrite: Annotated[bool, Option("--overwrite", help="Replace existing outputs.")] = False
+
+    @contextmanager
+    def piped(self, inputs: Sequence[Path]) -> Iterator[tuple["Outputs", list[Path], Pipes]]:
+        """Yield these outputs and the inputs, with a file in the place of any `-`."""
+        with piped(inputs, [self.output, self.multiples], resume=self.resume) as pipes:
+            files = {name: pipes.target(getattr(self, name)) for name in ("output", "multiples")}
+            yield replace(self, **files), list(map(pipes.source, inputs)), pipes
 
     def checked(self, data: "TraceFile", others: Sequence[Path | None]) -> dict[str, Path]:
         """Return each output under its label, if none would harm `data` or the other inputs."""

@@ -7,7 +7,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from torchsep.cli.options import GatherBy, Model, Velocity
-from torchsep.cli.report import describe, describe_route, progress, say
+from torchsep.cli.pipes import piped
+from torchsep.cli.report import describe, describe_route, describe_wild, say
+from torchsep.progress import progress
 
 
 def predict(
@@ -40,27 +42,32 @@ def predict(
     from torchsep import io
     from torchsep.io.output import check_suffix
 
-    started = time.monotonic()
-    recorded = io.open_traces(data)
-    with io.staged([output], inputs=[data], overwrite=overwrite) as drafts:
-        check_suffix(output, recorded)
-        describe("Data", recorded)
+    with piped([data], [output]) as pipes:
+        source, target = pipes.source(data), pipes.target(output)
+        started = time.monotonic()
+        recorded = io.open_traces(source)
+        with io.staged([target], inputs=[source], overwrite=overwrite) as drafts:
+            check_suffix(target, recorded)
+            describe("Data", recorded)
 
-        from torchsep.survey.predict import plan_prediction, predict_survey
+            from torchsep.survey.execution.summary import name_traces
+            from torchsep.survey.predict import plan_prediction, predict_survey
 
-        plan = plan_prediction(
-            data, model, gather_by=gather_by, onset=onset, cut=cut, velocity=velocity
-        )
-        describe_route(plan)
-        writer = io.TraceWriter(drafts[output], recorded)
-        with progress("Predicting", "Finished step") as show:
-            onsets = predict_survey(plan, writer, show)
+            plan = plan_prediction(
+                source, model, gather_by=gather_by, onset=onset, cut=cut, velocity=velocity
+            )
+            describe_route(plan)
+            writer = io.TraceWriter(drafts[target], recorded)
+            with progress("Predicting", "Finished step") as show:
+                onsets = predict_survey(plan, writer, show)
 
-    if onsets:
-        span = " to ".join(dict.fromkeys(f"{end:.2f}" for end in (min(onsets), max(onsets))))
-        found = "a little under twice the sea floor's time; --onset sets another"
-        say("Onset", f"{span} s, {found if onset is None else 'as given'}")
-    if blank := len(plan.gathers.labels) - len(onsets):
-        say("", f"note: {blank} of the gathers had too few live offsets, and got no multiples")
-    say("Prediction", output)
-    say("Time", f"{time.monotonic() - started:.1f} s")
+        if onsets:
+            span = " to ".join(dict.fromkeys(f"{end:.2f}" for end in (min(onsets), max(onsets))))
+            found = "a little under twice the sea floor's time; --onset sets another"
+            say("Onset", f"{span} s, {found if onset is None else 'as given'}")
+        if blank := len(plan.gathers.labels) - len(onsets):
+            say("", f"note: {blank} of the gathers had too few live offsets, and got no multiples")
+        gathers = zip(plan.gathers.labels, plan.gathers.positions, strict=True)
+        describe_wild(name_traces(gathers, plan.record.wild))
+        say("Prediction", pipes.shown(target))
+        say("Time", f"{time.monotonic() - started:.1f} s")

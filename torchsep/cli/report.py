@@ -1,7 +1,7 @@
 """What the commands print. It is plain text, so a file's name is never taken for markup."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,9 +9,13 @@ from typing import TYPE_CHECKING
 from torchsep.progress import progress
 
 if TYPE_CHECKING:
+    from torchsep.cli.pipes import Pipes
     from torchsep.io import TraceFile
     from torchsep.survey import Resources, Summary
     from torchsep.survey.predict import PredictionPlan
+
+_MOST_NAMED = 5
+_ALMOST_NOTHING = 0.005  # of the energy
 
 
 def say(label: str, text: object) -> None:
@@ -33,7 +37,7 @@ def describe(label: str, file: "TraceFile") -> None:
 def describe_data(file: "TraceFile") -> None:
     """Print what the data was found to be, and how its results will be stored."""
     describe("Data", file)
-    if (written := file.sample_format.for_results()) != file.sample_format:
+    if (written := file.result_format) != file.sample_format:
         say("", f"note: the output's samples will be {written}")
 
 
@@ -43,6 +47,8 @@ def describe_route(plan: "PredictionPlan") -> None:
     say("Gathers", plan.gathers)
     say("Offsets", f"{distances.min():.0f} to {distances.max():.0f} m, {plan.geometry.basis}")
     say("Model", plan.description)
+    for note in plan.notes:
+        say("", f"note: {note}")
 
 
 def describe_workers(resources: "Resources", processes: int) -> None:
@@ -70,6 +76,28 @@ def summarise(summary: "Summary") -> None:
     rows = [f"{label}: {fraction:.1%} removed" for label, fraction in summary.standing_out]
     for row, text in enumerate(rows or ["no gather"] * (summary.gathers > 2)):
         say("" if row else "Stands out", text)
+    describe_wild(summary.wild_traces)
+    if max(summary.energy_removed, summary.median_energy_removed) < _ALMOST_NOTHING:
+        say("Warning", "almost nothing was removed. The multiples may be weak, or gone already. Or")
+        say("", "the prediction is empty, of other data, late or early, or paired or gathered")
+        say("", "wrongly. Check the rows above, and look at the picture of --qc.")
+
+
+def describe_wild(traces: Sequence[str]) -> None:
+    """Name the traces that were too strong to be believed."""
+    for row, trace in enumerate(traces[:_MOST_NAMED]):
+        say("" if row else "Wild", trace)
+    if traces[_MOST_NAMED:]:
+        say("", f"and {len(traces) - _MOST_NAMED} more")
+    if traces:
+        say("", "a spike or a wild amplitude takes no part, and is not removed")
+
+
+def list_outputs(paths: Mapping[str, Path], pipes: "Pipes") -> None:
+    """Print what was written."""
+    for label, path in paths.items():
+        if name := pipes.shown(path):
+            say(label, name)
 
 
 @contextmanager

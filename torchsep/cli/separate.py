@@ -10,7 +10,16 @@ from typer import Argument, Option
 
 from torchsep.cli.options import GatherBy, Machine, MethodChoice, Outputs
 from torchsep.cli.picture import picture_format
-from torchsep.cli.report import describe, describe_data, describe_workers, say, summarise, watching
+from torchsep.cli.pipes import Pipes
+from torchsep.cli.report import (
+    describe,
+    describe_data,
+    describe_workers,
+    list_outputs,
+    say,
+    summarise,
+    watching,
+)
 
 if TYPE_CHECKING:
     from torchsep.survey import Plan, Resources
@@ -42,6 +51,19 @@ def separate(
     machine: Machine,
 ) -> None:
     """Remove the predicted multiples from a file."""
+    with outputs.piped([data, *predictions]) as (files, inputs, pipes):
+        _separate(inputs[0], inputs[1:], files, choice, layout, machine, pipes)
+
+
+def _separate(
+    data: Path,
+    predictions: list[Path],
+    outputs: Outputs,
+    choice: MethodChoice,
+    layout: Layout,
+    machine: Machine,
+    pipes: Pipes,
+) -> None:
     from torchsep import io, survey
 
     # Whatever can be refused without torch and without reading the files through comes first.
@@ -76,8 +98,7 @@ def separate(
             progress=show,
         )
     summarise(summary)
-    for label, path in paths.items():
-        say(label, path)
+    list_outputs(paths, pipes)
     say("Time", f"{time.monotonic() - started:.1f} s")
 
 
@@ -96,5 +117,7 @@ def _describe_plan(plan: "Plan") -> None:
         describe("Prediction", prediction)
         say("", pairing)
     say("Gathers", plan.grouping)
+    for note in plan.notes:
+        say("", f"note: {note}")
     if all(gather.positions[0].size == 1 for gather in plan.gathers) and len(plan.gathers) > 1:
         say("", "note: every gather is a single trace; is --gather-by the key you meant?")

@@ -1,25 +1,34 @@
 """Tell what kind of file a path holds, and open it."""
 
+import re
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import BinaryIO
 
 from torchsep.errors import InputError
+from torchsep.io.evidence import examined
 from torchsep.io.npy import open_npy
-from torchsep.io.segy import FILE_HEADER_SIZE, byte_order, open_segy
+from torchsep.io.segy.binary import FILE_HEADER_SIZE, LABEL_SIZE, byte_order
+from torchsep.io.segy.file import open_segy
 from torchsep.io.su import open_su
 from torchsep.io.traces import TraceFile
 
 KIND_OF_SUFFIX = {".sgy": "SEG-Y", ".segy": "SEG-Y", ".seg": "SEG-Y", ".su": "SU", ".npy": "NumPy"}
 _READERS = {"SEG-Y": open_segy, "SU": open_su, "NumPy": open_npy}
-_ARCHIVES = {b"\x1f\x8b\x08": "gzip", b"PK\x03\x04": "zip or .npz", b"\xfd7zXZ": "xz"}
+_ARCHIVES = {
+    b"\x1f\x8b\x08": "gzip",
+    b"PK\x03\x04": "zip or .npz",
+    b"\xfd7zXZ": "xz",
+    b"BZh": "bzip2",
+    b"\x28\xb5\x2f\xfd": "zstd",
+}
 
 
 def open_traces(path: str | PathLike[str]) -> TraceFile:
     """Describe a SEG-Y, SU or .npy file, finding its byte order and sample format.
 
-    Only a few headers are read. A file that cannot be read rightly is refused, with the cause.
+    Only a few traces are read. A file that cannot be read rightly is refused, with the cause.
     """
     path = Path(path)
     try:
@@ -27,13 +36,14 @@ def open_traces(path: str | PathLike[str]) -> TraceFile:
             what = "a folder" if path.is_dir() else "a pipe or a device"
             raise InputError(f"{path} is {what}. Give a SEG-Y, SU or .npy file.")
         with path.open("rb") as stream:
-            return _open(path, stream, path.stat().st_size)
+            file = _open(path, stream, path.stat().st_size)
+        return examined(file) if file.header_size else file
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
 
 
 def _open(path: Path, stream: BinaryIO, size: int) -> TraceFile:
-    head = stream.read(FILE_HEADER_SIZE)
+    head = stream.read(LABEL_SIZE + FILE_HEADER_SIZE)
     if not head:
         raise InputError(f"{path} is empty. Copy the file again.")
     if head.startswith(b"\x93NUMPY"):
@@ -50,6 +60,11 @@ def _open(path: Path, stream: BinaryIO, size: int) -> TraceFile:
         if kind != expected and not (kind == "SU" and expected == "SEG-Y" and byte_order(head)):
             with suppress(InputError):
                 return _READERS[kind](path, stream, size)
+    if path.suffix.lower() in (".rsf", ".rsf@") or re.search(rb"\bdata_format=", head):
+        raise InputError(
+            f"{path} is a Madagascar (RSF) file. Convert it with sfsegywrite or sfsuwrite, or save "
+            "it as .npy."
+        )
     for magic, archive in _ARCHIVES.items():
         if head.startswith(magic):
             raise InputError(f"{path} is a {archive} archive. Unpack it, and give what it holds.")

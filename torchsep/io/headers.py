@@ -1,5 +1,6 @@
 """The fields of the 240-byte trace header, by name or by byte position."""
 
+import re
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
@@ -10,6 +11,11 @@ from torchsep.errors import InputError, unknown
 from torchsep.io.samples import ByteOrder, SampleFormat
 
 HEADER_SIZE = 240
+TIME_SCALAR = "ScalarTraceHeader"
+LIVE, DEAD, AUXILIARY = range(3)
+_DEAD = (2, 3)  # and dummy
+# Other; time break to far-field signature; the vibrator's signals; tables of time and depth.
+_AUXILIARY = (-1, *range(4, 11), *range(18, 26))
 _EVERYDAY_NAMES = {
     "shot": "fldr",
     "ffid": "fldr",
@@ -36,9 +42,31 @@ class Field:
         return stored.words(raw)[:, 0].astype(np.int32)
 
 
+def roles_of(codes: np.ndarray) -> np.ndarray:
+    """Return `LIVE`, `DEAD` or `AUXILIARY` for each trace identification code."""
+    return np.select([np.isin(codes, _DEAD), np.isin(codes, _AUXILIARY)], [DEAD, AUXILIARY], LIVE)
+
+
+def scaled(coordinates: np.ndarray, scalars: np.ndarray) -> np.ndarray:
+    """Apply `scalco`, which divides if it is negative."""
+    size = np.abs(scalars).clip(1).astype(float)
+    return np.where(scalars < 0, coordinates / size, coordinates * size)
+
+
 def field(key: str | int) -> Field:
-    """Find a field by its SU or segyio name, in any letter case, or by its first byte."""
+    """Find a field by its SU or segyio name, in any letter case, or by its first byte.
+
+    "201:4" is the four bytes from 201 on, whatever the standard has there.
+    """
     text = str(key).strip().lower()
+    if found := re.fullmatch(r"([0-9]{1,9})([:-])([0-9]{1,9})", text):
+        byte, size = int(found[1]), int(found[3]) - (int(found[1]) - 1) * (found[2] == "-")
+        if size not in (1, 2, 4) or not 1 <= byte <= HEADER_SIZE + 1 - size:
+            raise InputError(
+                f"{key} is no field of a trace header. Give its first byte, from 1 to "
+                f"{HEADER_SIZE}, and a width of 1, 2 or 4 bytes, as in 201:4."
+            )
+        return Field(f"bytes {byte}-{byte + size - 1}", byte, size)
     if text.isdecimal() and len(text) < 10:
         return _field_at(int(text))
     text = _EVERYDAY_NAMES.get(text, text)
@@ -47,7 +75,9 @@ def field(key: str | int) -> Field:
     common = ["fldr", "cdp", "offset", "ep", "tracf", "sx", "gx", "iline", "xline"]
     nearest = get_close_matches(text, [*_positions(), *_EVERYDAY_NAMES], n=1)
     error = unknown("trace header", key, dict.fromkeys(common + nearest))
-    raise InputError(f"{error} Any SU or segyio name, or a byte position, will also do.")
+    raise InputError(
+        f"{error} Any SU or segyio name, or a byte position such as 201:4, will also do."
+    )
 
 
 def _field_at(byte: int) -> Field:

@@ -4,7 +4,8 @@ Headers are often wrong about the trace length, so SEG-Y and SU are both opened 
 reading that the headers allow against the file's size and the headers of later traces.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -23,6 +24,7 @@ class Layout:
     header_size: int
     samples: int
     sample_format: SampleFormat
+    padding: int = 0  # the zero bytes after `end`
 
     @property
     def trace_size(self) -> int:
@@ -35,6 +37,10 @@ class Layout:
     @property
     def spare_bytes(self) -> int:
         return (self.end - self.start) % self.trace_size
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (f"{self.padding} bytes of zeros follow the last trace",) * bool(self.padding)
 
     def header_value(self, name: str, offset: int = 0) -> int:
         """Read an unsigned field of the header that lies `offset` bytes after the first."""
@@ -49,6 +55,19 @@ class Layout:
         probes = (0, 1, self.traces // 2, self.traces - 1)
         claims = {self.header_value("ns", trace * self.trace_size) for trace in probes}
         return len(claims) == 1 and claims != {0}
+
+    def without_padding(self) -> "Layout":
+        """Return this layout without the zeros that follow its last trace, if there are any.
+
+        Where headers are blank, a trace of zeros is a trace, and only a part of one is padding.
+        """
+        has_headers = bool(self.samples and self.header_value("ns"))
+        floor = self.start if has_headers else self.end - self.spare_bytes
+        last = _last_nonzero(self.stream, floor, self.end)
+        end = self.start + -(-(last - self.start) // self.trace_size) * self.trace_size
+        trimmed = replace(self, end=end, padding=self.end - end)
+        is_sure = not has_headers or trimmed.traces == 1 or trimmed.headers_recur()
+        return trimmed if self.start < end < self.end and is_sure else self
 
     def evidence(self) -> tuple[float, bool]:
         """Rank by recurring headers, then by whether the traces fill the file.
@@ -85,3 +104,19 @@ class Layout:
             lengths.add(samples)
             offset += self.header_size + samples * self.sample_format.size
         return lengths if self.start + offset == self.end else set()
+
+
+def best(readings: Iterable[Layout]) -> Layout:
+    """Return the reading with the most evidence; of equal ones, the first that needs no padding."""
+    trimmed = (layout.without_padding() for layout in readings)
+    return max(trimmed, key=lambda layout: (*layout.evidence(), not layout.padding))
+
+
+def _last_nonzero(stream: BinaryIO, floor: int, end: int) -> int:
+    """Return the offset after the last byte from `floor` to `end` that is not zero."""
+    while end > floor:
+        first = stream.seek(max(floor, end - 2**16))
+        if kept := len(stream.read(end - first).rstrip(b"\0")):
+            return first + kept
+        end = first
+    return floor

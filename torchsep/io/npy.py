@@ -25,9 +25,10 @@ class ArrayFile(TraceFile):
         npy.write_array_header_1_0(before, fields)
         return before.getvalue(), b""
 
-    def _words(self, positions: np.ndarray) -> np.ndarray:
+    def _values(self, positions: np.ndarray, live_only: bool) -> np.ndarray:
         array = np.atleast_2d(np.load(self.path, mmap_mode="r"))
-        return np.asarray(array[np.unravel_index(positions, array.shape[:-1])])
+        words = np.asarray(array[np.unravel_index(positions, array.shape[:-1])])
+        return self.sample_format.decode(words)
 
 
 def open_npy(path: Path, stream: BinaryIO, size: int) -> TraceFile:

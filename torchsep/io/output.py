@@ -2,37 +2,64 @@
 
 import os
 import secrets
+import stat
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from torchsep.errors import InputError
 from torchsep.io.detect import KIND_OF_SUFFIX
+from torchsep.io.headers import LIVE
 from torchsep.io.traces import TraceFile, consecutive
 
 PathName = str | os.PathLike[str]
 
 _CHECKED_BYTES = 2**22
+_WEIGHT = slice(168, 170)
+_OTHER_FORMATS = {
+    "gzip": (".gz", ".tgz"),
+    "a compressed file": (".bz2", ".xz", ".zst", ".zip", ".7z", ".z", ".lz4", ".sgz", ".npz"),
+    "Madagascar (RSF)": (".rsf", ".rsf@"),
+    "another format": (
+        ".h",
+        ".h5",
+        ".hdf5",
+        ".mat",
+        ".nc",
+        ".zgy",
+        ".vds",
+        ".zarr",
+        ".segd",
+        ".tar",
+    ),
+}
 
 
 class TraceWriter:
     """New samples for the traces of `like`, written in any order to the file `path`.
 
     The file has the kind, byte order and headers of `like`. Integer samples become 4-byte IEEE
-    floats, and the format code says so. The writer holds no open handle, so it pickles.
-    With `keep`, the traces that `path` already holds stay until they are written again.
+    floats, and the format code says so. Samples are written at their true size, with a weighting
+    factor of 0. The writer holds no open handle, so it pickles.
+
+    Args:
+        path: The new file.
+        like: The file whose headers it gets.
+        keep: The traces that `path` already holds stay until they are written again. Without it,
+            dead and auxiliary traces are passed through at once.
     """
 
     def __init__(self, path: PathName, like: TraceFile, *, keep: bool = False) -> None:
         self.path, self.like = Path(path), like
         if _is_same(self.path, like.path):
             raise InputError(f"{path} is an input, and inputs are never written. Name a new file.")
-        self._format = like.sample_format.for_results()
+        self._format = like.result_format
         self._trace_size = like.header_size + like.samples * self._format.size
         before, after = like.frame_for(self._format)
         self._first_byte = len(before)
@@ -41,6 +68,8 @@ class TraceWriter:
             stream.seek(self._first_byte + like.traces * self._trace_size)
             stream.write(after)
             stream.truncate()
+        if not keep:
+            self.pass_through()
 
     def write(self, positions: ArrayLike, values: np.ndarray) -> None:
         """Store `values`, of shape `(*positions, samples)`, each trace under its own header."""
@@ -54,18 +83,35 @@ class TraceWriter:
             )
         records = self._format.encode(values.reshape(len(wanted), like.samples))
         if like.header_size:
-            records = np.hstack([like.records(wanted)[:, : like.header_size], records])
-        with self.path.open("r+b") as stream:
-            for run in consecutive(wanted):
-                stream.seek(self._first_byte + int(wanted[run.start]) * self._trace_size)
-                stream.write(records[run].tobytes())
+            headers = like.records(wanted)[:, : like.header_size]
+            headers[like.weights(headers) != 0, _WEIGHT] = 0
+            records = np.hstack([headers, records])
+        self._store(wanted, records)
+
+    def pass_through(self, positions: ArrayLike | None = None, *, blank: bool = False) -> None:
+        """Copy the dead and auxiliary traces among `positions`, or in the whole file.
+
+        With `blank`, their samples are zero, as suits a file of multiples.
+        """
+        like = self.like
+        if not like.header_size:
+            return
+        for chunk in like.chunks() if positions is None else [like.checked(positions)]:
+            records = like.records(chunk)
+            flagged = like.roles(records) != LIVE
+            if not flagged.any():
+                continue
+            headers, samples = np.hsplit(records[flagged], [like.header_size])
+            if blank or self._format != like.sample_format:
+                values = np.nan_to_num(like.stored(records[flagged]))
+                samples = self._format.encode(np.zeros_like(values) if blank else values)
+            self._store(chunk[flagged], np.hstack([headers, samples]))
 
     @property
     def written(self) -> TraceFile:
         """The new file, for reading."""
-        return replace(
-            self.like, path=self.path, sample_format=self._format, first_byte=self._first_byte
-        )
+        stored: dict[str, Any] = {"sample_format": self._format, "first_byte": self._first_byte}
+        return replace(self.like, path=self.path, **stored)
 
     def checksum(self, positions: ArrayLike) -> int:
         """Return the CRC-32 of the bytes that are stored for the traces at `positions`."""
@@ -75,15 +121,24 @@ class TraceWriter:
             checksum = zlib.crc32(written.records(wanted[first : first + step]).data, checksum)
         return checksum
 
+    def _store(self, positions: np.ndarray, records: np.ndarray) -> None:
+        with self.path.open("r+b") as stream:
+            for run in consecutive(positions):
+                stream.seek(self._first_byte + int(positions[run.start]) * self._trace_size)
+                stream.write(records[run].tobytes())
+
 
 def check_suffix(path: Path, like: TraceFile) -> None:
     """Refuse a name that promises another kind of file than the one that will be written."""
     suffix = path.suffix.lower()
-    if KIND_OF_SUFFIX.get(suffix, like.kind) != like.kind and suffix != like.path.suffix.lower():
+    others = (name for name, suffixes in _OTHER_FORMATS.items() if suffix in suffixes)
+    promised = KIND_OF_SUFFIX.get(suffix) or next(others, like.kind)
+    if promised != like.kind and suffix != like.path.suffix.lower():
         right = next(suffix for suffix, kind in KIND_OF_SUFFIX.items() if kind == like.kind)
+        stem = path.with_suffix("") if Path(path.stem).suffix in KIND_OF_SUFFIX else path
         raise InputError(
-            f"{path} is named as {KIND_OF_SUFFIX[suffix]}, but outputs have the format of the "
-            f"data, and {like.path} is {like.kind}. Name it {path.with_suffix(right)}."
+            f"{path} is named as {promised}, but outputs have the format of the data, and "
+            f"{like.path} is {like.kind}. Name it {stem.with_suffix(right)}."
         )
 
 
@@ -107,6 +162,7 @@ def staged(
         for draft in drafts.values():
             sync(draft)
         for target, draft in drafts.items():
+            inherit_access(target, draft, finished=True)
             draft.replace(os.path.realpath(target))
     finally:
         for draft in drafts.values():
@@ -125,6 +181,23 @@ def sync(path: Path) -> None:
     """Wait until what was written to `path` is on the disk."""
     with path.open("r+b") as stream:
         os.fsync(stream.fileno())
+
+
+def inherit_access(target: Path, draft: Path, *, finished: bool = False) -> None:
+    """Give a draft the owner, group and permissions of the file that it will replace, if any.
+
+    Until it is `finished`, its owner may always write it.
+    """
+    if not target.exists():
+        return
+    old = target.stat()
+    for owner in (old.st_uid, -1) if hasattr(os, "chown") else ():
+        with suppress(OSError):
+            os.chown(draft, owner if finished else -1, old.st_gid)
+            break
+    mode = stat.S_IMODE(old.st_mode) | (0 if finished else 0o600)
+    with suppress(OSError):  # some file systems have no permissions
+        draft.chmod(mode if draft.stat().st_gid == old.st_gid else mode & ~0o070)
 
 
 def unwritable(target: Path, error: OSError) -> InputError:
@@ -151,6 +224,7 @@ def _new_draft(target: Path) -> Path:
     draft = real.with_name(f"{real.name[:50]}.{secrets.token_hex(4)}.partial")
     try:
         draft.touch(exist_ok=False)
+        inherit_access(target, draft)
     except OSError as error:
         raise unwritable(target, error) from error
     return draft

@@ -48,7 +48,8 @@ class SampleFormat:
             peak = np.abs(values).max(initial=0)
             return values.astype(np.float32) if peak == 0 or 1e-30 < peak < 1e38 else values
         is_double = self.kind == "IEEE float" and self.size >= 8
-        return words.astype(np.float64 if is_double else np.float32)
+        with np.errstate(invalid="ignore"):  # a signalling NaN
+            return words.astype(np.float64 if is_double else np.float32)
 
     def can_hold(self, values: np.ndarray) -> bool:
         """Say whether every value is finite and within the range of this float format."""

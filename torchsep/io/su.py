@@ -7,8 +7,8 @@ from typing import BinaryIO
 import numpy as np
 
 from torchsep.errors import InputError
-from torchsep.io.headers import HEADER_SIZE
-from torchsep.io.layout import Layout
+from torchsep.io.headers import HEADER_SIZE, TIME_SCALAR
+from torchsep.io.layout import Layout, best
 from torchsep.io.samples import BYTE_ORDERS, SampleFormat
 from torchsep.io.traces import TraceFile
 
@@ -24,7 +24,7 @@ def open_su(path: Path, stream: BinaryIO, size: int) -> TraceFile:
     for order in BYTE_ORDERS:
         layout = Layout(stream, 0, size, HEADER_SIZE, 0, SampleFormat("IEEE float", 4, order))
         readings.append(replace(layout, samples=layout.header_value("ns")))
-    layout = max(readings, key=lambda layout: (*layout.evidence(), -_disorder(layout)))
+    layout = best(sorted(readings, key=_disorder))
     layout.check(path)
     return TraceFile(
         path=path,
@@ -32,6 +32,8 @@ def open_su(path: Path, stream: BinaryIO, size: int) -> TraceFile:
         shape=(layout.traces, layout.samples),
         sample_format=layout.sample_format,
         interval=layout.header_value("dt") / 1e6 or None,
+        notes=layout.notes,
+        unused=(TIME_SCALAR,),
     )
 
 

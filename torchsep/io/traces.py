@@ -1,17 +1,19 @@
 """A file of equally long traces, read by position."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from torchsep.errors import InputError
-from torchsep.io.headers import HEADER_SIZE, field
-from torchsep.io.samples import SampleFormat
+from torchsep.io.headers import HEADER_SIZE, LIVE, TIME_SCALAR, field, roles_of, scaled
+from torchsep.io.samples import ByteOrder, SampleFormat
 
-_CHUNK_BYTES = 2**22
+_CHUNK_BYTES = 2**21
+HEAVIEST = 64  # a larger weighting factor is none
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +32,8 @@ class TraceFile:
         interval: The sample interval in seconds, if the file gives one.
         in_feet: Whether the file says that its lengths are feet, not metres.
         notes: What was odd about the file, and what was made of it.
+        header_order: The byte order of the headers, if the samples have the other.
+        unused: The header fields that hold something else than the standard says, or nothing.
     """
 
     path: Path
@@ -41,6 +45,8 @@ class TraceFile:
     interval: float | None = None
     in_feet: bool = False
     notes: tuple[str, ...] = ()
+    header_order: ByteOrder | None = None
+    unused: tuple[str, ...] = ()
 
     @property
     def traces(self) -> int:
@@ -57,23 +63,47 @@ class TraceFile:
         """The bytes of one trace with its header."""
         return self.header_size + self.samples * self.sample_format.size
 
+    @property
+    def order(self) -> ByteOrder:
+        """The byte order of the headers."""
+        return self.header_order or self.sample_format.order
+
+    @property
+    def result_format(self) -> SampleFormat:
+        """How a file that is written like this one stores its samples."""
+        stored = replace(self.sample_format.for_results(), order=self.order)
+        return replace(stored, kind="IEEE float") if self.kind == "SU" else stored
+
     def read(self, positions: ArrayLike | None = None) -> np.ndarray:
         """Return the traces at `positions`, counted from 0, as floats `(*positions, samples)`.
 
-        With no positions, return the whole file. NaN and infinity are refused.
+        With no positions, return the whole file. Each trace has its weighting factor applied. NaN
+        and infinity are refused.
         """
-        if positions is None:
-            positions = np.arange(self.traces).reshape(self.shape[:-1])
-        wanted = self.checked(positions)
-        values = self.sample_format.decode(self._words(wanted))
-        if not np.isfinite(values).all():
-            row, sample = np.argwhere(~np.isfinite(values))[0]
-            raise InputError(
-                f"{self.path}: trace {wanted[row] + 1} holds "
-                f"{'NaN' if np.isnan(values[row, sample]) else 'infinity'} at sample {sample + 1} "
-                "(both counted from 1). Repair the trace or set it to zero."
-            )
-        return values.reshape(*np.shape(positions), self.samples)
+        return self._read(positions, live_only=False)
+
+    def read_live(self, positions: ArrayLike | None = None) -> np.ndarray:
+        """As `read`, but traces that are flagged as dead or auxiliary are zero."""
+        return self._read(positions, live_only=True)
+
+    def roles(self, records: np.ndarray | None = None) -> np.ndarray:
+        """Return 0 for a live trace, 1 for a dead one and 2 for an auxiliary one.
+
+        These are for stored `records`, or with none for the whole file.
+        """
+        if "trid" in self.unused or not self.header_size:
+            return np.full(self.traces if records is None else len(records), LIVE)
+        whole = records is None
+        return roles_of(self.headers("trid")["trid"] if whole else self.column("trid", records))
+
+    def column(self, key: str, records: Any) -> np.ndarray:
+        """Return a header field of stored `records`."""
+        return field(key).values(records, self.order)
+
+    def weights(self, records: np.ndarray) -> np.ndarray:
+        """Return each trace's weighting factor N: its samples count as stored times `2^-N`."""
+        weights = self.column("trwf", records)
+        return weights * ((np.abs(weights) <= HEAVIEST) & ("trwf" not in self.unused))
 
     def headers(self, *keys: str) -> dict[str, np.ndarray]:
         """Return each named header field, for every trace, from one pass over the file."""
@@ -84,7 +114,7 @@ class TraceFile:
         for positions in self.chunks():
             records = self.records(positions)
             for key, column in columns.items():
-                column[positions] = fields[key].values(records, self.sample_format.order)
+                column[positions] = fields[key].values(records, self.order)
         return columns
 
     def start_times(self, positions: ArrayLike) -> np.ndarray:
@@ -92,13 +122,13 @@ class TraceFile:
         wanted = self.checked(positions)
         if not self.header_size:
             return np.zeros(len(wanted))
-        records, order = self.records(wanted), self.sample_format.order
-        delay = field("delrt").values(records, order) / 1000
-        if self.kind != "SEG-Y":
-            return delay
-        scalar = field("ScalarTraceHeader").values(records, order)
-        factor = np.where(np.isin(np.abs(scalar), (10, 100, 1000, 10000)), np.abs(scalar), 1)
-        return np.where(scalar < 0, delay / factor, delay * factor)
+        records = self.records(wanted)
+        return self.seconds(self.column("delrt", records), self.column(TIME_SCALAR, records))
+
+    def seconds(self, times: np.ndarray, scalars: np.ndarray) -> np.ndarray:
+        """Convert times of the headers. Only SEG-Y from revision 1 on has a scalar for them."""
+        is_scalar = np.isin(np.abs(scalars), (10, 100, 1000, 10000))
+        return scaled(times / 1000, scalars * (is_scalar & (TIME_SCALAR not in self.unused)))
 
     def chunks(self) -> Iterator[np.ndarray]:
         """Yield all positions, a few megabytes of traces at a time."""
@@ -135,8 +165,31 @@ class TraceFile:
         """Return the bytes before and after the traces, for a copy in `sample_format`."""
         return b"", b""
 
-    def _words(self, positions: np.ndarray) -> np.ndarray:
-        return self.sample_format.words(self.records(positions)[:, self.header_size :])
+    def stored(self, records: np.ndarray) -> np.ndarray:
+        """Return the samples of `records` as they stand, with no weight and no check."""
+        return self.sample_format.decode(self.sample_format.words(records[:, self.header_size :]))
+
+    def _read(self, positions: ArrayLike | None, *, live_only: bool) -> np.ndarray:
+        if positions is None:
+            positions = np.arange(self.traces).reshape(self.shape[:-1])
+        wanted = self.checked(positions)
+        values = self._values(wanted, live_only)
+        if not np.isfinite(values).all():
+            row, sample = np.argwhere(~np.isfinite(values))[0]
+            raise InputError(
+                f"{self.path}: trace {wanted[row] + 1} holds "
+                f"{'NaN' if np.isnan(values[row, sample]) else 'infinity'} at sample {sample + 1} "
+                "(both counted from 1). Repair the trace or set it to zero."
+            )
+        return values.reshape(*np.shape(positions), self.samples)
+
+    def _values(self, positions: np.ndarray, live_only: bool) -> np.ndarray:
+        records = self.records(positions)
+        if live_only:
+            records[self.roles(records) != LIVE, self.header_size :] = 0
+        values, weights = self.stored(records), self.weights(records)
+        with np.errstate(all="ignore"):
+            return np.ldexp(values, -weights[:, None]) if weights.any() else values
 
 
 def consecutive(positions: np.ndarray) -> Iterable[slice]:

@@ -8,7 +8,8 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from torchsep.io import open_traces
-from torchsep.survey.planning.grouping import group_traces, scan_headers
+from torchsep.survey.planning.grouping import group_traces
+from torchsep.survey.planning.headers import scan_headers
 from torchsep.survey.planning.plan import Gather, plan_survey
 
 
@@ -45,7 +46,7 @@ class GatherDataset(Dataset[tuple[Tensor, ...]]):
             )
             self.gathers = tuple(plan.gathers)
         else:
-            found = group_traces(file, scan_headers(file, gather_by), gather_by)
+            found = group_traces(scan_headers(file, gather_by).checked(), gather_by)
             self.gathers = tuple(
                 Gather(label, (file,), (positions,))
                 for label, positions in zip(found.labels, found.positions, strict=True)

@@ -10,6 +10,7 @@ from torchsep import methods, plot
 from torchsep.io import TraceFile
 from torchsep.plot.line import line_check
 from torchsep.prediction import LineFit
+from torchsep.survey.execution.matching import read_tamed
 from torchsep.survey.execution.pieces import GatherResult
 from torchsep.survey.planning.demultiple import DemultiplePlan
 from torchsep.survey.planning.plan import Plan
@@ -21,8 +22,8 @@ def save_middle(plan: Plan, file_format: str, primaries: TraceFile, path: Path) 
     """Draw the middle gather of a finished run, reading no other."""
     sections = plan.gathers[len(plan.gathers) // 2].sections()
     gather = sections[len(sections) // 2]
-    kept = primaries.read(gather.positions[0])
-    result = GatherResult(gather, kept, plan.data.read(gather.positions[0]) - kept)
+    kept = primaries.read_live(gather.positions[0])
+    result = GatherResult(gather, kept, plan.data.read_live(gather.positions[0]) - kept)
     draw_result(result).savefig(path, format=file_format, dpi=120)
 
 
@@ -32,8 +33,9 @@ def draw_result(result: GatherResult) -> Figure:
     A raw prediction can have any amplitude, so it is drawn after the global match.
     """
     gather = result.gather
-    data, predictions = gather.read()
-    primaries, positions, title = result.primaries, gather.positions[0], gather.label
+    data, predictions, wild = read_tamed(gather)
+    positions, title = gather.positions[0], gather.label
+    primaries = gather.aligned(result.primaries) - wild
     if data.ndim == 3:
         middle = len(data) // 2
         title = f"{title}, gather {middle + 1} of {len(data)}"
@@ -44,7 +46,7 @@ def draw_result(result: GatherResult) -> Figure:
         methods.build("global")(data, predictions).multiples,
         primaries,
         next((file.interval for file in gather.files if file.interval), None),
-        start=float(gather.files[0].start_times(positions[:1])[0]),
+        start=min(gather.files[0].start_times(positions)[data.any(-1)], default=0.0),
         title=f"{title} (the prediction is drawn after the global match)",
     )
 

@@ -37,6 +37,7 @@ def predict_survey(
     else:
         steps = _each_gather(plan, writer, onset_of)
     total = len(plan.gathers.labels) * (2 if plan.line else 1)  # a line visits each shot twice
+    writer.pass_through(blank=True)
     onsets, progress = [], progress or (lambda *_: None)
     progress(0, total)
     for done, onset in enumerate(steps, 1):

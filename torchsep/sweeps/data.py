@@ -119,5 +119,6 @@ class GatherFiles(_Named):
         self.names = [gather.label for gather in self.gathers]
 
     def __getitem__(self, index: int) -> Sample:
-        data, others = self.gathers[index].read()
-        return Sample(*(as_samples(self.names[index], array) for array in (data, *others)))
+        gather = self.gathers[index]
+        data, others = gather.read()
+        return Sample(*(as_samples(gather.label, gather.aligned(x)) for x in (data, *others)))

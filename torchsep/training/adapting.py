@@ -1,6 +1,5 @@
 """Adapt `auto` to one survey, with no known answer."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -22,7 +21,7 @@ _LARGEST = (128, 768)  # of a training gather
 
 
 def adapt(
-    pairs: Sequence[Any] | Dataset,
+    pairs: Any,
     steps: int = 100,
     *,
     gathers: int = 32,
@@ -93,6 +92,6 @@ class _Remixes(Dataset[Sample]):
         starts = [
             rng.randint(0, max(n - most, 0)) for n, most in zip(data.shape, _LARGEST, strict=True)
         ]
-        part = (..., *(slice(a, a + most) for a, most in zip(starts, _LARGEST, strict=True)))
+        part: Any = (..., *(slice(a, a + most) for a, most in zip(starts, _LARGEST, strict=True)))
         mixed = [x[part] for x in (primaries + data - own, predictions, primaries)]
         return Sample(*[x.flip(-2) for x in mixed] if rng.chance(0.5) else mixed)

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from torch import Tensor, nn
 
-from torchsep.errors import InputError, check_count
+from torchsep.errors import InputError, check_count, shown
 from torchsep.methods.core.schedule import Schedule
 from torchsep.operators import Frame
 from torchsep.operators.vectors import real_dtype, real_like
@@ -27,7 +27,7 @@ def check_number(
     elif isinstance(value, Real) and not isinstance(value, bool):
         number = value = float(value)
     else:
-        raise InputError(f"{name} is {value!r}. Give one number.")
+        raise InputError(f"{name} is {shown(value)}. Give one number.")
     if not (math.isfinite(number) and 0 <= number <= most) or (positive and number == 0):
         limit = f" and at most {most:g}" if most < math.inf else ""
         least = "above 0" if positive else "of 0 or more"

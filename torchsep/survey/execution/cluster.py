@@ -6,6 +6,8 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from operator import call
+from pickle import loads
 from typing import Any
 
 from torchsep.errors import InputError
@@ -15,22 +17,18 @@ _IN_FLIGHT = 2  # pieces for each worker thread: one at work and one waiting
 _RECOUNT_SECONDS = 2
 
 
-class ClusterError(InputError):
-    """The cluster failed, and not the data, so the finished work is worth keeping."""
-
-
 def connect(address: str) -> Any:
     """Return a Dask client. Closing it leaves the scheduler running."""
     try:
         from distributed import Client
     except ImportError as error:
-        raise ClusterError(
+        raise InputError(
             "--scheduler needs Dask. Install it: pip install 'torchsep[cluster]'."
         ) from error
     try:
         return Client(address)
     except (OSError, ValueError, TypeError) as error:
-        raise ClusterError(
+        raise InputError(
             f"Cannot join a Dask scheduler at {address!r}: {error}. Check that it is running, and "
             "give its address as tcp://HOST:PORT."
         ) from error
@@ -38,7 +36,9 @@ def connect(address: str) -> Any:
 
 def outcomes(client: Any, job: Job, pieces: Iterator[Piece]) -> Iterator[Outcome]:
     """Yield each piece's outcome as it arrives. Dask gives a lost worker's pieces to another."""
+    from cloudpickle import dumps
     from distributed import KilledWorker, wait
+    from toolz import compose
 
     from torchsep import __version__
 
@@ -51,7 +51,8 @@ def outcomes(client: Any, job: Job, pieces: Iterator[Piece]) -> Iterator[Outcome
             raise _lost_scheduler() from error
         for piece in islice(pieces, max(0, room)):
             task = partial(_work, job.narrowed(piece), _anchored(piece), __version__)
-            flying[client.submit(task, pure=False)] = piece
+            # The scheduler sees only bytes, so it needs no torchsep.
+            flying[client.submit(compose(call, loads), dumps(task), pure=False)] = piece
         if not flying:
             return
         with suppress(TimeoutError, CancelledError):
@@ -61,18 +62,23 @@ def outcomes(client: Any, job: Job, pieces: Iterator[Piece]) -> Iterator[Outcome
             try:
                 outcome = future.result()
             except KilledWorker as error:
-                raise ClusterError(
+                raise InputError(
                     f"Every worker that took {label} died, most likely for lack of memory. "
                     "Use fewer workers or give them more memory, and pass --resume."
                 ) from error
             except CancelledError as error:
                 raise _lost_scheduler() from error
+            except ImportError as error:
+                raise InputError(
+                    f"A worker cannot import {error.name or 'what it needs'}. Install torchsep "
+                    f"{__version__}, and any method of your own, on every worker."
+                ) from error
             future.release()
             yield outcome
 
 
-def _lost_scheduler() -> ClusterError:
-    return ClusterError("The Dask scheduler was lost. Start the cluster again, and pass --resume.")
+def _lost_scheduler() -> InputError:
+    return InputError("The Dask scheduler was lost. Start the cluster again, and pass --resume.")
 
 
 def _anchored(piece: Piece) -> Piece:
@@ -85,13 +91,13 @@ def _work(job: Job, piece: Piece, version: str) -> Outcome:
     from torchsep import __version__
 
     if version != __version__:
-        raise ClusterError(
+        raise InputError(
             f"A worker has torchsep {__version__} and this run has {version}. Install one version."
         )
     try:
-        return job(piece)
+        return job.do(piece)
     except OSError as error:
-        raise ClusterError(
+        raise InputError(
             f"A worker cannot read {error.filename or 'an input'}: {error.strerror}. "
             "Put the inputs where every worker sees them under the same path."
         ) from error

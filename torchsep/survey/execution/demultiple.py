@@ -37,14 +37,18 @@ class _RecordJob(Job):
                 found = self.multiples(piece, record)
         except InputError as error:
             raise InputError(f"{file.path}, {piece.gather.label}: {error}") from error
-        data, norms = file.read(positions), []
+        data, tamed, norms = file.read(positions), record.tamed(positions), []
         primaries, multiples = np.empty_like(data), np.empty_like(data)
         for start, stop in pairwise([0, *np.cumsum([s.shape[0] for s in piece.gather.sections()])]):
             own = slice(start, stop)
             multiples[own] = record.restore(positions[own], found[own])
+            multiples[own] *= tamed[own].any(-1, keepdims=True) | ~data[own].any(-1, keepdims=True)
             primaries[own] = data[own] - multiples[own]
-            norms += section_norms(data[own], primaries[own])
-        return Outcome(piece.index, None, (primaries, multiples)[: 1 + self.keeps_multiples], norms)
+            norms += section_norms(tamed[own], tamed[own] - multiples[own])
+        parts = (primaries, multiples)[: 1 + self.keeps_multiples]
+        return Outcome(
+            piece.index, None, parts, norms, sorted(record.wild.keys() & {*positions.tolist()})
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,18 +9,19 @@ from typing import Any
 
 from torchsep import __version__
 from torchsep.errors import InputError
-from torchsep.io import TraceFile
 from torchsep.survey.execution.journal import Entry
 from torchsep.survey.execution.revisions import RETIRED_WEIGHTS, REVISION, changes_since
+from torchsep.survey.execution.seals import Seal
 from torchsep.survey.planning.plan import Plan
 from torchsep.survey.planning.tiles import Tiling
 
-_BLOCK_BYTES = 2**22
 _ADDED_DEFAULTS = ('"windows": "wide"', '"callback": null')  # of options that came after 0.1
 
 
-def identify(plan: Plan, tilings: Sequence[Tiling], method: Any, options: Mapping) -> Entry:
-    """Describe a run in plain JSON values. This reads each input once."""
+def identify(
+    plan: Plan, tilings: Sequence[Tiling], method: Any, options: Mapping, seals: Sequence[Seal]
+) -> Entry:
+    """Describe a run in plain JSON values."""
     import torch
 
     layout = hashlib.sha256()
@@ -32,7 +33,7 @@ def identify(plan: Plan, tilings: Sequence[Tiling], method: Any, options: Mappin
         "torchsep": __version__,
         "torch": torch.__version__,
         "revision": REVISION,
-        "inputs": [digest(file) for file in (plan.data, *plan.predictions)],
+        "inputs": [seal.digest for seal in seals],
         "options": {**options, "tiles": describe_tiles(tilings)},
         "method": _describe(method),
         "layout": layout.hexdigest(),
@@ -46,19 +47,6 @@ def describe_tiles(tilings: Sequence[Tiling]) -> str | None:
     if len(tilings) == 1 or not tiled:
         return str(tiled[0]) if tiled else None
     return f"{len(tiled)} of {len(tilings)} are cut, into at most {max(tiled, key=len)}"
-
-
-def digest(file: TraceFile) -> str:
-    """Return the file's SHA-256. On the way, refuse a NaN that would end the run hours later."""
-    total = hashlib.sha256()
-    with file.path.open("rb") as stream:
-        for positions in file.chunks():
-            total.update(stream.read(len(positions) * file.trace_size))
-            if file.sample_format.kind == "IEEE float":
-                file.read(positions)
-        while block := stream.read(_BLOCK_BYTES):
-            total.update(block)
-    return total.hexdigest()
 
 
 def check_resumable(before: Entry, now: Entry, plan: Plan) -> list[str]:
@@ -75,10 +63,11 @@ def check_resumable(before: Entry, now: Entry, plan: Plan) -> list[str]:
         )
     before, now = _comparable(before), _comparable(now)
     method = dict(before.get("method", {}))
+    method["odd_files"] = bool(plan.notes or any(f.notes for f in (plan.data, *plan.predictions)))
     if method.get("state") in RETIRED_WEIGHTS and now["method"].get("state") == _shipped_weights():
         before["method"]["state"] = now["method"]["state"]
-    elif method.get("class") == "Auto" and before == now:
-        return []  # weights that the user stored give what they gave
+    elif method.get("class") == "Auto":  # weights that the user stored give what they gave
+        method = {"odd_files": method["odd_files"], "match": False}
     if before != now:
         raise InputError(
             f"Cannot resume: {_difference(before, now, plan)}. Repeat the command with its first "

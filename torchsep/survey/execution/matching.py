@@ -11,9 +11,17 @@ from typing import Any
 import numpy as np
 
 from torchsep.survey.planning.plan import Gather
+from torchsep.survey.planning.repairs import tame
 
 _FITTED_SAMPLES = 2**22
 _NEIGHBOURS = 32
+
+
+def read_tamed(gather: Gather) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+    """Return the data and predictions, aligned and tamed; and what was taken out of the data."""
+    recorded, predictions = gather.read()
+    data, *predictions = (gather.aligned(tame(x)) for x in (recorded, *predictions))
+    return data, predictions, gather.aligned(recorded) - data
 
 
 def shared_filters(gather: Gather, method: Any, tile_shape: tuple[int, ...]) -> np.ndarray | None:
@@ -33,7 +41,7 @@ def shared_filters(gather: Gather, method: Any, tile_shape: tuple[int, ...]) -> 
     starts = np.add.outer(np.arange(0, gather.positions[0].size, fold), firsts).ravel()
     drawn = np.random.default_rng(0).permutation(starts)[: max(1, allowed // (width * samples))]
     traces = np.add.outer(np.sort(drawn), np.arange(width))
-    data, predictions = gather.part(np.unravel_index(traces, gather.shape[:-1])).read()
+    data, predictions, _ = read_tamed(gather.part(np.unravel_index(traces, gather.shape[:-1])))
 
     fit = method if isinstance(getattr(method, "method", method), Global) else Global()
     result = fit(data, predictions, ndim=3)

@@ -1,6 +1,6 @@
 """The unit of work: a gather, a volume or a tile of one, read and separated by any process."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from torchsep.errors import InputError
-from torchsep.survey.execution.matching import norm, without_match
+from torchsep.survey.execution.matching import norm, read_tamed, without_match
+from torchsep.survey.execution.seals import Seal
 from torchsep.survey.planning.plan import Gather, check_size
 from torchsep.survey.planning.resources import Resources
 
@@ -37,7 +38,9 @@ def separate_gather(
 ) -> GatherResult:
     """Read one gather whole and separate it on `device`. The arguments and the result pickle."""
     check_size(gather)
-    return GatherResult(gather, *_separate(gather, *gather.read(), method, device))
+    data, predictions, wild = Piece(0, gather).read()
+    primaries, multiples = _separate(gather, data, predictions, method, device)
+    return GatherResult(gather, gather.restored(primaries + wild), gather.restored(multiples))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,7 @@ class Piece:
         tile: The tile's number, if it is one.
         times: The samples that the tile covers.
         filters: The global match that all tiles of the gather share.
+        seals: Of the files that the run began with.
     """
 
     index: int
@@ -57,35 +61,40 @@ class Piece:
     tile: int | None = None
     times: slice | None = None
     filters: np.ndarray | None = None
+    seals: tuple[Seal, ...] = ()
 
-    def read(self) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Return the data and the predictions. Traces are matched whole, and then cut."""
+    def read(self) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+        """Return what `read_tamed` does. A tile's traces are matched whole, and then cut."""
         if self.times is None:
-            return self.gather.read()
+            return read_tamed(self.gather)
         from torchsep.methods.fitting.matching import filtered
 
         *traces, samples = self.gather.shape
         step, blocks = max(1, _READ_SAMPLES // (samples * int(np.prod(traces[1:])))), []
-        for first in range(0, traces[0], step):
-            data, predictions = self.gather.part(slice(first, first + step)).read()
+        for rows in np.array_split(np.arange(traces[0]), -(-traces[0] // step)):
+            data, predictions, wild = read_tamed(self.gather.part(rows))
             if self.filters is not None:
                 predictions = [
                     filtered(prediction.reshape(-1, samples), taps).reshape(data.shape)
                     for prediction, taps in zip(predictions, self.filters, strict=True)
                 ]
-            blocks.append(np.stack([part[..., self.times] for part in (data, *predictions)]))
-        data, *predictions = np.concatenate(blocks, 1)
-        return data, predictions
+            blocks.append(np.stack([part[..., self.times] for part in (data, *predictions, wild)]))
+        data, *predictions, wild = np.concatenate(blocks, 1)
+        return data, predictions, wild
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a piece gave: the primaries, then the multiples if wanted; and its `section_norms`."""
+    """What a piece gave: the primaries, then the multiples if wanted; and its `section_norms`.
+
+    `wild` has the positions of the traces that were tamed.
+    """
 
     index: int
     tile: int | None
     parts: tuple[np.ndarray, ...]
     norms: Norms
+    wild: Sequence[int] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +123,15 @@ class Job:
         """Return further keys for the record."""
         return {}
 
+    def do(self, piece: Piece) -> Outcome:
+        """Do a piece, if the files are the right ones both before and after."""
+        for seal in piece.seals:
+            seal.check()
+        outcome = self(piece)
+        for seal in piece.seals:
+            seal.check()
+        return outcome
+
     def on_device(self) -> Separator:
         """Return the method, with its weights on the device."""
         import torch
@@ -124,11 +142,13 @@ class Job:
 
     def __call__(self, piece: Piece) -> Outcome:
         method = self.on_device() if piece.filters is None else without_match(self.on_device())
-        data, predictions = piece.read()
+        data, predictions, wild = piece.read()
         with torch_threads(self.threads):
             parts = _separate(piece.gather, data, predictions, method, self.device)
         norms = section_norms(data, parts[0]) if piece.tile is None else []
-        return Outcome(piece.index, piece.tile, parts[: 1 + self.keeps_multiples], norms)
+        parts = (parts[0] + wild, parts[1])[: 1 + self.keeps_multiples]
+        tamed = piece.gather.positions[0][wild.any(-1)].tolist()
+        return Outcome(piece.index, piece.tile, parts, norms, tamed)
 
 
 def section_norms(data: np.ndarray, primaries: np.ndarray) -> Norms:

@@ -34,6 +34,10 @@ CHANGES = (
         "damping is now eased where predicted events that the data lacks shrink the global match",
     ),
     Change(lambda method: method.get("state") in RETIRED_WEIGHTS, "auto has a new network"),
+    Change(
+        lambda method: bool(method.get("odd_files")),
+        "flagged traces, weights, delays, merged gathers and mislabelled samples are now heeded",
+    ),
 )
 REVISION = 1 + len(CHANGES)
 

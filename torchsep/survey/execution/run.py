@@ -8,14 +8,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from torchsep.errors import InputError
 from torchsep.io import TraceFile, TraceWriter
 from torchsep.io.output import PathName, check_suffix
 from torchsep.survey.execution import cluster
-from torchsep.survey.execution.identity import check_resumable, digest, identify
+from torchsep.survey.execution.identity import check_resumable, identify
 from torchsep.survey.execution.pieces import Job, Outcome, Piece
+from torchsep.survey.execution.seals import Seal
 from torchsep.survey.execution.store import Store
-from torchsep.survey.execution.summary import Summary, is_record, summarise, write_record
+from torchsep.survey.execution.summary import (
+    Summary,
+    is_record,
+    summarise,
+    wild_traces,
+    write_record,
+)
 from torchsep.survey.execution.workers import Workers
 from torchsep.survey.execution.workspace import Workspace, beside
 from torchsep.survey.planning.plan import Plan
@@ -54,7 +60,6 @@ def run(
     outputs = [Path(path) for path in (request.primaries, request.multiples) if path is not None]
     for output in outputs:
         check_suffix(output, plan.data)
-    total = sum(map(len, tilings))
     settings = {"device": job.device, "threads": job.threads, "multiples": job.keeps_multiples}
     workspace = Workspace(
         [*outputs, *request.extras, record],
@@ -65,9 +70,16 @@ def run(
 
     with workspace.held(request.resume), ExitStack() as stack:
         workers = stack.enter_context(Workers(processes))
-        stamps = [_stamp(file) for file in files]
-        identity = identify(plan, tilings, job.method, {**request.options, **settings})
-        earlier = workspace.earlier
+        seals, earlier = tuple(map(Seal.of, files)), workspace.earlier
+        options = {**request.options, **settings}
+        identity = identify(plan, tilings, job.method, options, seals)
+        if earlier and earlier.get("layout") != identity["layout"] and plan.earlier:
+            # A run that version 0.1 began goes on with its gathers, so that its work is kept.
+            old = replace(plan, gathers=plan.earlier, notes=("the gathers are as they were",))
+            old_tilings = [resources.tiling(gather) for gather in old.gathers]
+            found = identify(old, old_tilings, job.method, options, seals)
+            if found["layout"] == earlier.get("layout"):
+                plan, tilings, identity = old, old_tilings, found
         changes = [] if earlier is None else check_resumable(earlier, identity, plan)
         outcomes: Callable[[Job, Iterator[Piece]], Iterator[Outcome]] = workers.outcomes
         if resources.scheduler is not None:
@@ -79,18 +91,21 @@ def run(
         writers = [TraceWriter(workspace.drafts[path], plan.data, keep=True) for path in outputs]
         store = Store(plan, tilings, workspace, writers)
         resumed, progress = store.count(), request.progress or (lambda *_: None)
-        try:
-            _collect(outcomes(job, store.pieces(job)), store, total, progress)
-            _check_untouched(files, stamps, identity["inputs"])
-        except InputError as error:
-            if not isinstance(error, cluster.ClusterError):
-                workspace.discard()  # the same inputs and options would only fail again
-            raise
+        pieces = (replace(piece, seals=seals) for piece in store.pieces(job))
+        _collect(outcomes(job, pieces), store, total := sum(map(len, tilings)), progress)
+        for number, writer in enumerate(writers):
+            writer.pass_through(blank=number > 0)
+        for seal in seals:
+            seal.check()
 
         for path, make in request.extras.items():
             make(writers[0].written, workspace.drafts[path])
         summary = summarise(plan, store.norms, total, resumed, time.monotonic() - started)
-        summary = replace(summary, changed_since_stopped=changes if resumed else [])
+        summary = replace(
+            summary,
+            changed_since_stopped=changes if resumed else [],
+            wild_traces=wild_traces(plan, store.wild),
+        )
         write_record(workspace.drafts[record], plan, identity, summary, job.findings())
         workspace.publish()
     return summary
@@ -103,18 +118,3 @@ def _collect(
     for count, outcome in enumerate(outcomes, done + 1):
         store.put(outcome)
         progress(count, total)
-
-
-def _stamp(file: TraceFile) -> tuple[int, ...]:
-    status = file.path.stat()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
-def _check_untouched(
-    files: Sequence[TraceFile], stamps: Sequence[tuple[int, ...]], digests: Sequence[str]
-) -> None:
-    for file, stamp, before in zip(files, stamps, digests, strict=True):
-        if _stamp(file) != stamp and digest(file) != before:
-            raise InputError(
-                f"{file.path} changed during the run. Run again when nothing is writing to it."
-            )

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from torchsep.io import TraceWriter
+from torchsep.survey.execution.journal import Entry
 from torchsep.survey.execution.matching import shared_filters
 from torchsep.survey.execution.pieces import (
     Job,
@@ -20,7 +21,7 @@ from torchsep.survey.execution.pieces import (
     torch_threads,
 )
 from torchsep.survey.execution.workspace import Workspace
-from torchsep.survey.planning.plan import Plan
+from torchsep.survey.planning.plan import Gather, Plan
 from torchsep.survey.planning.tiles import Tiling
 
 _BLENDED_SAMPLES = 2**20
@@ -31,6 +32,7 @@ class Store:
 
     Attributes:
         norms: For each finished gather or volume, by its place in the plan, its `section_norms`.
+        wild: The positions of the traces that were tamed in them.
     """
 
     def __init__(
@@ -43,11 +45,13 @@ class Store:
         self._gathers, self._tilings, self._writers = plan.gathers, tilings, writers
         self._journal, self._folder = workspace.journal, workspace.tiles
         self.norms: dict[int, Norms] = {}
+        self.wild: set[int] = set()
         self._tiles: dict[int, set[int]] = {}
         for entry in self._journal.entries:
             index, tile = entry.get("gather", -1), entry.get("tile")
             if index not in range(len(tilings)) or entry.get("crc") != self._checksums(index, tile):
                 continue
+            self.wild.update(entry.get("wild", ()))
             if tile is None:
                 self.norms[index] = entry["norms"]
             else:
@@ -80,17 +84,19 @@ class Store:
     def put(self, outcome: Outcome) -> None:
         """Write a finished piece, and then note it in the journal."""
         index, tile = outcome.index, outcome.tile
+        self.wild.update(outcome.wild)
         if tile is None:
-            for writer, part in zip(self._writers, outcome.parts, strict=True):
-                writer.write(self._gathers[index].positions[0], part)
+            for number, part in enumerate(outcome.parts):
+                self._write(number, self._gathers[index], part)
             self._finish(index, outcome.norms)
             return
-        self._folder.mkdir(exist_ok=True)
+        self._folder.mkdir(0o700, exist_ok=True)
         path, parts = self._path(index, tile), np.stack(outcome.parts)
         with path.open("wb") as stream:  # numpy.save would not say that the disk is full
             npy.write_array_header_1_0(stream, npy.header_data_from_array_1_0(parts))
             stream.write(parts.tobytes("A"))
-        entry = {"gather": index, "tile": tile, "crc": self._checksums(index, tile)}
+        entry: Entry = {"gather": index, "tile": tile, "crc": self._checksums(index, tile)}
+        entry |= {"wild": outcome.wild} if outcome.wild else {}
         self._journal.add(entry, [path])
         self._tiles.setdefault(index, set()).add(tile)
         if len(self._tiles[index]) == len(self._tilings[index]):
@@ -102,12 +108,14 @@ class Store:
         step, norms = max(1, _BLENDED_SAMPLES // prod(gather.shape[1:])), []
         for first in range(0, gather.shape[0], step):
             rows = slice(first, min(first + step, gather.shape[0]))
-            positions = gather.positions[0][rows]
-            for part, writer in enumerate(self._writers):
-                blended = tiling.blend(rows, partial(self._load, index, part))
-                writer.write(positions, blended)
-                if part == 0:
-                    norms += section_norms(gather.files[0].read(positions), blended)
+            block = gather.part(rows)
+            for number in range(len(self._writers)):
+                blended = tiling.blend(rows, partial(self._load, index, number))
+                self._write(number, block, blended)
+                if number == 0:
+                    is_sound = ~np.isin(block.positions[0], list(self.wild))[..., None]
+                    data = block.aligned(block.files[0].read_live(block.positions[0]))
+                    norms += section_norms(data * is_sound, blended * is_sound)
         if len(gather.shape) == 2:
             before, after = zip(*norms, strict=True)
             norms = [(hypot(*before), hypot(*after))]
@@ -116,8 +124,15 @@ class Store:
         for tile in self._tiles.pop(index):
             self._path(index, tile).unlink()
 
+    def _write(self, number: int, gather: Gather, traces: np.ndarray) -> None:
+        """Write to the primaries or, as number 1, to the multiples."""
+        self._writers[number].write(gather.positions[0], gather.restored(traces))
+        self._writers[number].pass_through(gather.positions[0], blank=number > 0)
+
     def _finish(self, index: int, norms: Norms) -> None:
-        entry = {"gather": index, "crc": self._checksums(index, None), "norms": norms}
+        entry: Entry = {"gather": index, "crc": self._checksums(index, None), "norms": norms}
+        if wild := self.wild.intersection(self._gathers[index].positions[0].ravel().tolist()):
+            entry["wild"] = sorted(wild)
         self._journal.add(entry, [writer.path for writer in self._writers])
         self.norms[index] = norms
 

@@ -1,9 +1,9 @@
 """What a run did, for the screen and for the record beside the output."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from math import hypot
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from torchsep.survey.execution.pieces import Norms
 from torchsep.survey.planning.plan import Plan
 
 FORMAT, VERSION = "torchsep record", 1
-_MOST_LISTED = 5
+_MOST_LISTED, _MOST_RECORDED = 5, 1000
 _DEVIATIONS = 3.5
 _LEAST_GAP = 0.05
 
@@ -34,6 +34,7 @@ class Summary:
         standing_out: The fraction for up to five gathers far from that median, farthest first.
         changed_since_stopped: How the method's result differs from that of the earlier torchsep
             which finished the resumed pieces, if it does.
+        wild_traces: The traces with a spike or of a wild amplitude, which the fits left out.
     """
 
     gathers: int
@@ -45,6 +46,7 @@ class Summary:
     median_energy_removed: float
     standing_out: list[tuple[str, float]]
     changed_since_stopped: list[str] = field(default_factory=list)
+    wild_traces: list[str] = field(default_factory=list)
 
 
 def summarise(
@@ -75,6 +77,22 @@ def summarise(
     )
 
 
+def wild_traces(plan: Plan, positions: Collection[int]) -> list[str]:
+    """Name these traces, with their gathers."""
+    sections = (each for gather in plan.gathers if positions for each in gather.sections())
+    return name_traces(((each.label, each.positions[0]) for each in sections), positions)
+
+
+def name_traces(gathers: Iterable[tuple[str, np.ndarray]], positions: Collection[int]) -> list[str]:
+    """Name these traces, given each gather's label and positions. Traces count from 1."""
+    wanted = np.fromiter(positions, int)
+    return [
+        f"trace {trace + 1} of the file, number {(at <= trace).sum()} of {label}"
+        for label, at in gathers
+        for trace in at[np.isin(at, wanted)]
+    ]
+
+
 def write_record(
     path: Path, plan: Plan, identity: Entry, summary: Summary, findings: Entry
 ) -> None:
@@ -89,7 +107,7 @@ def write_record(
         "predictions": predictions,
         "grouping": plan.grouping,
         **findings,
-        "summary": asdict(summary),
+        "summary": asdict(replace(summary, wild_traces=summary.wild_traces[:_MOST_RECORDED])),
     }
     path.write_text(json.dumps(record, indent=2) + "\n", encoding="ascii")
 

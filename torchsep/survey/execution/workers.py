@@ -74,11 +74,11 @@ class Workers:
             with suppress(Empty):
                 piece = self._waiting.get_nowait()
                 assert piece is not None
-                return job.narrowed(piece)(piece)
+                return job.narrowed(piece).do(piece)
         returned = self._returned.get()
         if isinstance(returned, Outcome):
             return returned
-        outcome = job.narrowed(returned)(returned)
+        outcome = job.narrowed(returned).do(returned)
         logging.getLogger(__name__).warning(
             "Note: a worker failed on %s, so the run goes on with one process fewer. It was "
             "killed, ran out of memory, or could not import the method.",
@@ -145,7 +145,7 @@ def serve() -> None:
         pickled, piece = orders.get()
         job = pickle.loads(pickled)
         while True:
-            _send(results, job.narrowed(piece)(piece))
+            _send(results, job.narrowed(piece).do(piece))
             _, piece = orders.get()
     finally:
         os._exit(1)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from torchsep.errors import InputError
 from torchsep.io.locks import try_lock
-from torchsep.io.output import check_targets, sync, unwritable
+from torchsep.io.output import check_targets, inherit_access, sync, unwritable
 from torchsep.survey.execution.journal import Entry, Journal
 
 _LONGEST_NAME = 200
@@ -93,12 +93,17 @@ class Workspace:
             self.journal.begin(identity)
         for target in self._renamed():
             self._real[target].replace(self.drafts[target])
+        for target, draft in self.drafts.items():
+            if not draft.exists():
+                draft.touch()
+            inherit_access(target, draft)
 
     def publish(self) -> None:
         """Give the drafts their names, the first target's last, and remove all else."""
         check_targets(self._guarded, self._inputs, False)  # a long run gives a name time to go
-        for draft in self.drafts.values():
+        for target, draft in self.drafts.items():
             sync(draft)
+            inherit_access(target, draft, finished=True)
         self.journal.add({"renaming": [_stamp(draft) for draft in self.drafts.values()]})
         self.journal.commit()
         for target, draft in reversed(self.drafts.items()):

@@ -1,12 +1,16 @@
 """Find the trace of a prediction that belongs to each trace of the data."""
 
+from collections.abc import Iterator, Sequence
 from math import isclose
 
 import numpy as np
 
 from torchsep.errors import InputError
 from torchsep.io import TraceFile
-from torchsep.survey.planning.grouping import Columns
+from torchsep.io.headers import LIVE, scaled
+from torchsep.survey.planning.headers import COORDINATES, Columns, Headers
+
+Signs = tuple[np.ufunc, np.ufunc]
 
 # Sets of fields that can name a trace. Positions come first, as sorting may renumber channels.
 _IDENTITIES = (
@@ -34,64 +38,149 @@ def check_sampling(data: TraceFile, prediction: TraceFile) -> None:
         )
 
 
-def check_traces(data: TraceFile, prediction: TraceFile, ours: Columns, theirs: Columns) -> None:
-    """Refuse files that differ in their number of traces, naming a gather that differs."""
-    if data.traces != prediction.traces:
-        raise InputError(
-            f"{data.path} has {data.traces} traces and {prediction.path} has {prediction.traces}."
-            f"{_uneven_gather(ours, theirs)} Give a prediction with one trace for each data trace."
-        )
-    if min(len(data.shape), len(prediction.shape)) > 2 and data.shape != prediction.shape:
+def pair_traces(ours: Headers, theirs: Headers, *, by_position: bool) -> tuple[np.ndarray, str]:
+    """Return the prediction's position for each data trace, and in words how it was found.
+
+    A prediction may leave out the data's dead or auxiliary traces. Any trace stands in for those.
+    """
+    data, prediction = ours.file, theirs.file
+    partners, refusal = np.minimum(np.arange(data.traces), prediction.traces - 1), None
+    for own, other in _selections(ours, theirs):
+        if by_position:
+            partners[own] = other
+            return partners, "paired by position"
+        try:
+            order, words = _pair(ours, theirs, own, other)
+        except InputError as error:
+            refusal = refusal or error
+            continue
+        partners[own] = other[order]
+        return partners, words
+    raise refusal or InputError(
+        f"{data.path} has {data.traces} traces and {prediction.path} has {prediction.traces}."
+        f"{_uneven_gather(ours.columns, theirs.columns)} Give a prediction with one trace for each "
+        "data trace."
+    )
+
+
+def check_shapes(data: TraceFile, prediction: TraceFile) -> None:
+    """Refuse arrays that have as many traces, but along other axes."""
+    are_volumes = min(len(data.shape), len(prediction.shape)) > 2
+    if are_volumes and data.traces == prediction.traces and data.shape != prediction.shape:
         raise InputError(
             f"{data.path} has shape {data.shape} and {prediction.path} has {prediction.shape}. "
             "Save both with their axes in one order."
         )
 
 
-def pair_traces(
-    data: TraceFile, prediction: TraceFile, ours: Columns, theirs: Columns
-) -> tuple[np.ndarray, str]:
-    """Return the prediction's position for each data trace, and in words how it was found.
+def _selections(ours: Headers, theirs: Headers) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield equally many positions in each file that could be the same traces."""
+    everything = np.arange(ours.file.traces), np.arange(theirs.file.traces)
+    for own, other in (
+        everything,
+        (ours.seismic, theirs.seismic),
+        (ours.live, theirs.live),
+        (ours.live, theirs.seismic),
+    ):
+        if len(own) == len(other):
+            is_live = ours.roles[own] == LIVE
+            yield own[is_live], other[is_live]
+            if not is_live.all():
+                yield own, other
 
-    `ours` and `theirs` are the header columns of the data and of the prediction.
-    """
+
+def _pair(
+    data: Headers, prediction: Headers, own: np.ndarray, other: np.ndarray
+) -> tuple[np.ndarray, str]:
+    """Return the order of `other` that goes with `own`."""
+    ours, theirs = data.at(own), prediction.at(other)
+    if ours and theirs:
+        _agree_on_scalars(ours, theirs, data.scalars[own], prediction.scalars[other])
     shared = _comparable(ours, theirs)
     differing = [key for key in shared if not np.array_equal(ours[key], theirs[key])]
-    if not differing:
+    if not differing and _distances_agree(ours, theirs, np.arange(len(own))):
         evidence = "the headers agree" if shared else "there are no headers to compare"
-        return np.arange(data.traces), f"paired by position; {evidence}"
+        return np.arange(len(own)), f"paired by position; {evidence}"
 
-    for identity in (shared, *_IDENTITIES):
+    for identity, signs in _ways(shared):
         keys = [key for key in identity if key in shared]
-        partners = _partners([ours[key] for key in keys], [theirs[key] for key in keys])
-        if partners is None:
+        mine, yours = (
+            [sign(columns[key]) if key == "offset" else columns[key] for key in keys]
+            for columns, sign in zip((ours, theirs), signs, strict=True)
+        )
+        order = _partners(mine, yours)
+        if order is None or not _distances_agree(ours, theirs, order):
             continue
-        odd = [key for key in shared if not np.array_equal(ours[key], theirs[key][partners])]
+        odd = [key for key in shared if not np.array_equal(ours[key], theirs[key][order])]
         if {"fldr", "sx"}.isdisjoint(keys) and not {"cdp", "ep", "iline"}.isdisjoint(odd):
             continue  # the same offsets or channels, but of another gather
         caveat = f"; the files differ in {', '.join(odd)}" if odd else ""
-        return partners, f"paired by {', '.join(keys)}{caveat}"
+        return order, f"paired by {', '.join(keys)}{caveat}"
 
-    key = differing[0]
-    trace = np.flatnonzero(ours[key] != theirs[key])[0]
+    key, mine, yours = "distance", [_distances(ours)], [_distances(theirs)]
+    if differing:
+        key, mine, yours = differing[0], [ours[differing[0]]], [theirs[differing[0]]]
+    row = np.argmax(mine[0] != yours[0])
     raise InputError(
-        f"The traces of {data.path} and {prediction.path} do not pair: trace {trace + 1} has "
-        f"{key} {ours[key][trace]} in the data and {theirs[key][trace]} in the prediction, and "
-        "no reordering makes the headers agree. Give the prediction made for this data or, if "
-        "only its headers are wrong, pass --pair-by-position."
+        f"The traces of {data.file.path} and {prediction.file.path} do not pair: trace "
+        f"{own[row] + 1} has {key} {mine[0][row]:.12g} in the data and {yours[0][row]:.12g} in the "
+        "prediction, and no reordering makes the headers agree. Give the prediction made for this "
+        "data or, if only its headers are wrong, pass --pair-by-position."
     )
 
 
-def check_start_times(data: TraceFile, prediction: TraceFile, partners: np.ndarray) -> None:
-    """Refuse paired traces whose first samples lie at different times."""
-    for positions in data.chunks():
-        ours, theirs = data.start_times(positions), prediction.start_times(partners[positions])
-        for row in np.flatnonzero(~np.isclose(ours, theirs))[:1]:
-            raise InputError(
-                f"Trace {positions[row] + 1} starts at {ours[row] * 1000:g} ms in {data.path} and "
-                f"at {theirs[row] * 1000:g} ms in {prediction.path}. Shift the prediction to the "
-                "data's start time or, if only its headers are wrong, pass --pair-by-position."
-            )
+def _ways(shared: Sequence[str]) -> Iterator[tuple[Sequence[str], Signs]]:
+    """Yield each identity, with the offsets as they are, of the other sign, and with no sign."""
+    for identity in (shared, *_IDENTITIES):
+        yield identity, (np.positive, np.positive)
+        if "offset" in identity and "offset" in shared:
+            yield identity, (np.positive, np.negative)
+            yield identity, (np.abs, np.abs)
+
+
+def _agree_on_scalars(
+    ours: dict[str, np.ndarray], theirs: dict[str, np.ndarray], mine: np.ndarray, yours: np.ndarray
+) -> None:
+    """Put the coordinates on the coarser of two grids. A scalar of 0 or 1 may be a lost one."""
+    steps = [scaled(np.ones(len(scalars)), scalars) for scalars in (mine, yours)]
+    if steps[0].max() == steps[1].max():
+        return
+    for key in COORDINATES:
+        stored = np.rint(ours[key] / steps[0]), np.rint(theirs[key] / steps[1])
+        if any((step == 1).all() for step in steps) and np.array_equal(*np.sort(stored)):
+            theirs[key] = scaled(stored[1], mine[:1])
+        else:
+            step = max(steps[0].max(), steps[1].max())
+            ours[key], theirs[key] = (np.rint(x[key] / step) * step for x in (ours, theirs))
+
+
+def _distances(columns: Columns) -> np.ndarray:
+    if columns["offset"].any() or not (columns["gx"].any() or columns["gy"].any()):
+        return np.abs(columns["offset"].astype(float))
+    has_source = columns["sx"].any() or columns["sy"].any()
+    return has_source * np.hypot(columns["gx"] - columns["sx"], columns["gy"] - columns["sy"])
+
+
+def _distances_agree(ours: Columns, theirs: Columns, order: np.ndarray) -> bool:
+    """Whether near traces go with near ones. Their units or exact values may differ."""
+    if not (ours and theirs):
+        return True
+    mine, yours = _distances(ours), _distances(theirs)[order]
+    if min(np.ptp(x) - 0.05 * x.max() for x in (mine, yours)) <= 0:
+        return True
+    return bool(np.mean((mine > np.median(mine)) == (yours > np.median(yours))) > 0.8)
+
+
+def check_start_times(
+    data: TraceFile, prediction: TraceFile, ours: np.ndarray, theirs: np.ndarray, live: np.ndarray
+) -> None:
+    """Refuse `live` traces that start at `ours` in the data, and their partners at other times."""
+    for trace in live[~np.isclose(ours[live], theirs[live])][:1]:
+        raise InputError(
+            f"Trace {trace + 1} starts at {ours[trace] * 1000:g} ms in {data.path} and at "
+            f"{theirs[trace] * 1000:g} ms in {prediction.path}. Shift the prediction to the "
+            "data's start time or, if only its headers are wrong, pass --pair-by-position."
+        )
 
 
 def is_blank(columns: Columns) -> bool:

@@ -1,6 +1,8 @@
 """The work of a run, laid out from the headers before any sample is separated."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, field, replace
 from os import PathLike
 from typing import Any
 
@@ -8,16 +10,14 @@ import numpy as np
 
 from torchsep.errors import InputError, check_ndim
 from torchsep.io import TraceFile, open_traces
+from torchsep.io.headers import LIVE
 from torchsep.survey.planning import pairing
-from torchsep.survey.planning.grouping import (
-    Columns,
-    Grouping,
-    group_array,
-    group_traces,
-    scan_headers,
-)
+from torchsep.survey.planning.grouping import Grouping, group_array, group_by_keys, group_traces
+from torchsep.survey.planning.headers import Headers, scan_headers
+from torchsep.survey.planning.repairs import shifted
 
 MAX_GATHER_SAMPLES = 2**26
+_WIDEST_DELAYS = 4  # trace lengths; delays that span more are no delays
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,20 +28,27 @@ class Gather:
         label: Its name, such as "fldr 101".
         files: The data, then each prediction.
         positions: Its traces in each file: `(traces,)`, or `(gathers, traces)` for a volume.
+        delays: If its traces start at different times, the samples by which each is late.
+        slack: The largest of those, by which the aligned traces are longer.
     """
 
     label: str
     files: tuple[TraceFile, ...]
     positions: tuple[np.ndarray, ...]
+    _: KW_ONLY
+    delays: np.ndarray | None = None
+    slack: int = 0
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The shape of its samples."""
-        return (*self.positions[0].shape, self.files[0].samples)
+        """The shape of its samples, once they are aligned."""
+        return (*self.positions[0].shape, self.files[0].samples + self.slack)
 
     def part(self, index: Any, label: str | None = None) -> "Gather":
         """Return the traces that `index` picks from its positions."""
-        return Gather(label or self.label, self.files, tuple(at[index] for at in self.positions))
+        positions = tuple(at[index] for at in self.positions)
+        delays = None if self.delays is None else self.delays[index]
+        return Gather(label or self.label, self.files, positions, delays=delays, slack=self.slack)
 
     def sections(self) -> list["Gather"]:
         """Return the gathers of a volume, or a gather by itself."""
@@ -50,16 +57,25 @@ class Gather:
         return [self.part(row, f"{self.label}, gather {row + 1}") for row in range(self.shape[0])]
 
     def read(self) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Return the data and the predictions, in one shape and one dtype."""
-        arrays = [file.read(at) for file, at in zip(self.files, self.positions, strict=True)]
+        """Return the data and the predictions, in one shape and dtype. Dead traces are zero."""
+        arrays = [file.read_live(at) for file, at in zip(self.files, self.positions, strict=True)]
         dtype = np.result_type(*arrays)
         data, *predictions = (array.astype(dtype, copy=False) for array in arrays)
         return data, predictions
 
+    def aligned(self, traces: np.ndarray) -> np.ndarray:
+        """Put traces, as `read` returns them, on one time axis."""
+        return traces if self.delays is None else shifted(traces, self.delays, self.shape[-1])
+
+    def restored(self, traces: np.ndarray) -> np.ndarray:
+        """Undo `aligned`."""
+        samples = self.files[0].samples
+        return traces if self.delays is None else shifted(traces, -self.delays, samples)
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Gathers that hold each trace of the data once, and can be separated in any order.
+    """Gathers that hold each trace once, auxiliary ones aside, and can be separated in any order.
 
     Attributes:
         data: The recorded file.
@@ -67,6 +83,8 @@ class Plan:
         gathers: The pieces of work.
         grouping: In words, how the gathers were found.
         pairings: In words, how each prediction's traces were paired with the data's.
+        notes: What was odd about the traces, and what was made of it.
+        earlier: The gathers that version 0.1 made, for a run that it began.
     """
 
     data: TraceFile
@@ -74,6 +92,8 @@ class Plan:
     gathers: tuple[Gather, ...]
     grouping: str
     pairings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    earlier: tuple[Gather, ...] = field(default=(), repr=False)
 
 
 def plan_survey(
@@ -98,44 +118,91 @@ def plan_survey(
     files = tuple(open_traces(path) for path in (data, *predictions))
     for file in files[1:]:
         pairing.check_sampling(files[0], file)
+        pairing.check_shapes(files[0], file)
 
     # A flat array takes its geometry from the first prediction that has headers.
     is_flat = len(files[0].shape) <= 2
-    guide = next((file for file in files if file.header_size and is_flat), files[0])
-    columns = scan_headers(guide, gather_by)
-    pairs = [_pair(files[0], file, guide, columns, pair_by_position) for file in files[1:]]
+    alike = (file for file in files if file.header_size and file.traces == files[0].traces)
+    guide = next(alike, files[0]) if is_flat else files[0]
+    headers = scan_headers(guide, gather_by).checked()
+    pairs = [_pair(files[0], file, headers, pair_by_position) for file in files[1:]]
+    partners = [own for own, _ in pairs]
 
-    grouping = group_traces(guide, columns, gather_by)
+    grouping = group_traces(headers, gather_by)
     description = str(grouping) + ("" if guide is files[0] else f" of {guide.path}")
     if ndim == 3:
         grouping = _as_volumes(guide, grouping)
         description += f", stacked as {' x '.join(map(str, grouping.positions[0].shape))} traces"
-    gathers = tuple(
-        Gather(label, files, (at, *(partners[at] for partners, _ in pairs)))
-        for label, at in zip(grouping.labels, grouping.positions, strict=True)
+    gathers, notes = _with_delays(_gathers(grouping, files, partners), headers)
+    check_size(max(gathers, key=lambda gather: gather.shape[-2]).sections()[0])
+    earlier = _earlier(headers, gather_by, ndim, files, partners)
+    words = tuple(words for _, words in pairs)
+    return Plan(
+        files[0], files[1:], gathers, description, words, headers.flagged() + notes, earlier
     )
-    largest = max(gathers, key=lambda gather: gather.shape[-2])
-    check_size(largest.sections()[0])
-    return Plan(files[0], files[1:], gathers, description, tuple(words for _, words in pairs))
 
 
 def _pair(
-    data: TraceFile, prediction: TraceFile, guide: TraceFile, ours: Columns, by_position: bool
+    data: TraceFile, prediction: TraceFile, ours: Headers, by_position: bool
 ) -> tuple[np.ndarray, str]:
-    if by_position or prediction is guide:
-        pairing.check_traces(data, prediction, {}, {})
+    if prediction is ours.file:
         return np.arange(data.traces), "paired by position"
     theirs = scan_headers(prediction)
-    pairing.check_traces(data, prediction, ours, theirs)
-    partners, words = pairing.pair_traces(guide, prediction, ours, theirs)
-    if _has_times(guide, ours) and _has_times(prediction, theirs):
-        pairing.check_start_times(guide, prediction, partners)
+    partners, words = pairing.pair_traces(ours, theirs, by_position=by_position)
+    if not by_position and _has_times(ours) and _has_times(theirs.checked()):
+        both = np.flatnonzero((ours.roles == LIVE) & (theirs.roles[partners] == LIVE))
+        pairing.check_start_times(ours.file, prediction, ours.starts, theirs.starts[partners], both)
     return partners, words
 
 
-def _has_times(file: TraceFile, columns: Columns) -> bool:
+def _has_times(headers: Headers) -> bool:
     """In blank headers a start time of zero says nothing."""
-    return not pairing.is_blank(columns) or bool(file.start_times([0])[0])
+    return not pairing.is_blank(headers.columns) or bool(headers.starts[0])
+
+
+def _gathers(
+    grouping: Grouping, files: tuple[TraceFile, ...], partners: Sequence[np.ndarray]
+) -> tuple[Gather, ...]:
+    return tuple(
+        Gather(label, files, (at, *(own[at] for own in partners)))
+        for label, at in zip(grouping.labels, grouping.positions, strict=True)
+    )
+
+
+def _with_delays(
+    gathers: tuple[Gather, ...], headers: Headers
+) -> tuple[tuple[Gather, ...], tuple[str, ...]]:
+    """Return the gathers with the delays that align their live traces, and a note on them."""
+    file, found, notes = headers.file, [], set()
+    for gather in gathers:
+        at = gather.positions[0]
+        is_live = headers.roles[at] == LIVE
+        starts = headers.starts[at] / (file.interval or np.inf)
+        delays = np.rint(np.where(is_live, starts - starts.min(where=is_live, initial=np.inf), 0))
+        if delays.max() > _WIDEST_DELAYS * max(file.samples, 512):
+            notes.add("delrt varies too much within a gather to be a delay, and is ignored there")
+        elif delays.any():
+            notes.add("traces start at different times within a gather, and are aligned")
+            gather = replace(gather, delays=delays.astype(int), slack=int(delays.max()))
+        found.append(gather)
+    return tuple(found), tuple(sorted(notes))
+
+
+def _earlier(
+    headers: Headers,
+    gather_by: str | None,
+    ndim: int,
+    files: tuple[TraceFile, ...],
+    partners: Sequence[np.ndarray],
+) -> tuple[Gather, ...]:
+    """Version 0.1 read no flags, and neither split nor aligned a gather."""
+    if not headers.columns:
+        return ()
+    with suppress(InputError):
+        grouping = group_by_keys(headers.columns, gather_by)
+        stacked = _as_volumes(headers.file, grouping) if ndim == 3 else grouping
+        return _gathers(stacked, files, partners)
+    return ()
 
 
 def _as_volumes(file: TraceFile, grouping: Grouping) -> Grouping:

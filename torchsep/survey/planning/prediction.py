@@ -13,7 +13,8 @@ from torchsep.prediction import find_onset
 from torchsep.prediction.interpolation import snapped
 from torchsep.prediction.offsets import FARTHEST, check_reach, usual_spacing
 from torchsep.survey.planning.geometry import Geometry, group_shots, principal_axis, read_geometry
-from torchsep.survey.planning.grouping import Grouping, group_traces, scan_headers
+from torchsep.survey.planning.grouping import Grouping, group_traces
+from torchsep.survey.planning.headers import scan_headers
 from torchsep.survey.planning.line import Line
 from torchsep.survey.planning.record import Record
 
@@ -33,6 +34,7 @@ class PredictionPlan:
         description: In words, what will be done and why.
         gathers: The pieces of work.
         line: The shots as a 2-D line, if SRME can treat them as one.
+        notes: What was odd about the traces.
     """
 
     record: Record
@@ -44,6 +46,7 @@ class PredictionPlan:
     onset: float | None
     cut: float | None
     velocity: float
+    notes: tuple[str, ...] = ()
 
 
 def plan_prediction(
@@ -73,8 +76,11 @@ def plan_prediction(
     if not 100 <= velocity < math.inf:
         raise InputError(f"velocity is {velocity}. Give that of water in metres per second.")
     file = open_traces(data)
-    geometry, columns = read_geometry(file), scan_headers(file, gather_by)
-    gathers, record = group_traces(file, columns, gather_by), Record.scan(file)
+    if not file.header_size:
+        raise InputError(f"{file.path} is an array with no trace headers. Use SEG-Y or SU.")
+    headers = scan_headers(file, gather_by).checked()
+    geometry, gathers = read_geometry(headers), group_traces(headers, gather_by, dead=False)
+    record = Record.scan(headers, gathers.positions)
     if onset and onset >= record.samples * record.interval:
         raise InputError(
             f"onset is {onset:g} s, and {file.path} ends at {record.samples * record.interval:g} "
@@ -94,7 +100,7 @@ def plan_prediction(
     else:
         if cut is not None:
             raise InputError("cut is an option of Radon. Leave it out, or pass --model radon.")
-        shots = None if gather_by else group_shots(geometry, columns)
+        shots = None if gather_by else group_shots(geometry, headers)
         gathers = shots or gathers
         if shots:
             line, description = _as_line(file, geometry, shots)
@@ -113,7 +119,9 @@ def plan_prediction(
             f"{file.path} holds {gathers}, and none has enough different offsets to predict from. "
             "Check the offsets, or name the header that makes shots or midpoints with --gather-by."
         )
-    return PredictionPlan(record, geometry, model, description, gathers, line, onset, cut, velocity)
+    return PredictionPlan(
+        record, geometry, model, description, gathers, line, onset, cut, velocity, headers.flagged()
+    )
 
 
 def _as_line(file: TraceFile, geometry: Geometry, shots: Grouping) -> tuple[Line | None, str]:

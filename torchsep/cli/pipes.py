@@ -1,0 +1,93 @@
+"""`-` for standard input and output, as Seismic Unix users write it.
+
+A job reads its files more than once and writes in any order, so the stream goes through a
+temporary file.
+"""
+
+import os
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from torchsep.errors import InputError
+
+PIPE = Path("-")
+
+
+class Pipes:
+    """Gives each `-` a file. `piped` makes one."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self.folder = folder
+
+    def source(self, path: Path) -> Path:
+        """Return the file to read for an input."""
+        return self.folder / "standard-input.su" if self.folder and path == PIPE else path
+
+    def target(self, path: Any) -> Any:
+        """Return the file to write for an output."""
+        return self.folder / "standard-output.su" if self.folder and path == PIPE else path
+
+    def shown(self, path: Path) -> str | None:
+        """Return the name of an output for the report, unless it is temporary and not sent on."""
+        if path.parent != self.folder:
+            return str(path)
+        return "standard output" if path == self.target(PIPE) else None
+
+
+@contextmanager
+def piped(
+    inputs: Sequence[Path], outputs: Sequence[Path | None] = (), *, resume: bool = False
+) -> Iterator[Pipes]:
+    """Read standard input if an input is `-`, and send the output `-` on if the block succeeds.
+
+    The first input is the data. While an output is `-`, all that is printed goes to standard error.
+    """
+    if PIPE not in (*inputs, *outputs):
+        yield Pipes()
+        return
+    _check(inputs, outputs, resume)
+    with TemporaryDirectory(prefix="torchsep-") as folder, ExitStack() as stack:
+        pipes, stdout = Pipes(Path(folder)), sys.stdout
+        if PIPE in inputs:
+            with pipes.source(PIPE).open("wb") as spool:
+                shutil.copyfileobj(sys.stdin.buffer, spool)
+                if not spool.tell():
+                    raise InputError("Standard input is empty. Check the command before the pipe.")
+        if PIPE in outputs:
+            _check_su(pipes.source(inputs[0]))
+            stack.enter_context(redirect_stdout(sys.stderr))
+        yield pipes
+        if PIPE in outputs:
+            try:
+                with pipes.target(PIPE).open("rb") as result:
+                    shutil.copyfileobj(result, stdout.buffer)
+                stdout.flush()
+            except BrokenPipeError:  # the reader has all that it wants
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stdout.fileno())
+
+
+def _check(inputs: Sequence[Path], outputs: Sequence[Path | None], resume: bool) -> None:
+    for paths, stream, name in ((inputs, sys.stdin, "input"), (outputs, sys.stdout, "output")):
+        if paths.count(PIPE) > 1:
+            raise InputError(f"Standard {name} is named twice. Give - for one file only.")
+        if PIPE in paths and (stream is None or stream.isatty()):
+            raise InputError(
+                f"- is standard {name}, which is no pipe here. Use one, or name a file."
+            )
+    if resume and PIPE in outputs:
+        raise InputError("A run into a pipe keeps no work to resume. Name a file to write.")
+
+
+def _check_su(data: Path) -> None:
+    from torchsep.io import open_traces
+
+    if (kind := open_traces(data).kind) != "SU":
+        raise InputError(
+            f"- is a pipe, which takes SU only, and outputs have the format of the data: {data} is "
+            f"{kind}. Name a file to write, or convert the data to SU."
+        )

@@ -1,0 +1,97 @@
+"""What the trace headers say of where each trace belongs, and of which ones count."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from torchsep.errors import InputError
+from torchsep.io import TraceFile
+from torchsep.io.headers import AUXILIARY, DEAD, LIVE, TIME_SCALAR, roles_of, scaled
+
+Columns = Mapping[str, np.ndarray]
+
+GEOMETRY = ("fldr", "cdp", "ep", "iline", "xline", "sx", "gx", "offset", "tracf", "sy", "gy")
+COORDINATES = ("sx", "sy", "gx", "gy")
+_MOST_INTERVALS = 8  # more different values than this are not intervals
+
+
+@dataclass(frozen=True, eq=False)
+class Headers:
+    """The fields that grouping and pairing need, for every trace. An array has none.
+
+    Attributes:
+        columns: Coordinates have their scalar applied.
+        scalars: That scalar.
+        roles: As of `TraceFile.roles`.
+        starts: The time of the first sample, in seconds.
+        interval_change: Where the sample interval changes, in words, if it does.
+    """
+
+    file: TraceFile
+    columns: Columns
+    scalars: np.ndarray
+    roles: np.ndarray
+    starts: np.ndarray
+    interval_change: str | None = None
+
+    @property
+    def live(self) -> np.ndarray:
+        """The positions of the traces that hold data."""
+        return np.flatnonzero(self.roles == LIVE)
+
+    @property
+    def seismic(self) -> np.ndarray:
+        """Those and the dead ones, which have a place in a gather."""
+        return np.flatnonzero(self.roles != AUXILIARY)
+
+    def at(self, positions: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the columns of these traces alone."""
+        return {key: values[positions] for key, values in self.columns.items()}
+
+    def flagged(self) -> tuple[str, ...]:
+        """Return a note on the traces that take no part, if there are any."""
+        counts = {"dead": (self.roles == DEAD).sum(), "auxiliary": (self.roles == AUXILIARY).sum()}
+        words = " and ".join(f"{count} as {name}" for name, count in counts.items() if count)
+        return (f"the trace identification code flags {words}; they take no part",) * bool(words)
+
+    def checked(self) -> "Headers":
+        """Refuse a file whose traces are not all sampled alike."""
+        if self.interval_change:
+            raise InputError(
+                f"{self.file.path}: {self.interval_change}. Split the file there, resample it, or "
+                "correct the trace headers."
+            )
+        return self
+
+
+def scan_headers(file: TraceFile, gather_by: str | None = None) -> Headers:
+    """Read the headers in one pass."""
+    if not file.header_size:
+        return Headers(file, {}, np.zeros(file.traces), file.roles(), np.zeros(file.traces))
+    chosen = () if gather_by is None else (gather_by,)
+    read = file.headers(*GEOMETRY, *chosen, "trid", "scalco", "ns", "dt", "delrt", TIME_SCALAR)
+    columns = {key: read[key] for key in (*GEOMETRY, *chosen)}
+    columns |= {key: scaled(columns[key], read["scalco"]) for key in COORDINATES}
+    for key in ("iline", "xline"):
+        # SU keeps the floats d2 and f2 there. No float is as small as a line's number.
+        if file.kind == "SU" and key != gather_by and np.abs(columns[key] / 2**23).max() >= 1:
+            columns[key] = np.zeros_like(columns[key])
+    roles = np.full(file.traces, LIVE) if "trid" in file.unused else roles_of(read["trid"])
+    is_sound = (roles == LIVE) & np.isin(read["ns"], (0, file.samples, read["ns"][0]))
+    change = _interval_change(read["dt"] * is_sound, read["fldr"])
+    starts = file.seconds(read["delrt"], read[TIME_SCALAR])
+    return Headers(file, columns, read["scalco"], roles, starts, change)
+
+
+def _interval_change(intervals: np.ndarray, shots: np.ndarray) -> str | None:
+    stated = np.flatnonzero(intervals)
+    changed = stated[np.abs(intervals[stated] - intervals[stated[:1]]) > 1]  # beyond rounding
+    if not len(changed) or len(np.unique(intervals)) > _MOST_INTERVALS:
+        return None
+    trace = changed[0]
+    return (
+        f"the sample interval changes from {intervals[stated[0]] / 1000:g} ms to "
+        f"{intervals[trace] / 1000:g} ms at trace {trace + 1}"
+        + (f", in fldr {shots[trace]}" if shots[trace] else "")
+    )

@@ -1,0 +1,74 @@
+"""Traces as a method should see them: on one time axis, and with no wild amplitude.
+
+Both changes are undone in the output. So a spike stays in the primaries, and harms no other trace.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+_NEIGHBOURS = 8
+_WILD = np.array([[5], [2.5], [2.5]])  # times the `sizes` of the neighbours
+_CONTRAST = 2.2  # times those of both adjacent traces, unless it is twice as wild
+_LIMIT = 2  # times the neighbours' peak: a spike is what lies above
+_BURST = 0.1  # of a trace's samples, at most
+
+
+def shifted(traces: np.ndarray, delays: np.ndarray, samples: int) -> np.ndarray:
+    """Return `samples` of each trace after moving it later by its delay, which may be negative."""
+    result = np.zeros((*traces.shape[:-1], samples), traces.dtype)
+    for delay in np.unique(delays):
+        part = traces[delays == delay][:, max(-delay, 0) : max(samples - delay, 0)]
+        result[delays == delay, max(delay, 0) : max(delay, 0) + part.shape[1]] = part
+    return result
+
+
+def sizes(traces: np.ndarray) -> np.ndarray:
+    """Return `(3, traces)`: each one's peak, its RMS, and the level that a burst does not raise."""
+    unit = np.abs(traces)
+    peaks, rank = unit.max(-1), int((1 - _BURST) * (unit.shape[1] - 1))
+    unit /= np.where(peaks > 0, peaks, 1)[:, None]  # so that no square overflows
+    rms = np.sqrt(np.einsum("ij,ij->i", unit, unit) / unit.shape[1])
+    unit.partition(rank, -1)
+    return peaks.astype(float) * np.stack([np.ones(len(unit)), rms, unit[:, rank]])
+
+
+def limits(sizes: np.ndarray) -> np.ndarray:
+    """Return the amplitude above which each trace of a gather is wild.
+
+    That is infinity for a sound trace, and 0 for one that is wild throughout.
+    """
+    found, live = np.full(sizes.shape[1], np.inf), np.flatnonzero(sizes[0])
+    if len(live) <= _NEIGHBOURS // 2:
+        return found
+    own, width = sizes[:, live], min(_NEIGHBOURS + 1, len(live))
+    windows = np.sort(sliding_window_view(own, width, -1))[..., width // 2]
+    usual = windows[:, (np.arange(len(live)) - width // 2).clip(0, len(live) - width)]
+    usual = np.maximum(usual, np.median(own, -1, keepdims=True))
+    # Amplitudes may rise steeply towards the source, but not from one trace to the next.
+    padded = np.pad(own, ((0, 0), (1, 1)), "reflect")
+    stands_out = own > _CONTRAST * np.maximum(padded[:, :-2], padded[:, 2:])
+    has_spike, is_loud, is_long = own > _WILD * usual * np.where(stands_out, 1, 2)
+    found[live[has_spike]] = _LIMIT * usual[0, has_spike]
+    found[live[is_loud & is_long]] = 0
+    return found
+
+
+def tamed(traces: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """Bridge the spikes of `(traces, samples)`, and zero the traces that are wild throughout."""
+    wild = np.flatnonzero(np.isfinite(limits))
+    traces, times = traces.copy() if len(wild) else traces, np.arange(traces.shape[1])
+    for row in wild:
+        is_sound = np.abs(traces[row]) <= limits[row]
+        if limits[row] and is_sound.any():
+            traces[row] = np.interp(times, times[is_sound], traces[row, is_sound])
+        else:
+            traces[row] = 0
+    return traces
+
+
+def tame(gathers: np.ndarray) -> np.ndarray:
+    """Return `(..., traces, samples)` tamed gather by gather."""
+    stack = gathers.reshape(-1, *gathers.shape[-2:])
+    found = np.stack([limits(sizes(gather)) for gather in stack])
+    result = tamed(stack.reshape(-1, stack.shape[-1]), found.ravel())
+    return result.reshape(gathers.shape)
