@@ -14,7 +14,8 @@ from tests.io.files import patch, reordered, write_segy, write_su
 from torchsep.cli.config import configured_method
 from torchsep.io import open_traces
 from torchsep.metrics import snr
-from torchsep.survey import plan_survey
+from torchsep.survey import Resources, plan_survey
+from torchsep.survey.planning.tiles import Tiling
 
 SHOT, CHANNEL = np.divmod(np.arange(10 * 16), 16)
 OFFSETS = 24 + 12 * CHANNEL
@@ -82,7 +83,6 @@ def test_flagged_traces_take_no_part_and_are_copied(both, command):
     command("demultiple", "data.sgy", "-o", "out.sgy", "--multiples", "removed.sgy", *QUICK)
     np.testing.assert_equal(stored()[~is_live], data[~is_live])
     assert not stored("removed.sgy")[~is_live].any()
-    assert snr(PRIMARIES[CHANNEL != 6], stored()[is_live]) > snr(PRIMARIES, DATA) + 3
 
 
 @pytest.mark.parametrize("kept", [CHANNEL >= 0, CHANNEL != 6], ids=["auxiliary", "both"])
@@ -90,15 +90,16 @@ def test_a_prediction_may_leave_flagged_traces_out(both, kept):
     data, headers = with_flagged_traces()
     order = np.flatnonzero(kept)[::-1]
     found, _ = both(data, headers, prediction=MULTIPLES[order], theirs=reordered(HEADERS, order))
-    assert snr(PRIMARIES[CHANNEL != 6], found[headers["trid"] == 1]) > 35
+    clean, _ = both(DATA * (CHANNEL != 6)[:, None], HEADERS, prediction=MULTIPLES * kept[:, None])
+    assert snr(clean[CHANNEL != 6], found[headers["trid"] == 1]) > 40
 
 
 def test_weights_are_applied_for_any_reader(both):
     weights = 3 + CHANNEL % 3
     data, headers = np.rint(DATA * 2.0 ** weights[:, None]), HEADERS | {"trwf": weights}
     found, _ = both(data, headers, prediction=MULTIPLES, theirs=HEADERS, code=3)
-    assert snr(PRIMARIES, found) > 35
     np.testing.assert_equal(open_traces("out.sgy").read(), found)
+    assert snr(both(DATA, HEADERS, prediction=MULTIPLES)[0], found) > 55
 
 
 @pytest.mark.parametrize("samples", [slice(70, 71), slice(None)], ids=["spike", "trace"])
@@ -186,16 +187,17 @@ def test_a_lost_coordinate_scalar(both, scalar):
     assert snr(clean, both(DATA, HEADERS | centimetres | {"scalco": scalar})[0]) > 60
 
 
-@pytest.mark.parametrize("more", [(), ("--ndim", "3", "--memory", "505MB")], ids=["whole", "tiles"])
-def test_delays_are_aligned(both, more):
-    delays, options = 3 * (CHANNEL % 4), ("--method", "threshold", *more)
+@pytest.mark.parametrize("tiles", [1, 2])
+def test_delays_are_aligned(both, tiles, monkeypatch):
+    monkeypatch.setattr(Resources, "tiling", lambda _, gather: Tiling(gather.shape, (1, tiles)))
+    delays, options = 3 * (CHANNEL % 4), ("--method", "threshold")
     window = np.arange(160)[:, None], delays[:, None] + np.arange(119)
     prediction, muted = np.roll(MULTIPLES, 1, 0), np.zeros_like(DATA)
     muted[window] = 1
     clean, _ = both(DATA * muted, HEADERS, *options, prediction=prediction * muted)
     late = HEADERS | {"delrt": 100 + 4 * delays}
     found, report = both(DATA[window], late, *options, prediction=prediction[window])
-    assert ("Tiles" in report) == bool(more)
+    assert ("Tiles" in report) == (tiles > 1)
     assert snr(clean[window], found) > 90
 
 

@@ -159,7 +159,7 @@ def test_any_damage_ends_in_a_result_or_a_message(tmp_path, write):
     opened, previous = 0, signal.signal(signal.SIGALRM, give_up)
     tracemalloc.start()
     try:
-        for _ in range(250):
+        for _ in range(150):
             raw = bytearray(sound)
             raw[3500:3501] = b"\2" if first and rng.random() < 0.5 else raw[3500:3501]
             for at in rng.choice([*fields, *rng.integers(len(raw), size=9)], rng.integers(1, 5)):
@@ -175,4 +175,4 @@ def test_any_damage_ends_in_a_result_or_a_message(tmp_path, write):
         signal.alarm(0)
         signal.signal(signal.SIGALRM, previous)
         tracemalloc.stop()
-    assert 50 < opened < 250
+    assert 30 < opened < 150

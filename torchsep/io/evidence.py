@@ -93,7 +93,9 @@ def _cost(raw: np.ndarray, stored: SampleFormat) -> float:
     for carry, turn in ((0, 0), (1, 0), (1.2, -0.7), (1.7, -0.9), (2, -1)):
         errors = np.abs(now - carry * last - turn * before) / size
         width = max(float(np.median(errors)), 1e-7)
-        costs.append(np.mean(np.log2(width * size * (1 + (errors / width) ** 2)) - steps))
+        costs.append(
+            np.mean(np.log2(width * size) + 2 * np.log2(np.hypot(1, errors / width)) - steps)
+        )
     return float(min(costs))
 
 

@@ -107,9 +107,15 @@ class Layout:
 
 
 def best(readings: Iterable[Layout]) -> Layout:
-    """Return the reading with the most evidence; of equal ones, the first that needs no padding."""
-    trimmed = (layout.without_padding() for layout in readings)
-    return max(trimmed, key=lambda layout: (*layout.evidence(), not layout.padding))
+    """Return the reading with the most evidence.
+
+    Of equal ones, take that which finds the most headers, and then the first with no padding.
+    """
+
+    def rank(layout: Layout) -> tuple[float, ...]:
+        return *layout.evidence(), layout.traces * layout.headers_recur(), not layout.padding
+
+    return max((layout.without_padding() for layout in readings), key=rank)
 
 
 def _last_nonzero(stream: BinaryIO, floor: int, end: int) -> int:

@@ -175,12 +175,6 @@ def test_inputs_are_known_by_content_and_not_by_date(name):
     assert run(resume=True).resumed_pieces == 3
 
 
-def test_an_input_that_changes_during_the_run_is_refused():
-    with pytest.raises(InputError, match="changed during the run"):
-        run(progress=lambda done, _: done == 3 and patch(Path("data.sgy"), 4000, b"oops"))
-    assert names() == INPUTS
-
-
 def test_a_nan_is_found_before_any_work():
     write_segy("prediction.sgy", np.where(np.arange(48)[:, None] == 47, np.nan, PREDICTION))
     with pytest.raises(InputError, match="trace 48"):

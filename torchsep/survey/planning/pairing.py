@@ -87,6 +87,14 @@ def _selections(ours: Headers, theirs: Headers) -> Iterator[tuple[np.ndarray, np
             yield own[is_live], other[is_live]
             if not is_live.all():
                 yield own, other
+    # The prediction may hold the dead traces in another order, with headers that the data lacks.
+    if ours.columns and theirs.columns and len(ours.live) < theirs.file.traces <= ours.file.traces:
+        for identity in _IDENTITIES:
+            rows = [np.stack([x.columns[key] for key in identity], 1) for x in (ours, theirs)]
+            names = np.unique(np.vstack(rows), axis=0, return_inverse=True)[1].ravel()
+            found = np.flatnonzero(np.isin(names[ours.file.traces :], names[ours.live]))
+            if len(found) == len(ours.live):
+                yield ours.live, found
 
 
 def _pair(
