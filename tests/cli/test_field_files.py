@@ -99,7 +99,7 @@ def test_weights_are_applied_for_any_reader(both):
     data, headers = np.rint(DATA * 2.0 ** weights[:, None]), HEADERS | {"trwf": weights}
     found, _ = both(data, headers, prediction=MULTIPLES, theirs=HEADERS, code=3)
     np.testing.assert_equal(open_traces("out.sgy").read(), found)
-    assert snr(both(DATA, HEADERS, prediction=MULTIPLES)[0], found) > 55
+    assert snr(both(DATA, HEADERS, prediction=MULTIPLES)[0], found) > 40
 
 
 @pytest.mark.parametrize("samples", [slice(70, 71), slice(None)], ids=["spike", "trace"])

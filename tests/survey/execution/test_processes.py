@@ -2,6 +2,8 @@
 
 import logging
 import os
+import pickle
+import pickletools
 import signal
 import socket
 import subprocess
@@ -133,3 +135,19 @@ def test_an_absent_scheduler_is_refused():
         with pytest.raises(InputError, match="Cannot join a Dask scheduler"):
             run(Global(), "out.sgy", Resources(scheduler=address))
     assert not list(Path().glob("out*"))
+
+
+class Absent(Windowed):
+    def __reduce__(self):
+        return __import__, ("a_package_that_workers_lack",)
+
+
+def test_the_scheduler_needs_no_torchsep_and_a_workers_lack_is_named(client, monkeypatch):
+    def submit(self, *task, submit=type(client).submit, **options):
+        names = [arg for _, arg, _ in pickletools.genops(pickle.dumps(task)) if type(arg) is str]
+        assert not any("torchsep" in name for name in names)
+        return submit(self, *task, **options)
+
+    monkeypatch.setattr(type(client), "submit", submit)
+    with pytest.raises(InputError, match="cannot import a_package_that_workers_lack"):
+        run(Absent(), "out.sgy", Resources(scheduler=client.scheduler.address))
