@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -10,12 +11,17 @@ from matplotlib.figure import Figure
 from torch import Tensor
 
 from torchsep import plot
-from torchsep.errors import InputError
+from torchsep.errors import InputError, check_count
+from torchsep.methods import Method, Relaxation, Windowed
 from torchsep.metrics import snr
-from torchsep.operators import NormalMoveout, Stack
-from torchsep.prediction import iterative_srme, predict_line
-from torchsep.sweeps import Data, MakeMethod, Report
+from torchsep.operators import Curvelet, NormalMoveout, Stack
+from torchsep.prediction import predict_line
+from torchsep.sweeps import Data, MakeMethod, Report, Row
+from torchsep.sweeps.scoring import Case, measure
+from torchsep.sweeps.support.claims import beats
+from torchsep.sweeps.support.tuning import after, tune
 from torchsep.sweeps.support.velocities import rms_velocity
+from torchsep.sweeps.support.volumes import cropped, in_pieces, time_slices
 from torchsep.synthetic import Example, salt_velocity
 
 REQUIRES = ("deepwave",)
@@ -25,12 +31,19 @@ REQUIRES = ("deepwave",)
 class Settings:
     """SRME makes `passes` passes, and never sees the offsets under `gap` metres.
 
-    `shot_by_shot` adds a row for the same method on each shot alone.
+    Attributes:
+        shot_by_shot: Add a row for the same method on each shot alone.
+        tuning_stations: The size of another line over salt, on which both sides are tuned.
+        tuning_moves: The most moves that a search makes.
+        block: The shots and receivers on which curvelets are tuned, and the suspects are tried.
     """
 
     passes: int = 3
     gap: float = 30.0
     shot_by_shot: bool = False
+    tuning_stations: int = 160
+    tuning_moves: int = 20
+    block: int = 48
 
 
 def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
@@ -41,43 +54,46 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
         raise InputError("herrmann_3d needs a fixed-spread line. Give data=salt.")
     velocity = salt_velocity(stations, line.spacing)
     stack = _stacker(line, velocity)
-    recorded = (line.offsets.abs() >= settings.gap)[..., None]
+    scored = _predicted(line, settings)
+    lesson = _predicted(data(stations=settings.tuning_stations), settings)
+    filters = tune(Windowed, [cropped(lesson, 4)], settings.tuning_moves)
+    curvelets = partial(method, ndim=3)
+    block = after(filters.method, cropped(lesson, settings.block, settings.block))
+    narrow = partial(curvelets, frame="narrow")
+    sparse = tune(narrow, [block], settings.tuning_moves)
 
-    def predict(data: Tensor, primaries: Tensor) -> Tensor:
-        return predict_line(data * recorded, primaries * recorded)
-
-    def matched_filter() -> Tensor:
-        return iterative_srme(line.data, "windowed", settings.passes, predict=predict).primaries
-
-    def curvelets(ndim: int) -> Tensor:
-        separate, multiples = method(ndim=ndim), line.data - estimates["matched filter"]
-        if ndim == 3:
-            return separate(line.data, multiples).primaries
-        shots = zip(line.data, multiples, strict=True)
-        return torch.stack([separate(*shot).primaries for shot in shots])
-
-    steps = {
-        "input": lambda: line.data,
-        "matched filter": matched_filter,
-        **({"2-D curvelets": lambda: curvelets(2)} if settings.shot_by_shot else {}),
-        "3-D curvelets": lambda: curvelets(3),
+    steps: dict[str, tuple[Method, str | None, object]] = {
+        "matched filter": (Windowed(), None, ""),
+        "matched filter, tuned": (filters.method, None, filters),
+        **({"2-D curvelets": (method(), "matched filter", "")} if settings.shot_by_shot else {}),
+        "3-D curvelets": (curvelets(), "matched filter", ""),
+        "3-D curvelets, tuned": (sparse.method, "matched filter, tuned", f"frame narrow, {sparse}"),
     }
     gain = torch.arange(samples) * line.interval
-    estimates: dict[str, Tensor] = {}
-    rows = []
-    for name, step in steps.items():
+    true_stack = stack(line.primaries) * gain
+
+    def row(name: str, estimate: Tensor) -> Row:
+        return {
+            "method": name,
+            "snr_db": snr(line.primaries, estimate),
+            "gained_snr_db": snr(line.primaries * gain, estimate * gain),
+            "stack_snr_db": snr(true_stack, stack(estimate) * gain),
+        }
+
+    estimates, rows = {"input": line.data}, [row("input", line.data)]
+    for name, (each, earlier, options) in steps.items():
         started = time.perf_counter()
-        estimates[name] = estimate = step()
-        seconds = time.perf_counter() - started
-        rows.append(
-            {
-                "method": name,
-                "snr_db": snr(line.primaries, estimate),
-                "gained_snr_db": snr(line.primaries * gain, estimate * gain),
-                "stack_snr_db": snr(stack(line.primaries) * gain, stack(estimate) * gain),
-                "seconds": round(seconds, 1),
-            }
-        )
+        prediction = line.data - estimates[earlier] if earlier else scored.prediction
+        estimates[name] = in_pieces(each)(line.data, prediction)
+        cost = {"seconds": round(time.perf_counter() - started, 1), "options": str(options)}
+        rows.append(row(name, estimates[name]) | cost)
+    gained = {each["method"]: each["gained_snr_db"] for each in rows}
+    pair = gained["3-D curvelets, tuned"], gained["matched filter, tuned"]
+    tables = {
+        "claims": [beats("3-D curvelets improve on iterative matched filters, both tuned", *pair)],
+        "suspects": _suspects(curvelets, cropped(scored, settings.block, settings.block)),
+    }
+    estimates = {name: x for name, x in estimates.items() if name == "input" or "tuned" in name}
 
     volumes = {**estimates, "true primaries": line.primaries}
 
@@ -91,10 +107,49 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
         "figure11": _model(velocity, line.spacing),
         "figure12": plot.gathers(shots, line.interval),
         "figure13": compare(lambda volume: volume[stations // 2]),
-        "figure14": _time_slices(volumes, 2 * samples // 3, line.interval),
+        "figure14": time_slices(volumes, 2 * samples // 3, line.interval),
         "figure15": compare(stack),
     }
-    return Report(rows, figures)
+    return Report(rows, figures, tables)
+
+
+def _predicted(line: Example, settings: Settings) -> Case:
+    """Return the line with the raw prediction of SRME's last pass, to be scored under a gain."""
+    recorded = (line.offsets.abs() >= settings.gap)[..., None]
+    data = line.data / line.data.abs().max()
+    prediction = predict_line(data * recorded)
+    for _ in range(check_count("passes", settings.passes) - 1):
+        primaries = in_pieces(Windowed())(data, prediction)
+        prediction = predict_line(data * recorded, primaries * recorded)
+    gain = torch.arange(line.data.shape[-1]) * line.interval
+    return Case("salt", line.data, prediction, line.primaries, gain)
+
+
+def _suspects(curvelets: MakeMethod, block: Case) -> list[Row]:
+    """Change one thing at a time that could hold the untuned curvelets back."""
+    changes: dict[str, Row] = {
+        "none": {},
+        "directions at the finest scale": {"frame": partial(Curvelet, finest="curvelet")},
+        "narrow windows, with those directions": {"frame": "narrow"},
+        "debiased": {"debias": True},
+        "a tenth of the first multiplier": {"first_multiplier": 0.03},
+    }
+    if not isinstance(curvelets(), Relaxation):
+        changes = {"none": {}}
+    matched = after(Windowed(), block)
+    cases = {
+        "matched_filter": matched,
+        "true_multiples": block._replace(prediction=block.data - block.primaries),
+    }
+    alone = {
+        "change": "the matched filter alone",
+        "given_matched_filter_db": measure(Windowed(), block).snr,
+    }
+    return [alone] + [
+        {"change": name}
+        | {f"given_{key}_db": measure(curvelets(**options), x).snr for key, x in cases.items()}
+        for name, options in changes.items()
+    ]
 
 
 def _stacker(line: Example, velocity: Tensor) -> Callable[[Tensor], Tensor]:
@@ -116,14 +171,4 @@ def _model(velocity: Tensor, spacing: float) -> Figure:
     axes = figure.add_subplot(xlabel="Position (m)", ylabel="Depth (m)")
     image = axes.imshow(velocity.numpy(), extent=(0, length, depth, 0), aspect="auto")
     figure.colorbar(image, label="Velocity (m/s)")
-    return figure
-
-
-def _time_slices(volumes: dict[str, Tensor], sample: int, interval: float) -> Figure:
-    slices = {name: volume[..., sample] for name, volume in volumes.items()}
-    figure = plot.gathers(slices, title=f"Time slice at {sample * interval:.2f} s")
-    figure.set_figheight(3.8)
-    for axes in figure.axes[: len(slices)]:
-        axes.set_xlabel("Shot")
-    figure.axes[0].set_ylabel("Receiver")
     return figure

@@ -1,20 +1,26 @@
-"""Herrmann, Böniger and Verschuur (2007), figures 8 and 9: matched filtering, and white noise."""
+"""Herrmann, Böniger and Verschuur (2007), figures 7 to 9: against matched filters, and in noise."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
+import numpy as np
 import torch
+from matplotlib.figure import Figure
 
 from torchsep import plot
 from torchsep.methods import Global, Windowed
 from torchsep.metrics import relative_error
 from torchsep.sweeps import Data, MakeMethod, Report
+from torchsep.sweeps.support.claims import beats, judged
+from torchsep.sweeps.support.tuning import Tuning, after, others, tune
+from torchsep.synthetic import Earth, overlapping_earth, overlapping_shot
 
-from .herrmann_table3 import input_row, scores
+from .herrmann_table3 import input_row, separated
 
 
 @dataclass
-class Settings:
-    """`noise_db` is the ratio of the data to the noise that is added. No method is told it."""
+class Settings(Tuning):
+    """`noise_db` is the ratio of the data to the added white noise."""
 
     noise_db: float = 23.0
 
@@ -25,31 +31,68 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     noise = torch.randn_like(clean.data)
     noise *= clean.data.norm() / noise.norm() * 10 ** (-settings.noise_db / 20)
     noisy = replace(clean, data=clean.data + noise)
+    lessons, moves = others(data, clean, settings.tuning_gathers), settings.tuning_moves
+    filters, curvelets = tune(Windowed, lessons, moves), tune(method, lessons, moves)
+    # The paper's prediction has been matched in windows already.
+    matched = [after(filters.method, lesson) for lesson in lessons]
+    second = tune(partial(method, match=False), matched, moves)
+    first = filters.method(clean.data, clean.prediction).multiples
 
-    filtered, noisy_filtered = (Windowed()(x.data, x.prediction) for x in (clean, noisy))
-    sparse, noisy_sparse = (method()(x.data, x.prediction) for x in (clean, noisy))
-    rows = [
-        input_row(clean),
-        scores("windowed", clean, filtered),
-        scores("sparse", clean, sparse),
-        input_row(noisy, "noisy input"),
-        scores("noisy, windowed", noisy, noisy_filtered),
-        scores("noisy, sparse", noisy, noisy_sparse)
-        | {"noise_error": relative_error(noise, noisy_sparse.residual)},
+    cases = {
+        "windowed": (clean, Windowed(), ""),
+        "windowed, tuned": (clean, filters.method, filters),
+        "sparse": (clean, method(), ""),
+        "sparse, tuned": (clean, curvelets.method, curvelets),
+        "sparse after windowed, tuned": (replace(clean, prediction=first), second.method, second),
+        "noisy, windowed, tuned": (noisy, filters.method, filters),
+        "noisy, sparse, tuned": (noisy, curvelets.method, curvelets),
+        "noisy, sparse": (noisy, method(), ""),
+    }
+    found = {name: separated(name, shot, each) for name, (shot, each, _) in cases.items()}
+    rows = [row | {"options": str(cases[name][2])} for name, (row, _) in found.items()]
+    score = {name: row["snr_db"] for name, (row, _) in found.items()}
+    parts = found["noisy, sparse, tuned"][1]
+    loss = score["sparse, tuned"] - score["noisy, sparse, tuned"]
+    stray = relative_error(noise, parts.residual)
+    claims = [
+        beats(
+            "Curvelets beat matched filters, both tuned",
+            score["sparse, tuned"],
+            score["windowed, tuned"],
+        ),
+        beats(
+            "They improve on the tuned filters' result",
+            score["sparse after windowed, tuned"],
+            score["windowed, tuned"],
+        ),
+        judged("Noise costs them little", f"{loss:.1f} dB", loss < 1),
+        judged("The residual is the noise", f"a relative error of {stray:.2f}", stray < 0.5),
     ]
     figure8 = {
         "data": clean.data,
         "true multiples": clean.multiples,
         "prediction, matched": Global()(clean.data, clean.prediction).multiples,
         "true primaries": clean.primaries,
-        "windowed filters": filtered.primaries,
-        "sparse separation": sparse.primaries,
+        "windowed, tuned": found["windowed, tuned"][1].primaries,
+        "sparse, tuned": found["sparse, tuned"][1].primaries,
     }
-    figure9 = {
-        "noisy data": noisy.data,
-        "primaries": noisy_sparse.primaries,
-        "multiples": noisy_sparse.multiples,
-        "residual": noisy_sparse.residual,
+    figure9 = {"noisy data": noisy.data, "primaries": parts.primaries}
+    figure9 |= {"multiples": parts.multiples, "residual": parts.residual}
+    figures = {
+        "figure8": plot.gathers(figure8, clean.interval),
+        "figure9": plot.gathers(figure9, clean.interval),
     }
-    figures = {"figure8": figure8, "figure9": figure9}
-    return Report(rows, {name: plot.gathers(f, clean.interval) for name, f in figures.items()})
+    if getattr(data, "func", None) is overlapping_shot:
+        figures["figure7"] = _profiles(overlapping_earth(data.keywords.get("seed", 0)))  # type: ignore[attr-defined]
+    table = [input_row(clean), input_row(noisy, "noisy input"), *rows]
+    return Report(table, figures, {"claims": claims})
+
+
+def _profiles(earth: Earth) -> Figure:
+    figure = Figure(figsize=(6, 3.4), layout="constrained")
+    depths = np.cumsum([0, *earth.thicknesses, 200])
+    profiles = {"Velocity (m/s)": earth.velocities, "Density (kg/m³)": earth.densities}
+    for axes, (label, values) in zip(figure.subplots(1, 2), profiles.items(), strict=True):
+        axes.stairs(values, depths, orientation="horizontal", baseline=None)
+        axes.set(xlabel=label, ylabel="Depth (m)", ylim=(depths[-1], 0))
+    return figure

@@ -11,6 +11,7 @@ from torchsep.errors import InputError
 from torchsep.metrics import relative_error
 from torchsep.operators import Curvelet, Fourier, Frame, Identity, Wavelet
 from torchsep.sweeps import Data, Report, Row
+from torchsep.sweeps.support.claims import judged
 from torchsep.synthetic import Example, random_example
 
 FRAMES = {"identity": Identity, "fourier": Fourier, "wavelet": Wavelet, "curvelet": Curvelet}
@@ -39,7 +40,20 @@ def run(settings: Settings, data: Data, seed: int) -> Report:
         "figure5": _cross_plots(example, frames),
     }
     rows = [_row(name, frame, example, settings.percents) for name, frame in frames.items()]
-    return Report(rows, figures)
+    claims = [
+        _least("Curvelets give the least error for a share of their coefficients", rows, "error"),
+        _least("They do so for an equal count of numbers too", rows, "budget_error"),
+        _least("Primaries and multiples overlap least in curvelets", rows, "overlap"),
+    ]
+    return Report(rows, figures, {"claims": claims})
+
+
+def _least(claim: str, rows: list[Row], start: str) -> Row:
+    """Judge by the first column whose name starts thus."""
+    column = next(name for name in rows[0] if name.startswith(start))
+    values = {row["frame"]: row[column] for row in rows}
+    ours, rival = values.pop("curvelet"), min(values, key=values.__getitem__)
+    return judged(claim, f"{ours:.2f}, and {values[rival]:.2f} for {rival}", ours < values[rival])
 
 
 def approximate(frame: Frame, x: Tensor, count: float) -> Tensor:

@@ -1,7 +1,8 @@
-"""Kumar, Kumar, Hampson, Hartley and Thompson, figures 2 and 3: common-offset sections of salt."""
+"""Kumar, Kumar, Hampson, Hartley and Thompson, figures 1 to 4: common-offset sections of salt."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
 
 import numpy as np
 import torch
@@ -11,14 +12,18 @@ from torch import Tensor
 from torchsep import plot
 from torchsep.errors import InputError, check_count
 from torchsep.methods import Global, Windowed
-from torchsep.metrics import snr
-from torchsep.operators import NormalMoveout
+from torchsep.operators import Curvelet, NormalMoveout, Stack
 from torchsep.prediction import predict_radon
 from torchsep.sweeps import Data, MakeMethod, Report, Row
+from torchsep.sweeps.scoring import Case, measure
+from torchsep.sweeps.support.claims import beats
+from torchsep.sweeps.support.tuning import Tuned, tune
 from torchsep.sweeps.support.velocities import rms_velocity
+from torchsep.sweeps.support.volumes import cropped, out_of_plane, towed_volume
 from torchsep.synthetic import Example, salt_velocity
 
 REQUIRES = ("deepwave",)
+_BOUNDS = dict.fromkeys(("amplitude_bound", "phase_bound"), (0.05, 0.1, 0.2, 0.3, 0.5, 0.8, 1.2))
 
 
 @dataclass
@@ -27,6 +32,11 @@ class Settings:
 
     The sweep's `windows` are in traces, and three times as many samples long. The Radon model
     is zero before `onset` seconds, which is a little under twice the sea floor's time.
+
+    Attributes:
+        tuning_stations: The size of another line over salt, on which all methods are tuned.
+        tuning_moves: The most moves that a search makes.
+        shots: Of the towed line, as for `towed_volume`.
     """
 
     offsets: int = 32
@@ -34,63 +44,122 @@ class Settings:
     onset: float = 0.55
     windows: list[int] = field(default_factory=lambda: [4, 8, 16, 32, 64])
     dampings: list[float] = field(default_factory=lambda: [0, 0.02, 0.1, 0.5])
+    tuning_stations: int = 160
+    tuning_moves: int = 20
+    shots: int = 24
 
 
-def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
+def run(settings: Settings, data: Data, method: MakeMethod, seed: int) -> Report:
     """Rank the subtractions with one model and with two, then sweep the curvelets' constraints."""
     line = data()
     midpoints, steps = _layout(line, settings)
-    recorded, truth, srme = (
-        volume[midpoints - steps[:, None], midpoints + steps[:, None]]
-        for volume in (line.data, line.primaries, line.prediction)
+    salt, offsets = _sections(line, settings), 2 * line.spacing * steps
+    lesson = cropped(_sections(data(stations=settings.tuning_stations), settings), len(steps), 48)
+    moveout = _moveout(line, midpoints, offsets)
+    radon = _radon_model(moveout, salt.data, offsets, line.interval, settings.onset)
+    both = torch.stack([salt.prediction, radon])
+    cases = {"srme": salt, "radon": salt._replace(prediction=radon)}
+    cases["both"] = salt._replace(prediction=both)
+
+    makers: dict[str, MakeMethod] = {
+        "global filter": partial(Global, ndim=3),
+        "2-D windowed filter": Windowed,
+        "3-D windowed filter": partial(Windowed, ndim=3),
+        "2-D Neelamani": partial(method, fit="coefficient"),
+        "3-D Neelamani": partial(method, fit="coefficient", ndim=3),
+        "2-D curvelets": method,
+        "3-D curvelets": partial(method, ndim=3),
+    }
+    rows: list[Row] = [{"method": "input", **{f"{key}_db": _input(salt) for key in cases}}]
+    estimates = {"input": salt.data}
+    for name, make in makers.items():
+        best = _tuned(name, make, lesson, settings)
+        for label, each, options in ((name, make(), ""), (f"{name}, tuned", best.method, best)):
+            found = {key: measure(each, case) for key, case in cases.items()}
+            scores = {f"{key}_db": score.snr for key, score in found.items()}
+            rows.append({"method": label, **scores, "options": str(options)})
+        estimates[name] = found["srme"].estimate
+
+    tuned = {row["method"].removesuffix(", tuned"): row["srme_db"] for row in rows}
+    towed, sweep = _towed(makers, settings, seed), _sweep(settings, method, salt)
+    claims = _claims("Over salt", tuned)
+    claims += _claims("Out of the plane", {row["method"]: row["tuned_db"] for row in towed})
+    figures = _figures(salt, estimates, radon, moveout, line.interval)
+    figures["sweep"] = _sweep_figure(sweep, tuned["global filter"])
+    tables = {"claims": claims, "towed": towed, "sweep": sweep}
+    return Report(rows, figures, tables, score=rows[-2]["srme_db"])
+
+
+def _tuned(name: str, make: MakeMethod, lesson: Case, settings: Settings) -> Tuned:
+    return tune(make, [lesson], settings.tuning_moves, _BOUNDS if "Neelamani" in name else None)
+
+
+def _input(case: Case) -> float:
+    return measure(lambda data, _: data, case).snr
+
+
+def _towed(makers: dict[str, MakeMethod], settings: Settings, seed: int) -> list[Row]:
+    """Rank the methods on a line under a true free surface, with out-of-plane errors."""
+    scored = out_of_plane(towed_volume(seed, settings.shots, scored=True), seed)
+    lesson = out_of_plane(
+        cropped(towed_volume(seed, settings.shots, scored=False), 12, 48), seed + 1
     )
-    radon = _radon_model(line, recorded, midpoints, 2 * line.spacing * steps, settings.onset)
-    gain = torch.arange(recorded.shape[-1]) * line.interval
+    rows = []
+    for name, make in makers.items():
+        best = _tuned(name, make, lesson, settings)
+        scores = {"default_db": measure(make(), scored), "tuned_db": measure(best.method, scored)}
+        rows.append({"method": name, **{k: x.snr for k, x in scores.items()}, "options": str(best)})
+    return rows
 
-    def score(estimate: Tensor) -> float:
-        return snr(truth * gain, estimate * gain)
 
-    methods = {
-        "global filter": Global(ndim=3),
-        "global filter per section": Global(),
-        "2-D windowed filter": Windowed(),
-        "3-D windowed filter": Windowed(ndim=3),
-        "2-D Neelamani": method(fit="coefficient"),
-        "3-D Neelamani": method(fit="coefficient", ndim=3),
-        "2-D curvelets": method(),
-        "3-D curvelets": method(ndim=3),
-    }
-    models = {"srme": [srme], "radon": [radon], "both": [srme, radon]}
-    rows: list[Row] = [{"method": "input", **{f"{key}_db": score(recorded) for key in models}}]
-    shown, estimates = len(steps) // 4, {}
-    for name, separate in methods.items():
-        found = {key: separate(recorded, model).primaries for key, model in models.items()}
-        scores = {f"{key}_db": score(estimate) for key, estimate in found.items()}
-        rows.append({"method": name, **scores, "srme_no_gain_db": snr(truth, found["srme"])})
-        estimates[name] = found["srme"][shown]
-    rows[0]["srme_no_gain_db"] = snr(truth, recorded)
+def _claims(where: str, tuned: dict[str, float]) -> list[Row]:
+    filters = max(tuned["2-D windowed filter"], tuned["3-D windowed filter"])
+    flat, solid = tuned["2-D curvelets"], tuned["3-D curvelets"]
+    return [
+        beats(f"{where}, 2-D curvelets beat the global filter", flat, tuned["global filter"]),
+        beats(f"{where}, 3-D curvelets beat 2-D ones", solid, flat),
+        beats(f"{where}, they beat windowed filters", solid, filters),
+        beats(f"{where}, they beat Neelamani's bounded fit", solid, tuned["3-D Neelamani"]),
+    ]
 
-    def section(panels: dict[str, Tensor], title: str, like: Tensor) -> Figure:
-        gained = {name: panel * gain for name, panel in panels.items()}
-        clip = float((like[shown] * gain).abs().quantile(0.98)) or None
-        title = f"{title} at {2 * shown * line.spacing:g} m offset"
-        return plot.gathers(gained, line.interval, title=title, clip=clip)
 
-    inputs = {
-        "data": recorded[shown],
-        "true multiples": (recorded - truth)[shown],
-        "SRME, matched": recorded[shown] - estimates["global filter"],
-        "Radon": radon[shown],
-    }
+def _figures(
+    salt: Case, estimates: dict[str, Tensor], radon: Tensor, moveout: NormalMoveout, interval: float
+) -> dict[str, Figure]:
+    """Draw one section and the stack, with a gain of time."""
+    shown, stack = len(salt.data) // 4, Stack(moveout.live) @ moveout
+
+    def draw(volumes: dict[str, Tensor], title: str, clip: float | None = None) -> Figure:
+        return plot.gathers(
+            {name: x * salt.weights for name, x in volumes.items()},
+            interval,
+            title=title,
+            clip=clip,
+        )
+
+    inputs = {"data": salt.data, "true multiples": salt.data - salt.primaries}
+    inputs |= {"SRME, matched": salt.data - estimates["global filter"], "Radon": radon}
     compared = ("global filter", "2-D windowed filter", "2-D curvelets", "3-D curvelets")
-    errors = {name: estimates[name] - truth[shown] for name in compared}
-    sweep = _sweep(settings, method, recorded, srme, truth, score)
-    figures = {
-        "figure2": section(inputs, "Data and models", recorded),
-        "figure3": section(errors, "Error in the primaries", (recorded - truth) / 2),
-        "sweep": _sweep_figure(sweep, rows[1]["srme_db"]),
+    errors = {name: (estimates[name] - salt.primaries)[shown] for name in compared}
+    stacked = {name: estimates[name] for name in ("input", "2-D windowed filter", "3-D curvelets")}
+    stacked["true primaries"] = salt.primaries
+    frame = Curvelet(salt.data.shape[1:])
+    return {
+        "figure1": plot.coefficients(frame, frame(salt.data[shown] * salt.weights)),
+        "figure2": draw({name: x[shown] for name, x in inputs.items()}, "One common offset"),
+        "figure3": draw(errors, "The error in the primaries, with each method tuned"),
+        "figure4": draw({k: stack(x.transpose(0, 1)) for k, x in stacked.items()}, "The stack"),
     }
-    return Report(rows, figures, {"sweep": sweep}, score=rows[-1]["srme_db"])
+
+
+def _sections(line: Example, settings: Settings) -> Case:
+    """Return `(offsets, midpoints, samples)`, to be scored under a gain of time."""
+    midpoints, steps = _layout(line, settings)
+    data, prediction, primaries = (
+        volume[midpoints - steps[:, None], midpoints + steps[:, None]]
+        for volume in (line.data, line.prediction, line.primaries)
+    )
+    return Case("salt", data, prediction, primaries, torch.arange(data.shape[-1]) * line.interval)
 
 
 def _layout(line: Example, settings: Settings) -> tuple[Tensor, Tensor]:
@@ -107,40 +176,34 @@ def _layout(line: Example, settings: Settings) -> tuple[Tensor, Tensor]:
     return torch.arange(width) + (stations - width) // 2, torch.arange(count)
 
 
-def _radon_model(
-    line: Example, recorded: Tensor, midpoints: Tensor, offsets: Tensor, onset: float
-) -> Tensor:
-    """Correct each midpoint gather for moveout, keep what curves down, and undo the correction."""
-    samples = recorded.shape[-1]
+def _moveout(line: Example, midpoints: Tensor, offsets: Tensor) -> NormalMoveout:
+    """Return the correction of each midpoint gather, with the true earth's RMS velocities."""
+    samples = line.data.shape[-1]
     velocity = salt_velocity(len(line.data), line.spacing)[:, midpoints]
     speeds = rms_velocity(velocity, line.spacing, np.arange(samples) * line.interval)
-    moveout = NormalMoveout(
+    return NormalMoveout(
         offsets.expand(len(midpoints), -1), speeds[:, None], samples, line.interval
     )
+
+
+def _radon_model(
+    moveout: NormalMoveout, recorded: Tensor, offsets: Tensor, interval: float, onset: float
+) -> Tensor:
+    """Correct each midpoint gather for moveout, keep what curves down, and undo the correction."""
     gathers = moveout(recorded.transpose(0, 1))
-    curved = torch.stack([predict_radon(g, offsets, line.interval, onset=onset) for g in gathers])
+    curved = torch.stack([predict_radon(g, offsets, interval, onset=onset) for g in gathers])
     stretch = moveout.adjoint(torch.ones_like(curved)).clamp_min(1)
     return (moveout.adjoint(curved) / stretch).transpose(0, 1)
 
 
-def _sweep(
-    settings: Settings,
-    method: MakeMethod,
-    recorded: Tensor,
-    srme: Tensor,
-    truth: Tensor,
-    score: Callable[[Tensor], float],
-) -> list[Row]:
+def _sweep(settings: Settings, method: MakeMethod, salt: Case) -> list[Row]:
     """`energy_left` is relative to the true primaries': under one, some of them were removed."""
     rows = []
-    for ndim in (2, 3):
-        for damping in settings.dampings:
-            for traces in settings.windows:
-                separate = method(ndim=ndim, window=(traces, 3 * traces), damping=damping)
-                estimate = separate(recorded, srme).primaries
-                left = float(estimate.square().sum() / truth.square().sum())
-                setting = {"ndim": ndim, "damping": damping, "window": traces}
-                rows.append({**setting, "srme_db": score(estimate), "energy_left": left})
+    for ndim, damping, traces in product((2, 3), settings.dampings, settings.windows):
+        score = measure(method(ndim=ndim, window=(traces, 3 * traces), damping=damping), salt)
+        left = float(score.estimate.square().sum() / salt.primaries.square().sum())
+        setting = {"ndim": ndim, "damping": damping, "window": traces}
+        rows.append({**setting, "srme_db": score.snr, "energy_left": left})
     return rows
 
 

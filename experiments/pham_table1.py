@@ -1,4 +1,4 @@
-"""Pham, Chaux, Duval and Pesquet (2015): table 1, with figures 1 and 2."""
+"""Pham, Chaux, Duval and Pesquet (2015): table 1, with figures 1 to 3."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,10 +10,15 @@ from torch import Tensor
 
 from torchsep import plot
 from torchsep.errors import check_choice, check_count
-from torchsep.methods import Template
+from torchsep.methods import Template, Windowed, denoise
+from torchsep.metrics import snr
 from torchsep.operators import Curvelet, DualTreeWavelet, Frame, UndecimatedWavelet, Wavelet
 from torchsep.sweeps import Report, Row
-from torchsep.synthetic import template_section
+from torchsep.sweeps.scoring import Case
+from torchsep.sweeps.support.claims import beats
+from torchsep.sweeps.support.sections import modelled_section
+from torchsep.sweeps.support.tuning import tune
+from torchsep.synthetic import TemplateSection, template_section
 from torchsep.synthetic.templates import TAPS, TIME_VARIATION, TRACE_VARIATION
 
 WAVELETS = ("db2", "sym4")  # along traces, and along time
@@ -27,11 +32,26 @@ FRAMES: dict[str, Callable[..., Frame]] = {
 }
 NORMS = ("l1", "l2", "l12")
 CASES = [f"{frame}-{norm}" for norm in NORMS for frame in [*FRAMES][:3]]
-CASES = ["1d-l12", *CASES, "dualtree4-l12", "curvelet-l12", "dualtree-l12-estimated"]
+CASES = ["1d-l12", *CASES, "dualtree4-l12", "curvelet-l12"]
+CASES += ["1d-l12-estimated", "dualtree-l12-estimated"]
 """The frame, the norm rho, and whether the bounds are estimated rather than the truth's."""
 
 ONE_D = {"trace_variation": 1e6, "spacing": (1, 8)}  # nothing ties a filter to its neighbours
-SHOWN = {"1d-l12": "1-D", "dualtree-l12": "2-D, dual tree"}
+FIGURES = {"figure2": ("1d-l12", "dualtree-l12"), "figure3": tuple(CASES[-2:])}
+BASELINE = "windowed, tuned, then denoised"
+PUBLISHED = {  # RMS errors
+    "observed": (5.42, 8.80, 16.4),
+    "1d-l12": (4.75, 6.26, 8.06),
+    "orthogonal-l1": (2.96, 3.78, 5.40),
+    "undecimated-l1": (2.51, 2.93, 3.86),
+    "dualtree-l1": (2.42, 2.66, 3.30),
+    "orthogonal-l2": (2.56, 3.59, 5.33),
+    "undecimated-l2": (2.34, 2.93, 4.01),
+    "dualtree-l2": (2.20, 2.50, 3.20),
+    "orthogonal-l12": (2.48, 3.54, 5.27),
+    "undecimated-l12": (1.76, 2.36, 3.49),
+    "dualtree-l12": (1.60, 2.07, 2.83),
+}
 
 
 @dataclass
@@ -45,6 +65,9 @@ class Settings:
         noise: The first sigma, which the figures show.
         levels: How many noise levels, each twice the one before.
         cases: Rows of the table, out of `CASES`.
+        section: "modelled" is cut from modelled data. "events" is `template_section`.
+        early: The step at which the error is also noted.
+        tuning_moves: The most moves of the search for the baseline.
     """
 
     side: int = 512
@@ -53,41 +76,101 @@ class Settings:
     noise: float = 0.04
     levels: int = 3
     cases: list[str] = field(default_factory=CASES.copy)
+    section: str = "modelled"
+    early: int = 100
+    tuning_moves: int = 20
 
 
 def run(settings: Settings, seed: int) -> Report:
     """Separate one section, with the bounds of its true parts as in the paper."""
     cases = [check_choice("case", case, CASES) for case in settings.cases]
     sigmas = [settings.noise * 2**level for level in range(check_count("levels", settings.levels))]
-    section = template_section(settings.side, settings.side, seed)
+    section, other = _section(settings, seed), _section(settings, seed + 1000)
     truth, noise = section.primaries, torch.randn_like(section.primaries)
-    observed = [truth + section.multiples + sigma * noise for sigma in sigmas]
-    rows = [_row("observed", sigmas, [data - truth for data in observed])]
-    panels: dict[str, Tensor] = {}
+    observed = torch.stack([truth + section.multiples + sigma * noise for sigma in sigmas])
+    templates = [template.expand_as(observed) for template in section.templates]
+
+    kept = other.primaries + sigmas[0] * noise
+    lesson = Case("other", kept + other.multiples, torch.stack(other.templates), kept)
+    filters = tune(Windowed, [lesson], settings.tuning_moves).method
+    estimates = {"observed": observed}
+    estimates[BASELINE] = denoise(filters(observed, templates).primaries).primaries
+    endings = []
     for case in cases:
-        frame, norm, *estimated = case.split("-")
-        options: dict[str, Any] = {
-            "frame": FRAMES[frame](truth.shape),
-            "norm": norm,
-            "taps": TAPS,
-            "time_variation": TIME_VARIATION,
-            "trace_variation": TRACE_VARIATION,
-            "spacing": (settings.knot_spacing, 1),
-            "iterations": settings.iterations,
-            "match": False,
-        } | (ONE_D if frame == "1d" else {})
-        if not estimated:
-            options |= Template(**options).bounds(truth, section.multiples)
-        estimates = [Template(**options)(data, section.templates).primaries for data in observed]
-        rows.append(_row(case, sigmas, [estimate - truth for estimate in estimates]))
-        if case in SHOWN:
-            panels |= {SHOWN[case]: estimates[0], f"{SHOWN[case]}: error": estimates[0] - truth}
+        estimates[case], ending = _solved(case, settings, section, observed, templates)
+        endings.append({"case": case, **ending})
+    rows = [_row(name, sigmas, list(estimate - truth)) for name, estimate in estimates.items()]
+    for row in rows:
+        row["published_rms"] = ", ".join(f"{x:.2f}" for x in PUBLISHED.get(row["case"], ()))
 
     parts = {"observed": observed[0], "multiples": section.multiples, "primaries": truth}
     figures = {"figure1": plot.gathers(parts, clip=0.3)}
-    if panels:
-        figures["figure2"] = plot.gathers(panels, clip=0.3)
-    return Report(rows, figures)
+    for name, shown in FIGURES.items():
+        panels = {case: estimates[case][0] for case in shown if case in estimates}
+        if panels:
+            errors = {f"{case}: error": x - truth for case, x in panels.items()}
+            figures[name] = plot.gathers(panels | errors, clip=0.3)
+    scores = {name: snr(truth.expand_as(x), x) for name, x in estimates.items()}
+    tables = {"convergence": endings, "claims": _claims(scores)}
+    return Report(rows, figures, {name: table for name, table in tables.items() if table})
+
+
+def _section(settings: Settings, seed: int) -> TemplateSection:
+    if check_choice("section", settings.section, ("modelled", "events")) == "events":
+        return template_section(settings.side, settings.side, seed)
+    return modelled_section(settings.side, seed)
+
+
+def _solved(
+    case: str, settings: Settings, section: TemplateSection, data: Tensor, templates: list[Tensor]
+) -> tuple[Tensor, Row]:
+    """Return the primaries at every noise level, and how the solve ended at the middle one."""
+    frame, rho, *estimated = case.split("-")
+    options: dict[str, Any] = {
+        "frame": FRAMES[frame](section.primaries.shape),
+        "norm": rho,
+        "taps": TAPS,
+        "time_variation": TIME_VARIATION,
+        "trace_variation": TRACE_VARIATION,
+        "spacing": (settings.knot_spacing, 1),
+        "iterations": settings.iterations,
+        "match": False,
+    } | (ONE_D if frame == "1d" else {})
+    bounds, level = Template(**options).bounds, len(data) // 2
+    true = bounds(section.primaries, section.multiples)
+    scale, errors = data[level].square().mean().sqrt(), []
+
+    def watch(_: int, state: Any) -> None:  # the solver itself never sees the truth
+        errors.append(
+            100 * float((scale * state.x[0][level] - section.primaries).square().mean().sqrt())
+        )
+
+    result = Template(**options | ({} if estimated else true), callback=watch)(data, templates)
+    used = bounds(result.primaries[level], result.multiples[level])["multiple_bound"]
+    return result.primaries, {
+        "early_rms": errors[min(settings.early, len(errors)) - 1],
+        "rms_at_nine_tenths": errors[9 * len(errors) // 10 - 1],
+        "last_rms": errors[-1],
+        "bound_used": None if estimated else float(used / true["multiple_bound"]),
+        "violation": float(result.history["violation"][level, -1]),
+    }
+
+
+def _claims(scores: dict[str, float]) -> list[Row]:
+    """The scores are SNRs over all the noise levels."""
+    comparisons = {
+        "2-D frames beat the 1-D one": ("orthogonal-l12", "1d-l12"),
+        "Undecimated wavelets beat orthogonal ones": ("undecimated-l12", "orthogonal-l12"),
+        "The dual tree beats undecimated wavelets": ("dualtree-l12", "undecimated-l12"),
+        "The l1,2 norm beats l1": ("dualtree-l12", "dualtree-l1"),
+        "With estimated bounds, 2-D still beats 1-D": (
+            "dualtree-l12-estimated",
+            "1d-l12-estimated",
+        ),
+        "Not in the paper: it then beats tuned filters and denoising": (CASES[-1], BASELINE),
+    }
+    known = {claim: pair for claim, pair in comparisons.items() if scores.keys() >= {*pair}}
+    return [beats(claim, scores[ours], scores[rival]) for claim, (ours, rival) in known.items()]
 
 
 def _row(case: str, sigmas: list[float], errors: list[Tensor]) -> Row:

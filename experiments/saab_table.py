@@ -13,12 +13,16 @@ from torchsep.errors import InputError
 from torchsep.methods import Bayesian, Global, Threshold, Windowed
 from torchsep.metrics import snr
 from torchsep.sweeps import Data, MakeMethod, Report, Row
-from torchsep.synthetic import Example
+from torchsep.sweeps.support.claims import beats, judged
+from torchsep.sweeps.support.tuning import Tuning, after, others, tune
+from torchsep.synthetic import Example, overlapping_shot
 
 OPTIONS = ("primary_sparsity", "multiple_sparsity", "data_weight")
 STARRED, HUNDREDFOLD = (1, 1, 1), (100, 100, 100)
 CELLS = [(*pair, eta) for eta in (1, 0.5, 2) for pair in ((1, 1), (2, 1), (1, 2))] + [HUNDREDFOLD]
 """The published cells, as factors on the starred lambda1, lambda2 and eta."""
+
+PUBLISHED = (12.133, 11.211, 11.455, 11.356, 9.428, 11.459, 11.436, 12.129, 9.924, 10.647)
 
 TRANSFORMS_PER_STEP = 4
 """One analysis and one synthesis for each of two sources."""
@@ -27,7 +31,7 @@ Cell = tuple[float, ...]
 
 
 @dataclass
-class Settings:
+class Settings(Tuning):
     """The starred parameters are the method's own, so `method.data_weight=1` moves the table.
 
     Attributes:
@@ -43,24 +47,32 @@ class Settings:
 
 def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     """Sweep the parameters round the starred ones, and compare with simpler subtractions."""
-    example = (
-        data(orders=settings.orders) if "orders" in inspect.signature(data).parameters else data()
-    )
+    has_orders = getattr(data, "func", data) is overlapping_shot
+    has_orders |= "orders" in inspect.signature(data).parameters
+    example = data(orders=settings.orders) if has_orders else data()
     starred = method()
     if not isinstance(starred, Bayesian):
         raise InputError("saab_table sweeps the Bayesian method's options. Leave out method=.")
     bayesian = partial(_scaled, starred, iterations=settings.iterations)
     observed, predicted = example.data, example.prediction
 
-    windowed = Windowed()(observed, predicted)
-    cells = {cell: bayesian(cell)(observed, predicted).primaries for cell in CELLS}
-    estimates = {
-        "input": observed,
-        "SRME, global filter": Global()(observed, predicted).primaries,
-        "SRME, windowed filters": windowed.primaries,
-        "single threshold": Threshold(frame=starred.frame)(observed, predicted).primaries,
-        "bayesian after windowed": bayesian(match=False)(observed, windowed.multiples).primaries,
-    }
+    single = partial(Threshold, frame=starred.frame)
+    lessons, moves = others(data, example, settings.tuning_gathers), settings.tuning_moves
+    makers: dict[str, MakeMethod] = {"SRME, windowed filters": Windowed, "single threshold": single}
+    makers["bayesian, starred"] = bayesian
+    tuned = {name: tune(make, lessons, moves) for name, make in makers.items()}
+    filters = tuned["SRME, windowed filters"].method
+    matched = [after(filters, lesson) for lesson in lessons]
+    second = tune(partial(bayesian, match=False), matched, moves)
+
+    estimates = {"input": observed, "SRME, global filter": Global()(observed, predicted).primaries}
+    options = {}
+    for name, make in makers.items():
+        better = f"{name.removesuffix(', starred')}, tuned"
+        estimates[name], options[better] = make()(observed, predicted).primaries, tuned[name]
+        estimates[better] = tuned[name].method(observed, predicted).primaries
+    first, options["bayesian after windowed, tuned"] = filters(observed, predicted), second
+    estimates["bayesian after windowed, tuned"] = second.method(observed, first.multiples).primaries
     if example.orders:  # These two are given true multiples: compare them only with each other.
         for name, given in (
             ("one source", sum(example.orders)),
@@ -68,17 +80,49 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
         ):
             estimates[f"oracle orders, {name}"] = bayesian()(observed, given).primaries
 
-    score = partial(snr, example.primaries)
-    rows = [
-        {"case": "bayesian", **_values(starred, cell), "snr_db": score(estimate)}
-        for cell, estimate in cells.items()
-    ] + [{"case": name, "snr_db": score(estimate)} for name, estimate in estimates.items()]
-    shown = ("input", "SRME, windowed filters", "single threshold")
-    panels = {name: estimates[name] for name in shown}
-    panels |= {"bayesian": cells[STARRED], "true primaries": example.primaries}
+    scores = {name: snr(example.primaries, estimate) for name, estimate in estimates.items()}
+    compared: list[Row] = [
+        {"case": name, "snr_db": value, "options": str(options.get(name, ""))}
+        for name, value in scores.items()
+    ]
+    cells = _cells(starred, example, settings.iterations)
+    centred = _cells(tuned["bayesian, starred"].method, example, settings.iterations)
+    shown = ("input", "SRME, windowed filters, tuned", "single threshold, tuned", "bayesian, tuned")
+    panels = {name: estimates[name] for name in shown} | {"true primaries": example.primaries}
     race, curves = _race(starred, example, settings.race_iterations)
     figures = {"comparison": plot.gathers(panels, example.interval), "convergence": curves}
-    return Report(rows, figures, {"convergence": race}, score=score(cells[STARRED]))
+    tables = {"compared": compared, "cells": centred, "convergence": race}
+    tables["claims"] = _claims(scores, [row["snr_db"] for row in centred])
+    return Report(cells + compared, figures, tables, score=scores["bayesian, starred"])
+
+
+def _cells(starred: Any, example: Example, iterations: int) -> list[Row]:
+    """Return the published table, round the parameters of `starred`."""
+    rows = []
+    for cell, published in zip(CELLS, PUBLISHED, strict=True):
+        result = _scaled(starred, cell, iterations=iterations)(example.data, example.prediction)
+        scores = {"snr_db": snr(example.primaries, result.primaries), "published_db": published}
+        rows.append({"case": "bayesian", **_values(starred, cell), **scores})
+    return rows
+
+
+def _claims(scores: dict[str, float], cells: list[float]) -> list[Row]:
+    ours, filters = scores["bayesian, tuned"], scores["SRME, windowed filters, tuned"]
+    span, published = max(cells) - min(cells), max(PUBLISHED) - min(PUBLISHED)
+    return [
+        beats("It beats a single threshold, both tuned", ours, scores["single threshold, tuned"]),
+        beats("It beats SRME's matched filters, both tuned", ours, filters),
+        beats(
+            "It improves on the tuned filters' result",
+            scores["bayesian after windowed, tuned"],
+            filters,
+        ),
+        judged(
+            "It is robust to its parameters",
+            f"the cells span {span:.1f} dB; the published ones {published:.1f}",
+            span < published + 1,
+        ),
+    ]
 
 
 def _values(starred: Bayesian, cell: Cell) -> dict[str, float]:

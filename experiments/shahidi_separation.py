@@ -1,17 +1,20 @@
 """Shahidi and Herrmann, figure 8: SNR against iterations, with and without the frequency term."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, cast
 
 from torch import Tensor
 
 from torchsep import plot
 from torchsep.errors import InputError
-from torchsep.methods import Global, Symbol
+from torchsep.methods import Global, Method, Symbol, Windowed
 from torchsep.methods.core.problem import as_problem, as_tensors
 from torchsep.metrics import snr
 from torchsep.solvers import solve
 from torchsep.sweeps import Data, MakeMethod, Report, Row
+from torchsep.sweeps.support.claims import beats
+from torchsep.sweeps.support.tuning import Tuning, others, tune
 from torchsep.synthetic import Example
 
 PAPER = {
@@ -21,10 +24,11 @@ PAPER = {
     "start": "ratio",
     "balance": False,
 }
+_WEIGHTS = tuple(0.5 * 4.0**power for power in range(-2, 5))
 
 
 @dataclass
-class Settings:
+class Settings(Tuning):
     """The paper does not give its data's scale, so its weights are taken for unit RMS.
 
     Attributes:
@@ -47,36 +51,63 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     if smoothness <= 0:
         raise InputError(f"experiment.smoothness is {smoothness}. Give a positive number.")
     paper = PAPER | {"smoothness": smoothness, "precondition": False}
-    cases = {
+    cases: dict[str, Row] = {
         "equation 4": paper,
         "equation 5": paper | {"fourier_smoothness": mu},
         # Half of each spectrum is kept, so on equal grids the term adds about mu^2 / 2.
         "heavier angles": paper | {"angle_weight": (1 + (mu / smoothness) ** 2 / 2) ** 0.5},
         "equation 4, DCT": paper | {"precondition": True},
-        "defaults": {},
     }
+    lessons, moves = others(data, example, settings.tuning_gathers), settings.tuning_moves
+    tuned = {"windowed, tuned": tune(Windowed, lessons, moves)}
+    for name in ("equation 4", "equation 5"):
+        make = partial(method, **cases[name], iterations=settings.iterations)
+        ladders = {key: _WEIGHTS for key in cases[name] if key.endswith("smoothness")}
+        tuned[f"{name}, tuned"] = best = tune(make, lessons, moves, ladders)
+        cases[f"{name}, tuned"] = cases[name] | best.options
+    cases["defaults"] = {}
     panels = {"data": example.data, "true primaries": example.primaries}
-    matched = Global()(example.data, example.prediction).primaries
+    baselines: dict[str, Method] = {"global match": Global(), "windowed": Windowed()}
+    baselines["windowed, tuned"] = tuned["windowed, tuned"].method
+    found = {
+        name: each(example.data, example.prediction).primaries for name, each in baselines.items()
+    }
     rows: list[Row] = [
         {"case": name, "snr_db": snr(example.primaries, estimate)}
-        for name, estimate in {"input": example.data, "global match": matched}.items()
+        for name, estimate in {"input": example.data, **found}.items()
     ]
     curves = {}
     for name, options in cases.items():
         curve, panels[name] = _follow(cast(Symbol, method(**options)), example, settings.iterations)
-        curves[name], best = curve, max(curve)
+        curves[name], peak = curve, max(curve)
         rows.append(
-            {"case": name, "snr_db": curve[-1], "best_db": best, "best_at": curve.index(best) + 1}
+            {"case": name, "snr_db": curve[-1], "best_db": peak, "best_at": curve.index(peak) + 1}
         )
+    rows = [row | {"options": str(tuned.get(row["case"], ""))} for row in rows]
+    score = {row["case"]: row["snr_db"] for row in rows}
+    ours = score["equation 5, tuned"]
+    claims = [
+        beats(
+            "The frequency term helps, at the paper's weights",
+            score["equation 5"],
+            score["equation 4"],
+        ),
+        beats("It helps when both equations are tuned", ours, score["equation 4, tuned"]),
+        beats(
+            "Scaling curvelets beats windowed filters, both tuned", ours, score["windowed, tuned"]
+        ),
+    ]
+    shown = ("data", "true primaries", "equation 4, tuned", "equation 5, tuned")
+    panels = {name: panels[name] for name in shown} | {"windowed, tuned": found["windowed, tuned"]}
     steps = [
         {"iteration": step + 1} | {name: curve[step] for name, curve in curves.items()}
         for step in range(settings.iterations)
     ]
     figures = {
         "snr": plot.convergence(curves, label="SNR, dB", log=False),
-        "figure8": plot.gathers(panels, example.interval, columns=4),
+        "figure8": plot.gathers(panels, example.interval),
     }
-    return Report(rows, figures, {"snr": steps})
+    return Report(rows, figures, {"snr": steps, "claims": claims})
 
 
 def _follow(method: Symbol, example: Example, iterations: int) -> tuple[list[float], Tensor]:

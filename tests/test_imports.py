@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import torchsep
+from torchsep.cli.config import configured_method
 
 HEAVY = {"matplotlib", "hydra", "omegaconf", "segyio", "dask", "distributed"}
 
@@ -32,3 +33,11 @@ def test_no_folder_is_crowded():
     package = Path(torchsep.__file__).parent
     sizes = Counter(path.parent.relative_to(package) for path in package.rglob("*.py"))
     assert max(sizes.values()) <= 14, sizes.most_common(1)
+
+
+def test_a_config_needs_no_optional_package(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pylops", None)
+    monkeypatch.delitem(sys.modules, "torchsep.operators.bridges.shaped", raising=False)
+    config = tmp_path / "a.yaml"
+    config.write_text("method: threshold\nframe: {_target_: torchsep.operators.Cosine}")
+    assert configured_method(None, config, (), None)[2].frame.func.__name__ == "Cosine"

@@ -9,3 +9,6 @@ method:
 
 experiment:
   _target_: experiments.herrmann_3d
+  tuning_stations: ${sized:12,160}
+  tuning_moves: ${sized:1,20}
+  block: ${sized:8,48}

@@ -9,3 +9,5 @@ method:
 
 experiment:
   _target_: experiments.herrmann_moveout
+  tuning_gathers: ${sized:1,3}
+  tuning_moves: ${sized:3,20}

@@ -1,6 +1,6 @@
 # @package _global_
 defaults:
-  - override /data: layered
+  - override /data: overlapping
   - override /method: relaxation
 
 # The paper runs this example to convergence.
@@ -11,3 +11,5 @@ method:
 
 experiment:
   _target_: experiments.herrmann_noise
+  tuning_gathers: ${sized:1,3}
+  tuning_moves: ${sized:3,20}

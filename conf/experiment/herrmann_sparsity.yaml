@@ -1,6 +1,6 @@
 # @package _global_
 defaults:
-  - override /data: layered
+  - override /data: overlapping
 
 experiment:
   _target_: experiments.herrmann_sparsity

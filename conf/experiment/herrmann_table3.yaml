@@ -1,6 +1,6 @@
 # @package _global_
 defaults:
-  - override /data: layered
+  - override /data: overlapping
   - override /method: relaxation
 
 # As in the paper, every frame gets all of the same five multipliers.
@@ -10,3 +10,6 @@ method:
 
 experiment:
   _target_: experiments.herrmann_table3
+  tuning_gathers: ${sized:1,3}
+  tuning_moves: ${sized:3,20}
+  earths: ${sized:[],[sparse,dense,dipping-shot,salt-shot]}

@@ -1,6 +1,7 @@
 # @package _global_
 experiment:
   _target_: experiments.pham_table1
-  side: ${sized:64,512}
-  iterations: ${sized:3,100}
+  side: ${sized:48,128}
+  iterations: ${sized:3,3000}
   levels: ${sized:1,3}
+  tuning_moves: ${sized:1,20}

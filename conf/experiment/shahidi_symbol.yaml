@@ -12,5 +12,6 @@ method:
 
 experiment:
   _target_: experiments.shahidi_symbol
+  tuning_moves: ${sized:1,20}
   shape: ["${sized:32,256}", "${sized:16,128}"]
   iterations: ["${sized:5,50}", "${sized:2,20}"]

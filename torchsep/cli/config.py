@@ -208,6 +208,7 @@ def _find_class(target: object) -> type:
     classes = {
         key: member
         for found in inner
+        if ".bridges" not in found.name  # they import what may not be installed
         for key, member in vars(import_module(found.name)).items()
         if isinstance(member, type) and member.__module__ == found.name and key[0] != "_"
     }

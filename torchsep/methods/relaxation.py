@@ -1,10 +1,12 @@
 """Separation by weighted l1 norms: Herrmann, Böniger and Verschuur (2007), table 2."""
 
 import math
+from collections.abc import Sequence
+from functools import partial
 
 from torch import Tensor
 
-from torchsep.errors import check_choice, check_count
+from torchsep.errors import check_choice, check_count, check_flag
 from torchsep.methods.core.frames import FrameOption, build_frame, check_frame
 from torchsep.methods.core.iterative import Iterative
 from torchsep.methods.core.options import Number, check_number, check_optional, option_value
@@ -15,9 +17,11 @@ from torchsep.methods.fitting.weights import strongest_magnitude
 from torchsep.operators import Frame
 from torchsep.operators.vectors import magnitude
 from torchsep.proximal import soft_threshold
-from torchsep.solvers import BlockRelaxation
+from torchsep.solvers import BlockRelaxation, solve
 from torchsep.solvers.driver import Callback
-from torchsep.solvers.relaxation import cooling
+from torchsep.solvers.relaxation import Blocks, cooling
+
+_REFITS = 2
 
 
 class Relaxation(Iterative):
@@ -39,6 +43,7 @@ class Relaxation(Iterative):
         inner_iterations: L, the sweeps over both components at each.
         stop: End early when the "misfit" reaches the noise, when the "correlation" stops falling,
             on "either", or "never".
+        debias: Thresholding shrinks the coefficients that it keeps. Fit those to the data again.
         frame: `A1^H`: a name, a frame, or a function from a shape to a frame.
         multiple_frame: `A2^H`, if it is not `frame`.
         differentiate: "unroll", "checkpoint" or "implicit", as for `solve`.
@@ -55,6 +60,7 @@ class Relaxation(Iterative):
         iterations: int = 4,
         inner_iterations: int = 1,
         stop: str = "either",
+        debias: bool = False,
         frame: FrameOption = "curvelet",
         multiple_frame: FrameOption | None = None,
         differentiate: str = "unroll",
@@ -70,6 +76,7 @@ class Relaxation(Iterative):
         self.noise = check_optional("noise", noise)
         self.inner_iterations = check_count("inner_iterations", inner_iterations)
         self.stop = check_choice("stop", stop, ("either", "misfit", "correlation", "never"))
+        self.debias = check_flag("debias", debias)
         self.frame = check_frame(frame)
         self.multiple_frame = None if multiple_frame is None else check_frame(multiple_frame)
         self.shrink = soft_threshold
@@ -103,8 +110,23 @@ class Relaxation(Iterative):
             )
 
         solution = self.iterate(solver)
-        primaries, multiples = solution.state.parts
+        state = _refitted(solution.state, (first, second), data) if self.debias else solution.state
+        primaries, multiples = state.parts
         return Estimate(multiples, primaries, solution.history, solution.reason)
+
+
+def _refitted(state: Blocks, frames: Sequence[Frame], data: Tensor) -> Blocks:
+    """Take steps of least squares on the coefficients that are not zero."""
+    supports = [partial(lambda kept, x, _: x * kept, x != 0) for x in state.x]
+    solver = BlockRelaxation(
+        [frame.H for frame in frames],
+        data,
+        [0, 0],
+        data.new_ones(1),
+        start=state.x,
+        shrink=supports,
+    )
+    return solve(solver, _REFITS).state
 
 
 def _above_noise(weights: Tensor, noise: Tensor, frame: Frame) -> Tensor:

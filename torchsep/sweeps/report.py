@@ -38,7 +38,7 @@ class Report:
 
     rows: Sequence[Row]
     figures: dict[str, "Figure"] = field(default_factory=dict)
-    tables: dict[str, Sequence[Row]] = field(default_factory=dict)
+    tables: Mapping[str, Sequence[Row]] = field(default_factory=dict)
     score: float | None = None
 
 

@@ -6,6 +6,7 @@ from torchsep.synthetic.example import Example
 from torchsep.synthetic.generator import ERRORS, KINDS, random_example
 from torchsep.synthetic.layered import layered_shot
 from torchsep.synthetic.modelling.layers import Earth
+from torchsep.synthetic.overlapping import overlapping_earth, overlapping_shot
 from torchsep.synthetic.recorded import StreamerLine
 from torchsep.synthetic.salt import salt_line, salt_velocity
 from torchsep.synthetic.streamer import quick_line, streamer_line
@@ -21,6 +22,8 @@ __all__ = [
     "crossing_events",
     "faulted_velocity",
     "layered_shot",
+    "overlapping_earth",
+    "overlapping_shot",
     "quick_line",
     "random_example",
     "salt_line",

@@ -128,6 +128,7 @@ def test_a_killed_worker_changes_nothing_and_the_work_in_flight_is_bounded(clien
 
 
 def test_an_absent_scheduler_is_refused():
+    pytest.importorskip("distributed")  # which must set its defaults before they are overridden
     dask = pytest.importorskip("dask")
     with socket.socket() as ours, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         ours.bind(("127.0.0.1", 0))  # held, but not listening
@@ -143,10 +144,12 @@ class Absent(Windowed):
 
 
 def test_the_scheduler_needs_no_torchsep_and_a_workers_lack_is_named(client, monkeypatch):
-    def submit(self, *task, submit=type(client).submit, **options):
+    original = type(client).submit
+
+    def submit(self, *task, **options):
         names = [arg for _, arg, _ in pickletools.genops(pickle.dumps(task)) if type(arg) is str]
         assert not any("torchsep" in name for name in names)
-        return submit(self, *task, **options)
+        return original(self, *task, **options)
 
     monkeypatch.setattr(type(client), "submit", submit)
     with pytest.raises(InputError, match="cannot import a_package_that_workers_lack"):

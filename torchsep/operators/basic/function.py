@@ -76,16 +76,18 @@ class FunctionOperator(LinearOperator):
         if self.given_adjoint is not None:
             x = self._each(self.given_adjoint, y, self.output_shape, self.input_shape)
             return x if self.complex_input else x.real
+        # In inference mode, autograd would see nothing.
+        if not torch.compiler.is_compiling() and torch.is_inference_mode_enabled():
+            with torch.inference_mode(False), torch.no_grad():
+                return self._adjoint(y.clone())
         origin = self.zeros_for(y).clone()
         try:
             return torch.func.vjp(self._forward, origin)[1](y)[0]
         except RuntimeError:  # under a checkpoint, or through an old kind of autograd function
             tracked = torch.is_grad_enabled()
-            with torch.inference_mode(False), torch.enable_grad():
-                origin = origin.clone().requires_grad_()
-                return torch.autograd.grad(self._forward(origin), origin, y, create_graph=tracked)[
-                    0
-                ]
+            with torch.enable_grad():
+                image = self._forward(origin.requires_grad_())
+                return torch.autograd.grad(image, origin, y, create_graph=tracked)[0]
 
     def _each(
         self, function: Function, x: Tensor, takes: tuple[int, ...], gives: tuple[int, ...]

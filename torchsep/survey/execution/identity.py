@@ -15,7 +15,7 @@ from torchsep.survey.execution.seals import Seal
 from torchsep.survey.planning.plan import Plan
 from torchsep.survey.planning.tiles import Tiling
 
-_ADDED_DEFAULTS = ('"windows": "wide"', '"callback": null')  # of options that came after 0.1
+_ADDED_DEFAULTS = ('"windows": "wide"', '"callback": null', '"debias": false')  # since 0.1
 
 
 def identify(

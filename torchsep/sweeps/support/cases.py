@@ -3,7 +3,7 @@
 Each case has the name of its group. One that is its own answer has nothing to remove.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import cycle, islice, pairwise
 
 import torch
@@ -57,7 +57,7 @@ def towed(seed: int, lines: int, count: int) -> Iterator[Case]:
     """Yield shots of streamer lines over salt, with real, exact and spoiled predictions."""
     errors = _errors(seed)
     for number in range(lines):
-        for shot, made in _shots(FIRST_SEED + seed * 1000 + number, count):
+        for shot, made in shots_of(FIRST_SEED + seed * 1000 + number, _spread(count)):
             multiples, (channels, samples) = shot.prediction, shot.data.shape
             drift = torch.linspace(0, _DRIFT, channels)[:, None]
             for group, prediction in {
@@ -73,7 +73,7 @@ def towed(seed: int, lines: int, count: int) -> Iterator[Case]:
 def surveys(seed: int, lines: int, count: int) -> Iterator[list[Case]]:
     """Yield, for further lines over salt, the same shots with each kind of prediction in turn."""
     for number in range(lines):
-        shots = list(_shots(FIRST_SEED + seed * 1000 + 500 + number, count))
+        shots = list(shots_of(FIRST_SEED + seed * 1000 + 500 + number, _spread(count)))
         for name in PREDICTIONS:
             yield [shot._replace(name=name, prediction=made[name]) for shot, made in shots]
         for kind in range(3):  # an error that all shots of a survey share
@@ -84,22 +84,26 @@ def surveys(seed: int, lines: int, count: int) -> Iterator[list[Case]]:
             ]
 
 
-def _shots(seed: int, count: int) -> Iterator[tuple[Case, dict[str, Tensor]]]:
+def shots_of(seed: int, numbers: Iterable[int]) -> Iterator[tuple[Case, dict[str, Tensor]]]:
     """Yield shots with an exact prediction, and what our SRME predicts of each.
 
     They have a gain of the root of time, as in `demultiple`. They are judged under a gain of time,
     from each trace's first multiple on.
     """
     line = predicted_line(seed, "salt")
-    shots, _, samples = line["primaries"].shape
-    times = torch.arange(samples)
+    times = torch.arange(line["primaries"].shape[-1])
     gain = (times + 25).sqrt()
-    for shot in torch.linspace(shots - 20, shots - 3, count).long():
+    for shot in numbers:
         own = {name: field[shot] * gain for name, field in line.items() if field.ndim}
         primaries, multiples = own["primaries"], own["multiples"]
         size = (multiples / gain).abs()
         weights = (size > 0.1 * size.amax(-1, keepdim=True)).cummax(-1).values * times / gain
         yield Case("exact", primaries + multiples, multiples, primaries, weights), own
+
+
+def _spread(count: int) -> list[int]:
+    """Choose among a line's last shots, since the first ones are badly predicted."""
+    return (torch.linspace(0, 17, count).long() - 20).tolist()
 
 
 def _examples(seed: int, kinds: Sequence[str], shape: Sequence[int]) -> list[Example]:

@@ -1,0 +1,12 @@
+# @package _global_
+defaults:
+  - override /method: relaxation
+
+# Narrow windows give the finest scale of a volume its directions.
+method:
+  frame: narrow
+
+experiment:
+  _target_: experiments.herrmann_field
+  shots: ${sized:0,24}
+  tuning_moves: ${sized:1,20}

@@ -1,0 +1,112 @@
+"""Run the experiments that the manual quotes, and write their results into it.
+
+A page asks for a table by `<!-- EXPERIMENT/TABLE -->` and `<!-- end -->`; what lies between is
+replaced. Several may be named, to be stacked. The table `cost` has the run's time and memory.
+A picture is asked for by a link to `images/papers/EXPERIMENT-FIGURE.png`.
+"""
+
+import argparse
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from PIL import Image
+
+from torchsep.sweeps.runner.files import number, read_table, read_yaml
+
+ROOT = Path(__file__).resolve().parents[1]
+BLOCK = re.compile(r"(<!-- ((?:\w+/\w+ )+)-->\n).*?(<!-- end -->)", re.DOTALL)
+PICTURE = re.compile(r"images/papers/(\w+)-(\w+)\.png")
+WORDS = {"db": "(dB)", "snr": "SNR", "srme": "SRME", "rms": "RMS", "percent": "(%)", "mb": "(MB)"}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("names", nargs="*", metavar="NAME", help="an experiment, or a name's start")
+    parser.add_argument("--pages", action="store_true", help="use the runs in outputs/papers")
+    given = parser.parse_args()
+    pages = sorted((ROOT / "docs").rglob("*.md"))
+    known = sorted({name for page in pages for name in quoted(page.read_text("utf-8"))})
+    for start in given.names:
+        if not any(name.startswith(start) for name in known):
+            parser.error(f"no page quotes {start}. Choose from: {', '.join(known)}")
+    runs = ROOT / "outputs" / "papers"
+    for name in (name for name in known if name.startswith(tuple(given.names) or "")):
+        if not given.pages:
+            run(name, runs / name)
+        if not (runs / name / "run.yaml").is_file():
+            sys.exit(f"There is no run of {name} in {runs}. Leave out --pages.")
+        for page in pages:
+            rewrite(page, name, runs, ROOT / "docs")
+
+
+def quoted(text: str) -> set[str]:
+    """Return the experiments whose results a page shows."""
+    tables = (source for block in BLOCK.finditer(text) for source in block[2].split())
+    return {source.partition("/")[0] for source in tables} | {n for n, _ in PICTURE.findall(text)}
+
+
+def run(name: str, folder: Path) -> None:
+    """Use one thread, so that the times compare."""
+    words = ["run", f"experiment={name}", "size=paper", f"hydra.run.dir={folder.relative_to(ROOT)}"]
+    environment = os.environ | {"OMP_NUM_THREADS": "1"}
+    if subprocess.run(
+        [sys.executable, "-m", "torchsep", *words], cwd=ROOT, env=environment
+    ).returncode:
+        sys.exit(f"{name} failed, so its tables and pictures are as they were.")
+
+
+def rewrite(page: Path, name: str, runs: Path, docs: Path) -> None:
+    """Bring what a page shows of one experiment up to date."""
+
+    def block(found: re.Match[str]) -> str:
+        sources = [source.split("/") for source in found[2].split()]
+        is_ready = all((runs / experiment / "run.yaml").is_file() for experiment, _ in sources)
+        if name not in dict(sources) or not is_ready:
+            return found[0]
+        rows = [row for experiment, table in sources for row in rows_of(runs / experiment, table)]
+        return f"{found[1]}\n{markdown(rows)}\n\n{found[3]}"
+
+    text = page.read_text("utf-8")
+    if (new := BLOCK.sub(block, text)) != text:
+        page.write_text(new, "utf-8")
+    for figure in (figure for own, figure in PICTURE.findall(text) if own == name):
+        target = docs / "images" / "papers" / f"{name}-{figure}.png"
+        target.parent.mkdir(parents=True, exist_ok=True)
+        picture = Image.open(runs / name / f"{figure}.png").convert("RGB")
+        picture.thumbnail((1300, 1300))
+        picture.quantize(64).save(target, optimize=True)
+
+
+def rows_of(folder: Path, table: str) -> list[dict[str, str]]:
+    if table != "cost":
+        return read_table(folder / f"{table}.csv")
+    record = read_yaml(folder / "run.yaml")
+    cost = {key: f"{record[key]:.0f}" for key in ("cpu_seconds", "peak_memory_mb")}
+    return [{"experiment": f"`{record['experiment']}`", **cost}]
+
+
+def markdown(rows: list[dict[str, str]]) -> str:
+    """Return a table with headings in words, decibels to one decimal, and no empty column."""
+    columns = [key for key in rows[0] if any(row.get(key) for row in rows)]
+    headings = [" ".join(WORDS.get(word, word) for word in key.split("_")) for key in columns]
+    lines = [
+        [(words[0].upper() + words[1:]).replace("Cpu", "CPU") for words in headings],
+        ["---"] * len(columns),
+        *([cell(key, row.get(key, "")) for key in columns] for row in rows),
+    ]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def cell(column: str, text: str) -> str:
+    if (value := number(text)) is None:
+        return f"**{text}**" if column == "verdict" else text.replace("|", r"\|")
+    if column.endswith("_db"):
+        return f"{value:.1f}"
+    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+if __name__ == "__main__":
+    main()
