@@ -27,6 +27,14 @@ def save_checkpoint(
     """Write how the network is built, its weights, and what resumes its `training`.
 
     The file appears whole or not at all, and is on the disk before it takes its name.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.methods import Windowed
+        >>> from torchsep.training import Unrolled, save_checkpoint
+        >>> save_checkpoint(Unrolled(Windowed(), ["damping"]), "network.pt")
+        >>> torch.load("network.pt", weights_only=True)["version"]
+        2
     """
     if not isinstance(network, nn.Module):
         raise InputError(f"network is a {type(network).__name__}. Give the network, then the path.")

@@ -29,6 +29,14 @@ def open_traces(path: str | PathLike[str]) -> TraceFile:
     """Describe a SEG-Y, SU or .npy file, finding its byte order and sample format.
 
     Only a few traces are read. A file that cannot be read rightly is refused, with the cause.
+
+    Examples:
+        >>> from torchsep.io import open_traces
+        >>> from torchsep.synthetic import quick_line
+        >>> quick_line(shape=(4, 8, 128)).save("line.sgy")
+        >>> file = open_traces("line.sgy")
+        >>> file.kind, file.shape, file.interval
+        ('SEG-Y', (32, 128), 0.004)
     """
     path = Path(path)
     try:

@@ -53,6 +53,17 @@ class TraceWriter:
         like: The file whose headers it gets.
         keep: The traces that `path` already holds stay until they are written again. Without it,
             dead and auxiliary traces are passed through at once.
+
+    Examples:
+        >>> import numpy as np
+        >>> from torchsep.io import TraceWriter, open_traces
+        >>> from torchsep.synthetic import quick_line
+        >>> from pathlib import Path
+        >>> quick_line(shape=(4, 8, 128)).save("line.sgy")
+        >>> file, traces = open_traces("line.sgy"), np.arange(32)
+        >>> TraceWriter(Path("negated.sgy"), like=file).write(traces, -file.read(traces))
+        >>> np.array_equal(open_traces("negated.sgy").read(), -file.read())
+        True
     """
 
     def __init__(self, path: PathName, like: TraceFile, *, keep: bool = False) -> None:
@@ -150,6 +161,14 @@ def staged(
 
     After an error or an interrupt the drafts are removed, and older outputs are as they were.
     An output that is one of `inputs` is refused; so is one that exists, without `overwrite`.
+
+    Examples:
+        >>> from torchsep.io import staged
+        >>> from pathlib import Path
+        >>> with staged([Path("out.txt")]) as drafts:
+        ...     _ = drafts[Path("out.txt")].write_text("whole")
+        >>> Path("out.txt").read_text()
+        'whole'
     """
     targets, sources = [Path(path) for path in outputs], [Path(path) for path in inputs]
     check_targets(targets, sources, overwrite)

@@ -21,24 +21,66 @@ from torchsep.solvers.ista import Shrink
 
 
 class Bayesian(Iterative):
-    """The MAP estimate of sparse primaries `A x1` and multiples `A x2`, which minimise
+    r"""Find sparse primaries and multiples that fit both the data and the prediction.
 
-        ||w1 x1||_1 + ||w2 x2||_1 + ||A x2 - b2||^2 + eta ||A (x1 + x2) - b||^2
+    For data $b$ and a prediction $b_2$, the primaries $A x_1$ and the multiples $A x_2$ minimise
 
-    for data `b` and prediction `b2`; `w1 = lambda1 |A^H b2|` and `w2 = lambda2 |A^H (b - b2)|`.
+    $$
+    \|w_1 x_1\|_1 + \|w_2 x_2\|_1 + \|A x_2 - b_2\|^2 + \eta \|A (x_1 + x_2) - b\|^2 .
+    $$
+
+    Each part pays for being large where the other is expected: $w_1 = \lambda_1 |A^H b_2|$ and
+    $w_2 = \lambda_2 |A^H (b - b_2)|$. With $r = b - A (x_1 + x_2)$ and the soft threshold $T$, the
+    printed iteration is
+
+    $$
+    x_1 \leftarrow T_{w_1 / (2 \eta)} (x_1 + A^H r),
+    $$
+
+    $$
+    x_2 \leftarrow T_{w_2 / (2 + 2 \eta)}
+    \left(x_2 + \frac{A^H (b_2 - A x_2 + \eta r)}{1 + \eta}\right).
+    $$
+
     Each of several predictions, such as the orders of multiples, gets a source of its own.
 
     Args:
-        primary_sparsity: lambda1. More keeps more of the multiples out of the primaries.
-        multiple_sparsity: lambda2. More keeps more of the primaries out of the multiples.
-        data_weight: eta, the trust in the data relative to the prediction.
-        floor: The least `|A^H b|` in the weights, as that of white noise of this fraction of the
+        primary_sparsity: $\lambda_1$. More keeps more multiples out of the primaries.
+        multiple_sparsity: $\lambda_2$. More keeps more primaries out of the multiples.
+        data_weight: $\eta$, the trust in the data relative to the prediction.
+        floor: The least $|A^H b|$ in the weights, as that of white noise of this fraction of the
             data's RMS. Noise well under it ends in `residual`.
         iterations: The most steps to take, each one round trip per source.
         accelerated: FISTA, or else the iteration as printed. Both have the same minimum.
         tolerance: Stop once a step changes the coefficients by less than this fraction.
-        frame: `A^H`: a name, a frame, or a function from a shape to a frame.
+        frame: $A^H$: a name, a frame, or a function from a shape to a frame.
         differentiate: "unroll", "checkpoint" or "implicit", as for `solve`.
+        callback: Called as `callback(iteration, state)` after each step; true stops the method.
+        ndim: 2 separates each gather, the last two axes. 3 separates each volume, the last three.
+        match: First fit each prediction to the data with one filter. Turn it off for predictions
+            that already have the data's scale, polarity and wavelet.
+
+    Returns:
+        Separation: From `method(data, prediction)`. What neither part explains is its `residual`.
+
+    Raises:
+        InputError: If an option is out of range, or the arrays differ in shape or are not finite.
+
+    Examples:
+        >>> from torchsep.methods import Bayesian
+        >>> from torchsep.metrics import snr
+        >>> from torchsep.synthetic import layered_shot
+        >>> shot = layered_shot(traces=48, samples=320)
+        >>> result = Bayesian(primary_sparsity=1.0)(shot.data, shot.prediction)
+        >>> round(snr(shot.primaries, shot.data)), round(snr(shot.primaries, result.primaries))
+        (11, 21)
+        >>> result.history["objective"].shape
+        torch.Size([10])
+
+    References:
+        Saab, Wang, Yilmaz and Herrmann (2008), "Curvelet-based primary-multiple separation from a
+        Bayesian perspective", a talk. Its SEG abstract of 2007 is
+        <https://doi.org/10.1190/1.2792988>.
     """
 
     def __init__(
@@ -117,19 +159,50 @@ def unmixing(
     tolerance: float | None = None,
     shrink: Shrink = soft_threshold,
 ) -> ISTA:
-    """Return a solver for the general form, `m` observations of `n` sparse sources `A x_j`:
+    r"""Return a solver for the general Bayesian form, with any mixing of sparse sources.
 
-        sum_j ||w_j x_j||_1 + sum_i eta_i ||A sum_j psi_ij x_j - b_i||^2
+    There are $m$ observations $b_i$ of $n$ sources $A x_j$, which minimise
+
+    $$
+    \sum_j \|w_j x_j\|_1 + \sum_i \eta_i \Big\| A \sum_j \psi_{ij} x_j - b_i \Big\|^2 .
+    $$
 
     The solver's objective is half of that. Each source steps by the inverse of its own curvature,
     as in the printed iteration, shortened where the coupling between sources needs it.
 
     Args:
-        frame: `A^H`.
-        observations: `b`, `(..., m, *frame.shape)`.
-        mixing: `psi`, `(m, n)`.
-        trust: `eta`, `(m,)`.
-        weights: `w`, broadcasting to `(..., n, frame.size)`.
+        frame: $A^H$.
+        observations: $b$, `(..., m, *frame.shape)`.
+        mixing: $\psi$, `(m, n)`.
+        trust: $\eta$, `(m,)`.
+        weights: $w$, broadcasting to `(..., n, frame.size)`.
+        start: The first $x$; zero by default.
+        accelerated: `FISTA`, or else `ISTA`.
+        tolerance: Stop once a step changes $x$ by less than this fraction of its norm.
+        shrink: Called as `shrink(x, threshold)`, in place of the soft threshold.
+
+    Returns:
+        A solver for `solve`, whose `x` is `(..., n, frame.size)`.
+
+    Raises:
+        InputError: If the observations do not have the frame's shape.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.methods import unmixing
+        >>> from torchsep.operators import Identity
+        >>> from torchsep.solvers import solve
+        >>> sources = torch.tensor([[3.0, 0.0], [0.0, 2.0]])
+        >>> mixing = torch.tensor([[1.0, 1.0], [0.0, 1.0]])
+        >>> trust, weights = torch.ones(2), torch.tensor(0.01)
+        >>> solver = unmixing(Identity((2,)), mixing @ sources, mixing, trust, weights)
+        >>> torch.allclose(solve(solver, 100).state.x, sources, atol=0.02)
+        True
+
+    References:
+        Saab, Wang, Yilmaz and Herrmann (2008), "Curvelet-based primary-multiple separation from a
+        Bayesian perspective", a talk. Its SEG abstract of 2007 is
+        <https://doi.org/10.1190/1.2792988>.
     """
     trust, mixing = (real_like(x, observations) for x in (trust, mixing))
     hessian = mixing.T @ (trust[:, None] * mixing)

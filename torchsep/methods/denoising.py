@@ -24,16 +24,43 @@ def denoise(
     frame: FrameOption = "curvelet",
     ndim: int = 2,
 ) -> Separation:
-    """Find the sparsest signal that fits `data` to within white noise (equation 4).
+    r"""Remove white noise, by finding the sparsest signal that fits the data to within it.
 
-    The threshold falls from 5 sigma, above nearly all noise, until the misfit is within the
-    chi-squared tolerance. The signal is the result's `primaries`, and the noise its `residual`.
+    $$
+    \min_x \|x\|_1 \quad \text{with} \quad \|y - C^H x\| \le \varepsilon
+    $$
+
+    Each step is $x \leftarrow T_\lambda (x + C (y - C^H x))$. The threshold $\lambda$ falls from
+    $5 \sigma$, which is above nearly all noise, until the misfit is within the chi-squared
+    tolerance $\varepsilon$.
 
     Args:
-        noise: sigma, the noise's RMS in the data's units. Estimated if None.
+        data: $y$, with time as its last axis.
+        noise: $\sigma$, the noise's RMS in the data's units. Estimated if None.
         iterations: The most thresholds to try.
-        inner_iterations: L, the steps at each.
-        frame: A name, a frame, or a function from a shape to a frame.
+        inner_iterations: $L$, the steps at each.
+        frame: $C$: a name, a frame, or a function from a shape to a frame.
+        ndim: 2 for gathers, 3 for volumes.
+
+    Returns:
+        The signal as its `primaries`, and the noise as its `residual`.
+
+    Raises:
+        InputError: If an option is out of range, or the data is not finite.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.methods import denoise
+        >>> from torchsep.metrics import snr
+        >>> from torchsep.synthetic import layered_shot
+        >>> clean = layered_shot(traces=48, samples=320).data
+        >>> noisy = clean + clean.std() * torch.randn_like(clean)
+        >>> snr(clean, denoise(noisy).primaries) > snr(clean, noisy) + 5
+        True
+
+    References:
+        Herrmann, Böniger and Verschuur (2007), "Nonlinear primary-multiple separation with
+        directional curvelet frames", equation 4 and table 1.
     """
     return _Denoising(noise, iterations, inner_iterations, frame, ndim)(data, data)
 

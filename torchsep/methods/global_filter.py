@@ -10,17 +10,45 @@ from torchsep.methods.fitting.matching import DAMPING, REWEIGHTINGS, TAPS, globa
 
 
 class Global(Method):
-    """The global match alone: what the other methods start from, and have to beat.
+    r"""Subtract the predictions after one matching filter each, for the whole gather.
 
-    `Separation.filters` is `(..., predictions, taps)`, centred, for input scaled to unit RMS and
-    moved by `Separation.delays`.
+    This is the global match, which the other methods start from and have to beat. The filters $f_j$
+    fit the predictions $m_j$ to the data $d$. Each pass takes what is left,
+    $r = d - \sum_j f_j * m_j$, and adds to the filters the changes $g_j$ that minimise
+
+    $$
+    \Big\| W r - \sum_j g_j * (W m_j) \Big\|^2 + \varepsilon \sum_j \|W m_j\|^2 \|g_j\|^2 .
+    $$
+
+    $W$ is one over the envelope of $r$, so that strong primaries do not decide the filters.
 
     Args:
         taps: The filter's length in samples, odd. It reaches a quarter of the record at most.
-        damping: White noise added to each prediction, as a fraction of its energy.
-        reweightings: Passes that weigh down the loud parts of what is left, where primaries would
-            bias the fit. 0 gives plain least squares.
-        match: Off, the predictions are subtracted as they are.
+        damping: $\varepsilon$: white noise added to each prediction, as a fraction of its energy.
+        reweightings: The number of passes. 0 leaves out $W$, which gives plain least squares.
+        ndim: 2 separates each gather, the last two axes. 3 separates each volume, the last three.
+        match: If this is off, the predictions are subtracted as they are.
+
+    Returns:
+        Separation: From `method(data, prediction)`. Its `filters` are `(..., predictions, taps)`,
+            centred, for input that is scaled to unit RMS and moved by its `delays`.
+
+    Raises:
+        InputError: If an option is out of range, or the arrays differ in shape or are not finite.
+
+    Examples:
+        >>> from torchsep.methods import Global
+        >>> from torchsep.metrics import snr
+        >>> from torchsep.synthetic import layered_shot
+        >>> shot = layered_shot(traces=48, samples=320)
+        >>> result = Global(taps=21)(shot.data, shot.prediction)
+        >>> round(snr(shot.primaries, shot.data)), round(snr(shot.primaries, result.primaries))
+        (11, 22)
+        >>> result.filters.shape
+        torch.Size([1, 21])
+
+    References:
+        Verschuur and Berkhout (1997), for least-squares subtraction.
     """
 
     def __init__(

@@ -37,7 +37,13 @@ METHODS: dict[str, type[Method]] = {
 
 
 def build(name: str, /, **options: Any) -> Method:
-    """Return the method called `name`, with its options checked."""
+    """Return the method called `name`, with its options checked.
+
+    Examples:
+        >>> from torchsep.methods import build
+        >>> build("windowed", taps=11).taps
+        11
+    """
     kind = METHODS[check_choice("method", name, METHODS)]
     known = inspect.signature(kind).parameters
     for option in options:
@@ -61,7 +67,23 @@ def separate(
             They may have any scale, polarity or wavelet.
         method: A name in `torchsep.methods.METHODS`, or a method that is already built.
         ndim: How many of the last axes are separated together: 2, unless the method has its own.
-        options: The arguments of the named method's class.
+        **options: The arguments of the named method's class.
+
+    Returns:
+        The three parts, which sum to `data` and have its kind, dtype and device.
+
+    Raises:
+        InputError: If the method or an option is unknown or out of range, or the arrays differ in
+            shape or are not finite.
+
+    Examples:
+        >>> from torchsep.methods import separate
+        >>> from torchsep.metrics import snr
+        >>> from torchsep.synthetic import layered_shot
+        >>> shot = layered_shot(traces=48, samples=320)
+        >>> result = separate(shot.data, shot.prediction, "windowed", taps=11)
+        >>> round(snr(shot.primaries, shot.data)), round(snr(shot.primaries, result.primaries))
+        (11, 20)
     """
     return as_method(method, options)(data, prediction, ndim=ndim)
 

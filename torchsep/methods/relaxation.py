@@ -25,28 +25,60 @@ _REFITS = 2
 
 
 class Relaxation(Iterative):
-    """Find sparse primaries `A1 x1` and multiples `A2 x2`, by minimising (equation 19)
+    r"""Find sparse primaries and multiples that sum to the data, under a falling threshold.
 
-        ||y - A1 x1 - A2 x2||^2 / 2 + lambda (||w1 x1||_1 + ||w2 x2||_1)
+    For data $y$, the primaries $A_1 x_1$ and the multiples $A_2 x_2$ minimise
 
-    for falling `lambda`. `w1` is `C1` times the predicted multiples' magnitudes and `w2` is `C2`
-    times the predicted primaries', or the noise's if that is more (equation 18). What neither
-    explains is the `residual`. The history's "correlation" is R of equation 21.
+    $$
+    \frac{1}{2} \|y - A_1 x_1 - A_2 x_2\|^2 + \lambda (\|w_1 x_1\|_1 + \|w_2 x_2\|_1).
+    $$
+
+    $w_1$ is $C_1$ times the magnitudes of the predicted multiples' coefficients, and $w_2$ is $C_2$
+    times those of the predicted primaries. Neither falls below the noise. For each $\lambda$, the
+    two parts take turns under the soft threshold $T$:
+
+    $$
+    x_j \leftarrow T_{\lambda w_j} \big(x_j + A_j^H (y - A_1 x_1 - A_2 x_2)\big).
+    $$
 
     Args:
-        primary_sparsity: C1. More keeps more of the multiples out of the primaries.
-        multiple_sparsity: C2. More keeps more of the primaries out of the multiples.
-        first_multiplier: The first lambda.
-        last_multiplier: The last lambda. Those between fall by a constant factor.
-        noise: sigma, the RMS of white noise in the data's units. Estimated if None.
-        iterations: The number of values of lambda.
-        inner_iterations: L, the sweeps over both components at each.
+        primary_sparsity: $C_1$. More keeps more of the multiples out of the primaries.
+        multiple_sparsity: $C_2$. More keeps more of the primaries out of the multiples.
+        first_multiplier: The first $\lambda$.
+        last_multiplier: The last $\lambda$. Those between fall by a constant factor.
+        noise: $\sigma$, the RMS of white noise in the data's units. Estimated if None.
+        iterations: The number of values of $\lambda$.
+        inner_iterations: $L$, the sweeps over both components at each.
         stop: End early when the "misfit" reaches the noise, when the "correlation" stops falling,
             on "either", or "never".
         debias: Thresholding shrinks the coefficients that it keeps. Fit those to the data again.
-        frame: `A1^H`: a name, a frame, or a function from a shape to a frame.
-        multiple_frame: `A2^H`, if it is not `frame`.
+        frame: $A_1^H$: a name, a frame, or a function from a shape to a frame.
+        multiple_frame: $A_2^H$, if it is not `frame`.
         differentiate: "unroll", "checkpoint" or "implicit", as for `solve`.
+        callback: Called as `callback(iteration, state)` after each step; true stops the method.
+        ndim: 2 separates each gather, the last two axes. 3 separates each volume, the last three.
+        match: First fit each prediction to the data with one filter. Turn it off for predictions
+            that already have the data's scale, polarity and wavelet.
+
+    Returns:
+        Separation: From `method(data, prediction)`. What neither part explains is its `residual`.
+            The "correlation" in its `history` is R of equation 21.
+
+    Raises:
+        InputError: If an option is out of range, or the arrays differ in shape or are not finite.
+
+    Examples:
+        >>> from torchsep.methods import Relaxation
+        >>> from torchsep.metrics import snr
+        >>> from torchsep.synthetic import layered_shot
+        >>> shot = layered_shot(traces=48, samples=320)
+        >>> result = Relaxation(frame="wavelet")(shot.data, shot.prediction)
+        >>> round(snr(shot.primaries, shot.data)), round(snr(shot.primaries, result.primaries))
+        (11, 24)
+
+    References:
+        Herrmann, Böniger and Verschuur (2007), "Nonlinear primary-multiple separation with
+        directional curvelet frames", equations 18 and 19, and table 2.
     """
 
     def __init__(

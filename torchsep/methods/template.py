@@ -42,33 +42,65 @@ _ENERGY_FLOOR = 3.0  # times the mean: less fits weak events sooner, but meets t
 
 
 class Template(Iterative):
-    """Primaries `y` and non-stationary filters `h` together, by equation 6: minimise
+    r"""Find sparse primaries and slowly varying filters together, under constraints.
 
-        ||z - y - R h||^2
+    For data $z$, the primaries $y$ and the filters $h$ solve
 
-    for data `z`, where `R h` sums the filtered predictions. Each band of `F y` lies in an l1 ball,
-    `h` varies slowly, and `rho(R h) <= lambda`. A first pass of `Unary` gives the start, and the
-    bounds that are not given. What is neither `y` nor `R h` ends in `residual`.
+    $$
+    \min_{y, h} \|z - y - R h\|^2 \quad \text{with} \quad
+    \|(F y)_k\|_1 \le \beta_k, \quad |\Delta h| \le \varepsilon, \quad \rho(R h) \le \lambda .
+    $$
 
-    `filters` is a list with one `(*batch, taps, *shape)` tensor for each matched prediction.
+    $R h$ sums the filtered predictions, $(F y)_k$ is one band of the frame, and $\Delta h$ is the
+    change of a tap between neighbouring samples or traces. The update is a step of `FBF`, with one
+    projection for each constraint. A first pass of `Unary` gives the start, and the bounds that are
+    not given.
 
     Args:
-        taps: `P_j`, the length of every prediction's filter, or of each.
-        lead: `-p'`, how many taps look ahead, likewise. By default the filters are centred.
-        time_variation: The most that a tap may change from one sample to the next.
+        taps: $P_j$, the length of every prediction's filter, or of each.
+        lead: $-p'$, how many taps look ahead, likewise. By default the filters are centred.
+        time_variation: $\varepsilon$, the most that a tap may change from one sample to the next.
         trace_variation: The same from one trace, or shot, to the next.
         spacing: `(traces, samples)` between the knots of the filters, which are linear in between.
             1 frees every sample, as in the paper, and needs far more iterations.
-        norm: rho: "l1", "l2", or "l12", the sum of the traces' l2 norms.
-        primary_bounds: beta, `(bands,)`, in the data's units; see `bounds`.
-        multiple_bound: lambda, in the data's units.
-        noise: sigma in the data's units, which estimated bounds leave out. By default, estimated.
-        floor: The least sigma, as a fraction of the data's RMS. The misfit is what moves the
+        norm: $\rho$: "l1", "l2", or "l12", the sum of the traces' l2 norms.
+        primary_bounds: $\beta$, `(bands,)`, in the data's units; see `bounds`.
+        multiple_bound: $\lambda$, in the data's units.
+        noise: Its RMS in the data's units; estimated if None. Estimated bounds leave it out.
+        floor: The least noise, as a fraction of the data's RMS. The misfit is what moves the
             filters, so the bounds must leave some.
         iterations: The most steps to take, each two round trips.
         tolerance: Stop once a step changes the variables by less than this fraction.
-        frame: `F`: a name, a frame, or a function from a shape to a frame.
+        frame: $F$: a name, a frame, or a function from a shape to a frame.
         differentiate: "unroll", "checkpoint" or "implicit", as for `solve`.
+        callback: Called as `callback(iteration, state)` after each step; true stops the method.
+        ndim: 2 separates each gather, the last two axes. 3 separates each volume, the last three.
+        match: First fit each prediction to the data with one filter. Turn it off for predictions
+            that already have the data's scale, polarity and wavelet.
+
+    Returns:
+        Separation: From `method(data, prediction)`. What is neither $y$ nor $R h$ is its
+            `residual`. Its `filters` are a list with one `(*batch, taps, *shape)` tensor for each
+            matched prediction.
+
+    Raises:
+        InputError: If an option is out of range, or the arrays differ in shape or are not finite.
+
+    Examples:
+        >>> from torchsep.methods import Template
+        >>> from torchsep.metrics import snr
+        >>> from torchsep.synthetic import layered_shot
+        >>> shot = layered_shot(traces=48, samples=320)
+        >>> result = Template(iterations=5)(shot.data, shot.prediction)
+        >>> round(snr(shot.primaries, shot.data)), round(snr(shot.primaries, result.primaries))
+        (11, 22)
+        >>> result.filters[0].shape
+        torch.Size([5, 48, 320])
+
+    References:
+        Pham, Chaux, Duval and Pesquet (2015), "Sparse adaptive template matching and filtering for
+        2D seismic images with dual-tree wavelets and proximal methods", ICIP.
+        <https://doi.org/10.1109/ICIP.2015.7351220>
     """
 
     def __init__(

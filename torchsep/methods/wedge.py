@@ -30,21 +30,25 @@ from torchsep.solvers.driver import Callback
 
 
 class Wedge(Iterative):
-    """Scale and rotate the predictions' coefficients `M` to fit the data's `d`, window by window:
+    r"""Scale and rotate the predictions' curvelet coefficients, window by window, to fit the data.
 
-        f = argmin ||d - M f||^2 + damping ||d - M 1||^2 ||f - 1||^2
+    In each window of each wedge, the complex gains $f$ fit the predictions' coefficients $M$ to
+    those of the data, $d$:
 
-    The gains are damped towards one, the global match, and the more so where that leaves much.
-    The pull is eased if predicted events that the data lacks have shrunk that match.
-    `Separation.filters` is a dict: "gains" lists `(..., predictions, *windows)` for each of the
-    frame's bands, and "shift" is each prediction's delay in samples.
+    $$
+    f = \arg\min_f \|d - M f\|^2 + \mu \|r\|^2 \|f - 1\|^2, \qquad r = d - M 1 .
+    $$
+
+    So the update is $f = 1 + (M^H M + \mu \|r\|^2 I)^{-1} M^H r$, and all windows are solved as one
+    batch. The gains are damped towards one, which is the global match, and the more so where that
+    leaves much. The pull is eased if predicted events that the data lacks have shrunk that match.
 
     Args:
         fit: One gain per prediction for the whole "domain", for each "wedge", or for "windows" in
             each wedge. "coefficient" is the bounded fit of Neelamani, Baumstein and Ross (2010).
         window: `(traces, samples)` of the data, or a size per axis. Windows overlap by half, and
             every wedge has the same number.
-        damping: 0 gives plain least squares, which over-fits in small windows.
+        damping: $\mu$. 0 gives plain least squares, which over-fits in small windows.
         amplitude_bound: For "coefficient": a gain lies between `1 / (1 + this)` and `1 + this`.
         phase_bound: For "coefficient": the largest rotation, in radians.
         max_shift: First delay each prediction by the best whole number of samples, up to this.
@@ -52,6 +56,34 @@ class Wedge(Iterative):
         frame: A name, a frame, or a function from a shape to a frame. Real coefficients have no
             phase, and are only scaled.
         differentiate: "unroll", "checkpoint" or "implicit", as for `solve`.
+        callback: Called as `callback(iteration, state)` after each step; true stops the method.
+        ndim: 2 separates each gather, the last two axes. 3 separates each volume, the last three.
+        match: First fit each prediction to the data with one filter. Turn it off for predictions
+            that already have the data's scale, polarity and wavelet.
+
+    Returns:
+        Separation: From `method(data, prediction)`. Its `filters` are a dict: "gains" lists `(...,
+            predictions, *windows)` for each of the frame's bands, and "shift" is each prediction's
+            delay in samples.
+
+    Raises:
+        InputError: If an option is out of range, or the arrays differ in shape or are not finite.
+
+    Examples:
+        >>> from torchsep.methods import Wedge
+        >>> from torchsep.metrics import snr
+        >>> from torchsep.synthetic import layered_shot
+        >>> shot = layered_shot(traces=48, samples=320)
+        >>> result = Wedge(window=(16, 48))(shot.data, shot.prediction)
+        >>> round(snr(shot.primaries, shot.data)), round(snr(shot.primaries, result.primaries))
+        (11, 20)
+
+    References:
+        Kumar, Kumar, Hampson, Hartley and Thompson, "Adaptive subtraction using 3D curvelets: a
+        linear optimisation framework", equation 1.
+
+        Neelamani, Baumstein and Ross (2010), "Adaptive subtraction using complex-valued curvelet
+        transforms", Geophysics 75. <https://doi.org/10.1190/1.3453425>
     """
 
     def __init__(

@@ -35,22 +35,56 @@ _WHITENING = 1e-4  # of each window's prediction energy, which keeps its system 
 
 
 class Windowed(Iterative):
-    """Subtract the predictions, each filtered window by window to fit the data.
+    r"""Subtract the predictions, each filtered window by window to fit the data.
 
-    All windows are solved as one batch. Their filters are damped towards the global match, not
-    towards zero, so a faint copy of the primaries in a prediction is not amplified. The pull is
-    eased if predicted events that the data lacks have shrunk that match.
-    `Separation.filters` is `(..., *windows, predictions, channels, taps)`, after the match.
+    This is the industry's adaptive subtraction. In each window, the columns of $M$ are delayed
+    copies of the predictions, and $r$ is what the global match leaves of the data. The change $g$
+    to that match's filter minimises
+
+    $$
+    \|r - M g\|^2 + \mu \|r\|^2 \|g\|^2, \quad \text{so} \quad
+    g = (M^T M + \mu \|r\|^2 I)^{-1} M^T r .
+    $$
+
+    For the l1 norm this is repeated, with each sample weighted by one over its last misfit.
+
+    The filters are damped towards the global match and not towards zero, so a faint copy of the
+    primaries in a prediction is not amplified. The pull is eased if predicted events that the data
+    lacks have shrunk that match.
 
     Args:
         window: `(traces, samples)`, or a size per axis. Windows overlap by half.
         taps: The filter's length in samples, odd.
         neighbours: Traces on each side, along each axis, that a multichannel filter also uses.
         norm: "l2", or the robust "l1", which strong primaries disturb less.
-        damping: The pull towards the global match, relative to the energy that this leaves in the
-            window. Where primaries dominate, the filter therefore barely changes.
+        damping: $\mu$, the pull towards the global match. It is relative to $\|r\|^2$, so the
+            filter barely changes where primaries dominate.
         iterations: Reweightings for "l1".
         differentiate: "unroll", "checkpoint" or "implicit", as for `solve`.
+        callback: Called as `callback(iteration, state)` after each step; true stops the method.
+        ndim: 2 separates each gather, the last two axes. 3 separates each volume, the last three.
+        match: First fit each prediction to the data with one filter. Turn it off for predictions
+            that already have the data's scale, polarity and wavelet.
+
+    Returns:
+        Separation: From `method(data, prediction)`. Its `filters` are `(..., *windows, predictions,
+            channels, taps)`, and act after the global match.
+
+    Raises:
+        InputError: If an option is out of range, or the arrays differ in shape or are not finite.
+
+    Examples:
+        >>> from torchsep.methods import Windowed
+        >>> from torchsep.metrics import snr
+        >>> from torchsep.synthetic import layered_shot
+        >>> shot = layered_shot(traces=48, samples=320)
+        >>> result = Windowed(window=(16, 32), norm="l1")(shot.data, shot.prediction)
+        >>> round(snr(shot.primaries, shot.data)), round(snr(shot.primaries, result.primaries))
+        (11, 21)
+
+    References:
+        Verschuur and Berkhout (1997), for least squares. Guitton and Verschuur (2004), for the l1
+        norm.
     """
 
     def __init__(

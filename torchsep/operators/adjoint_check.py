@@ -7,10 +7,15 @@ from torchsep.operators.vectors import inner, norm, random_vector, ratio
 
 
 def dot_test(operator: LinearOperator, dtype: torch.dtype = torch.float64, seed: int = 0) -> float:
-    """Return the relative gap between `<A x, y>` and `<x, A^H y>`; an exact adjoint gives rounding.
+    r"""Return the relative gap between $\langle A x, y \rangle$ and $\langle x, A^H y \rangle$.
 
-    `y` is `A x` plus noise of the same size, so that the products are far from zero and a wrong
-    scale shows in full, however large the operator.
+    An exact adjoint leaves only rounding. $y$ is $A x$ plus noise of the same size, so that the
+    products are far from zero and a wrong scale shows in full, however large the operator.
+
+    Examples:
+        >>> from torchsep.operators import Curvelet, dot_test
+        >>> dot_test(Curvelet((32, 64))) < 1e-12
+        True
     """
     like = operator.reference().to(dtype)
     with torch.no_grad():

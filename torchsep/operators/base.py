@@ -27,6 +27,18 @@ class LinearOperator(TableModule):
     A subclass gives `forward` and `adjoint`. Leading axes are a batch. Where one side is real and
     the other complex, the adjoint holds for the real part of the inner product. Neither runs under
     `torch.autocast`.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import LinearOperator
+        >>> class Delay(LinearOperator):
+        ...     def forward(self, x):
+        ...         return x.roll(1, -1)
+        ...     def adjoint(self, y):
+        ...         return y.roll(-1, -1)
+        >>> A = Delay((3,), (3,))
+        >>> (A @ A + 2 * A.H)(torch.tensor([1.0, 0.0, 0.0]))
+        tensor([0., 0., 3.])
     """
 
     __array_ufunc__ = None  # so that `array * A` is ours to answer

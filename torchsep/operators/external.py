@@ -21,6 +21,13 @@ class External(LinearOperator):
 
     It is batched and differentiable. The shapes default to PyLops' `dims` and `dimsd`, or else are
     flat. An operator of complex dtype is complex on both sides.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import External
+        >>> from scipy.sparse import diags
+        >>> External(diags([1.0, 2.0, 3.0]))(torch.ones(3))
+        tensor([1., 2., 3.])
     """
 
     def __init__(

@@ -24,7 +24,15 @@ def cast(values: Tensor, like: Tensor) -> Tensor:
 
 
 class Eye(LinearOperator):
-    """The identity on `shape`, as in `A.H @ A + 0.1 * Eye(A.input_shape)`."""
+    """The identity on `shape`, as in `A.H @ A + 0.1 * Eye(A.input_shape)`.
+
+    Examples:
+        >>> from torchsep.operators import Curvelet, Eye
+        >>> C = Curvelet((32, 64))
+        >>> A = C.H @ C + 0.5 * Eye(C.shape)
+        >>> round(float(A.norm()), 3)
+        1.5
+    """
 
     def __init__(self, shape: Sequence[int], *, complex: bool = False) -> None:
         super().__init__(shape, shape, complex_input=complex, complex_output=complex)
@@ -51,6 +59,12 @@ class Diagonal(LinearOperator):
         ndim: How many of their last axes belong to one map; by default all. Any before are a batch.
         complex: Real weights act on complex values.
         shape: The operator's, for a solver; by default that of one map's weights.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Diagonal
+        >>> Diagonal(torch.tensor([1.0, 2.0, 3.0]))(torch.ones(2, 3)).tolist()
+        [[1.0, 2.0, 3.0], [1.0, 2.0, 3.0]]
     """
 
     weights: Tensor
@@ -104,6 +118,12 @@ class Matrix(LinearOperator):
     """Multiply by an `(m, n)` matrix: `(..., n, *shape)` to `(..., m, *shape)`.
 
     With a `shape` it mixes `n` arrays into `m`: a Kronecker product that is never formed.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Matrix
+        >>> Matrix(torch.tensor([[1.0, 2.0], [3.0, 4.0]]))(torch.ones(2))
+        tensor([3., 7.])
     """
 
     entries: Tensor
@@ -133,7 +153,13 @@ class Matrix(LinearOperator):
 
 
 class Each(LinearOperator):
-    """Apply one operator to each of `count` stacked inputs, as one block-diagonal operator."""
+    """Apply one operator to each of `count` stacked inputs, as one block-diagonal operator.
+
+    Examples:
+        >>> from torchsep.operators import Each, Wavelet
+        >>> Each(Wavelet((16, 32)), 3).output_shape
+        (3, 512)
+    """
 
     def __init__(self, operator: LinearOperator, count: int) -> None:
         super().__init__(

@@ -27,6 +27,10 @@ def convergence(
         log: Whether their axis is logarithmic. By default it is if they are positive and span
             more than a factor of 30.
         title: A line above the picture.
+
+    Examples:
+        >>> from torchsep import plot
+        >>> figure = plot.convergence({"misfit": [9.0, 3.0, 1.0]})
     """
     if not isinstance(curves, Mapping) or not curves:
         raise InputError(

@@ -37,6 +37,13 @@ def coefficients(
             and lie either side of zero if the values do.
         label: The colour bar's label.
         title: A line above the picture.
+
+    Examples:
+        >>> from torchsep import plot
+        >>> from torchsep.operators import Curvelet
+        >>> from torchsep.synthetic import crossing_events
+        >>> frame = Curvelet((32, 128), scales=3)
+        >>> figure = plot.coefficients(frame, frame(crossing_events(32, 128).data))
     """
     _check_frame(frame)
     flat, is_complex = _as_flat(frame, values)
@@ -79,6 +86,11 @@ def tiling(frame: Frame, *, title: str | None = None) -> Figure:
 
     The bands are measured through the frame, so a user's own can be drawn too. They overlap, and
     reach beyond these outlines.
+
+    Examples:
+        >>> from torchsep import plot
+        >>> from torchsep.operators import Curvelet
+        >>> figure = plot.tiling(Curvelet((32, 32), scales=3))
     """
     _check_frame(frame)
     owners = _strongest_bands(frame.frame if isinstance(frame, Padded) else frame).T

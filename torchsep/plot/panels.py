@@ -32,6 +32,13 @@ def gathers(
             magnitudes in the first panel, muted samples aside.
         columns: How many panels go in a row; by default all.
         colormap: A matplotlib colour map's name.
+
+    Examples:
+        >>> from torchsep import plot
+        >>> from torchsep.synthetic import crossing_events
+        >>> shot = crossing_events(32, 128)
+        >>> figure = plot.gathers({"Data": shot.data, "Primaries": shot.primaries}, shot.interval)
+        >>> figure.savefig("gathers.png")
     """
     figure = Figure(layout="constrained")
     options: dict[str, Any] = {"clip": clip, "columns": columns, "colormap": colormap}
@@ -101,6 +108,12 @@ def quality_control(
     """Draw the data, the prediction, the primaries and what was removed, on the data's scale.
 
     Match a raw prediction to the data first, or its panel may be blank or saturated.
+
+    Examples:
+        >>> from torchsep import plot
+        >>> from torchsep.synthetic import crossing_events
+        >>> shot = crossing_events(32, 128)
+        >>> figure = plot.quality_control(shot.data, shot.prediction, shot.primaries, shot.interval)
     """
     panels = {"Data": data, "Prediction": prediction, "Primaries": primaries}
     images = {name: _as_image(name, panel) for name, panel in panels.items()}

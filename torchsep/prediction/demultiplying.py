@@ -75,7 +75,17 @@ def demultiple(
         passes: The most that are taken. They stop when one no longer helps. 1 is plain SRME.
         closed_loop: Invert for the near offsets and for the start of the line, after the passes.
         velocity: Of water, in metres per second.
-        options: The arguments of the named method's class.
+        **options: The arguments of the named method's class.
+
+    Examples:
+        >>> from torchsep.metrics import snr
+        >>> from torchsep.prediction import demultiple
+        >>> from torchsep.synthetic import quick_line
+        >>> line = quick_line(3, shape=(12, 20, 256))
+        >>> shot, truth = line.data[8], line.primaries[8]
+        >>> result = demultiple(shot, None, line.offsets, line.interval, "windowed")
+        >>> result.fit.doubt is None, snr(truth, result.primaries) > snr(truth, shot)
+        (True, True)
     """
     passes, closed_loop = check_count("passes", passes), check_flag("closed_loop", closed_loop)
     if method is None and options:

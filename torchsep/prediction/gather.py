@@ -29,17 +29,33 @@ def predict_gather(
     interval: float | None = None,
     velocity: float | Tensor = 1500.0,
 ) -> SameKind:
-    """Return `M(x) = -sum over u of P(u) * P0(x - u)`, where `*` convolves in time.
+    r"""Predict the surface multiples of one gather over a flat earth, by one pass of SRME.
 
-    The result is raw: it holds the wavelet twice, and the square of the data's units.
+    $$
+    M(x) = -\sum_u P(u) * P_0(x - u)
+    $$
+
+    $*$ convolves in time. The result is raw: it holds the wavelet twice, and the square of the
+    data's units.
 
     Args:
-        data: P, `(..., traces, samples)`, with the first sample at time zero and no direct wave.
+        data: $P$, `(..., traces, samples)`, with the first sample at time zero and no direct wave.
         offsets: Metres, `(traces,)`: split or end-on, in any order, about evenly spaced.
-        primaries: P0, an estimate of the primaries. By default it is the data.
+        primaries: $P_0$, an estimate of the primaries. By default it is the data.
         interval: Seconds between samples. If it is given, missing near offsets are filled by
             moving the nearest trace along hyperbolas; otherwise they count as zero.
         velocity: Of those hyperbolas, in metres per second: a number, or one per sample.
+
+    Examples:
+        >>> from torchsep.methods import separate
+        >>> from torchsep.metrics import snr
+        >>> from torchsep.prediction import predict_gather
+        >>> from torchsep.synthetic import layered_shot
+        >>> shot = layered_shot(traces=48, samples=320)
+        >>> prediction = predict_gather(shot.data, shot.offsets)
+        >>> primaries = separate(shot.data, prediction, "windowed").primaries
+        >>> round(snr(shot.primaries, shot.data)), round(snr(shot.primaries, primaries))
+        (11, 20)
     """
     recorded, estimate = wavefields(data, primaries, ("traces", "samples"))
     signed = as_offsets(offsets, recorded.shape[-2])

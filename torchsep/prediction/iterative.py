@@ -31,7 +31,18 @@ def iterative_srme(
         iterations: The number of passes.
         predict: Called as `predict(data, primaries=...)`. For one gather, give
             `functools.partial(predict_gather, offsets=offsets)`.
-        options: As in `torchsep.separate`: `ndim`, and the named method's arguments.
+        **options: As in `torchsep.separate`: `ndim`, and the named method's arguments.
+
+    Examples:
+        >>> from torchsep.metrics import snr
+        >>> from torchsep.prediction import iterative_srme, predict_gather
+        >>> from torchsep.synthetic import layered_shot
+        >>> from functools import partial
+        >>> shot = layered_shot(traces=48, samples=320)
+        >>> predict = partial(predict_gather, offsets=shot.offsets)
+        >>> result = iterative_srme(shot.data, "windowed", iterations=2, predict=predict)
+        >>> round(snr(shot.primaries, shot.data)), round(snr(shot.primaries, result.primaries))
+        (11, 20)
     """
     check_count("iterations", iterations)
     if not (method.match if isinstance(method, Method) else options.get("match", True)):

@@ -9,15 +9,29 @@ from torchsep.prediction.checks import wavefields
 
 @full_precision
 def predict_line(data: SameKind, primaries: Array | None = None) -> SameKind:
-    """Return `M[s, r] = -sum over k of P[s, k] * P0[k, r]`, where `*` convolves in time.
+    r"""Predict the surface multiples of a fixed-spread line, by one pass of SRME.
 
-    The result is raw: it holds the wavelet twice, and the square of the data's units.
+    $$
+    M(s, r) = -\sum_k P(s, k) * P_0(k, r)
+    $$
+
+    $*$ convolves in time. The result is raw: it holds the wavelet twice, and the square of the
+    data's units.
 
     Args:
-        data: P, `(..., shots, receivers, samples)`, with shot `k` fired at receiver `k`, the first
-            sample at time zero, and no direct wave. Traces that were not recorded are zero.
-        primaries: P0, an estimate of the primaries. By default it is the data, which predicts
+        data: $P$, `(..., shots, receivers, samples)`, with shot `k` fired at receiver `k`, the
+            first sample at time zero, and no direct wave. Traces that were not recorded are zero.
+        primaries: $P_0$, an estimate of the primaries. By default it is the data, which predicts
             n times too much of the multiples of order n.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.prediction import predict_line
+        >>> line = torch.zeros(1, 1, 32)
+        >>> line[..., 10] = 0.5  # the sea floor
+        >>> prediction = predict_line(line)
+        >>> int(prediction.argmin()), round(float(prediction.min()), 3)
+        (20, -0.25)
     """
     recorded, estimate = wavefields(data, primaries, ("shots", "receivers", "samples"))
     shots, receivers = recorded.shape[-3:-1]

@@ -37,6 +37,13 @@ def find_onset(
         start: The time of the first sample.
         velocity: Of water, in the offsets' unit per second, if NMO has not been applied. The
             direct wave is then passed over, and times are reduced to zero offset.
+
+    Examples:
+        >>> from torchsep.prediction import find_onset
+        >>> from torchsep.synthetic import layered_shot
+        >>> shot = layered_shot(traces=48, samples=320)
+        >>> round(find_onset(shot.data, shot.offsets, shot.interval), 1)  # the floor is at 0.44 s
+        0.8
     """
     recorded = as_traces("data", data, ("traces", "samples")).detach().cpu()
     distances = as_offsets(offsets, recorded.shape[-2]).abs()

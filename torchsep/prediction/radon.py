@@ -38,12 +38,16 @@ def predict_radon(
     damping: float = 0.01,
     reweightings: int = 2,
 ) -> SameKind:
-    """Fit parabolas `m` to the data `d`, and return those whose moveout passes `cut`:
+    r"""Predict multiples by their moveout: fit parabolas to the data, and return those that curve.
 
-        m = argmin ||d - L m||^2 + damping * n * sum of |m|^2 / w
+    At each frequency, the $n$ parabolas $m$ fit the data $d$ by
 
-    at each frequency, for `n` parabolas. The result has the data's wavelet and units, and is zero
-    wherever the data is. A moveout is the delay at the farthest offset, in seconds.
+    $$
+    m = \arg\min_m \|d - L m\|^2 + \varepsilon n \sum_q |m_q|^2 / w_q .
+    $$
+
+    The result has the data's wavelet and units, and is zero wherever the data is. A moveout is the
+    delay at the farthest offset, in seconds.
 
     Args:
         data: `(..., traces, samples)`: midpoint gathers in which NMO has flattened the primaries.
@@ -55,9 +59,19 @@ def predict_radon(
             far traces alias, within 1.5 s and half the record; the least is minus a quarter of it.
         onset: Seconds after the first sample before which there are no multiples: `find_onset`
             gives it for marine data. The result rises from zero in the 0.05 s that follow.
-        damping: White noise, as a fraction of the diagonal of `L L^H`.
-        reweightings: Passes that set `w` to the last fit's power, which sharpens the parabolas.
+        damping: $\varepsilon$: white noise, as a fraction of the diagonal of $L L^H$.
+        reweightings: Passes that set $w$ to the last fit's power, which sharpens the parabolas.
             0 gives damped least squares, which is linear in the data.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.metrics import snr
+        >>> from torchsep.prediction import predict_radon
+        >>> offsets, times = torch.linspace(0, 1000, 32), torch.arange(200) * 0.004
+        >>> curve = 0.3 + 0.2 * (offsets[:, None] / 1000) ** 2
+        >>> flat, curved = (torch.exp(-((times - t) / 0.008) ** 2).diff() for t in (0.4, curve))
+        >>> snr(curved, predict_radon(flat + curved, offsets, 0.004)) > 10
+        True
     """
     recorded = as_traces("data", data, ("traces", "samples"))
     distances = as_offsets(offsets, recorded.shape[-2]).abs()

@@ -18,13 +18,27 @@ _NEWTON_STEPS = 64  # each quarters the product of the excess and the count, or 
 
 
 def project_l2_ball(x: Tensor, radius: float | Tensor, axes: int = 1) -> Tensor:
-    """Project the last `axes` axes onto `||x||_2 <= radius`."""
+    r"""Project the last `axes` axes onto $\|x\|_2 \le$ `radius`.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.proximal import project_l2_ball
+        >>> project_l2_ball(torch.tensor([3.0, 4.0]), 1.0)
+        tensor([0.6000, 0.8000])
+    """
     size = norm(x, axes)
     return x * trailing(1 - ratio((size - radius).relu(), size), axes)
 
 
 def project_l1_ball(x: Tensor, radius: float | Tensor, axes: int = 1) -> Tensor:
-    """Project the last `axes` axes, real or complex, onto `||x||_1 <= radius`."""
+    r"""Project the last `axes` axes, real or complex, onto $\|x\|_1 \le$ `radius`.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.proximal import project_l1_ball
+        >>> project_l1_ball(torch.tensor([3.0, 2.0, 0.5]), 3.0)
+        tensor([2., 1., 0.])
+    """
     sizes = (magnitude(x) if x.is_complex() else x.abs()).flatten(-axes)
     threshold = trailing(_threshold(sizes, radius), axes)
     shrunk = soft_threshold(x, threshold)
@@ -36,6 +50,12 @@ def project_l12_ball(x: Tensor, radius: float | Tensor, axes: int = 2) -> Tensor
     """Project the last `axes` axes so that the rows' l2 norms sum to at most `radius`.
 
     A row lies along the last axis.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.proximal import project_l12_ball
+        >>> project_l12_ball(torch.tensor([[3.0, 4.0], [0.0, 1.0]]), 2.5).tolist()
+        [[1.5, 2.0], [0.0, 0.0]]
     """
     sizes = norm(x, 1)
     threshold = trailing(_threshold(sizes[..., None].flatten(-axes), radius), axes - 1)
@@ -43,7 +63,16 @@ def project_l12_ball(x: Tensor, radius: float | Tensor, axes: int = 2) -> Tensor
 
 
 def project_bands(coefficients: Tensor, radii: Tensor, frame: Frame) -> Tensor:
-    """Project each band of `(..., frame.size)` onto its l1 ball. `radii` is `(..., bands)`."""
+    """Project each band of `(..., frame.size)` onto its l1 ball. `radii` is `(..., bands)`.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Wavelet
+        >>> from torchsep.proximal import project_bands
+        >>> frame = Wavelet((4,), "haar", levels=1)
+        >>> project_bands(torch.tensor([3.0, 1.0, 3.0, 1.0]), torch.tensor([1.0, 9.0]), frame)
+        tensor([1., 0., 3., 1.])
+    """
     parts, first = [], 0
     for block in frame.blocks(coefficients):
         bands = block.flatten(coefficients.ndim)
@@ -54,10 +83,17 @@ def project_bands(coefficients: Tensor, radii: Tensor, frame: Frame) -> Tensor:
 
 
 def project_variation(x: Tensor, bound: float | Tensor, axis: int, parity: int) -> Tensor:
-    """Project onto `|x[i + 1] - x[i]| <= bound` along `axis`, for even `i` (`parity` 0) or odd (1).
+    r"""Bound the differences within every other pair of neighbours along `axis`.
 
+    This projects onto $|x_{i+1} - x_i| \le$ `bound`, for even $i$ (`parity` 0) or odd $i$ (1).
     Bounded variation is the intersection of the two sets; give a solver both. `x` is real, and
     `bound` broadcasts to it with a length of one along `axis`.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.proximal import project_variation
+        >>> project_variation(torch.tensor([0.0, 3.0, 9.0, 9.5]), 1.0, axis=0, parity=0)
+        tensor([1.0000, 2.0000, 9.0000, 9.5000])
     """
     axis %= x.ndim
     pairs = (x.shape[axis] - parity) // 2
@@ -71,10 +107,23 @@ def project_variation(x: Tensor, bound: float | Tensor, axis: int, parity: int) 
 def dual_prox(
     prox: Callable[[Tensor, Tensor], Tensor], x: Tensor, step: float | Tensor = 1.0
 ) -> Tensor:
-    """Return the proximal operator of `step g*` at `x`, by Moreau's identity.
+    r"""Return the proximal operator of a function's convex conjugate, by Moreau's identity.
 
-    `g*` is the convex conjugate of `g`, and `prox(x, step)` the proximal operator of `step g`. A
-    projection ignores its step. `step` is above zero.
+    $$
+    \operatorname{prox}_{s g^*}(x) = x - s \operatorname{prox}_{g / s}(x / s)
+    $$
+
+    Args:
+        prox: `prox(x, step)` is the proximal operator of `step` times $g$. A projection ignores
+            its step.
+        x: Where to take it.
+        step: $s$, above zero.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.proximal import dual_prox, soft_threshold
+        >>> dual_prox(soft_threshold, torch.tensor([3.0, 0.5, -2.0]))  # a clip to [-1, 1]
+        tensor([ 1.0000,  0.5000, -1.0000])
     """
     step = real_like(step, x)
     return x - step * prox(x / step, 1 / step)

@@ -9,9 +9,19 @@ from torchsep.operators.vectors import magnitude, real_like
 
 
 def soft_threshold(x: Tensor, threshold: float | Tensor) -> Tensor:
-    """Return `argmin_u |u - x|^2 / 2 + threshold |u|`, element by element.
+    r"""Shrink each value towards zero by `threshold`, and no further than zero.
+
+    $$
+    T_t(x) = \arg\min_u \frac{1}{2} |u - x|^2 + t |u| = \frac{x}{|x|} \max(|x| - t, 0)
+    $$
 
     Complex values shrink in modulus and keep their phase. All derivatives are finite at zero.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.proximal import soft_threshold
+        >>> soft_threshold(torch.tensor([3.0, 0.5, -2.0]), 1.0)
+        tensor([ 2.,  0., -1.])
     """
     threshold = real_like(threshold, x)
     if not x.is_complex():

@@ -41,6 +41,19 @@ class Solver(ABC, Generic[State]):
     """An iteration: a first state and a step. Neither changes its inputs.
 
     A state is a named tuple of tensors, each of which starts with the batch axes.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.solvers import Solver, solve
+        >>> from collections import namedtuple
+        >>> Guess = namedtuple("Guess", "x")
+        >>> class RootOfTwo(Solver):
+        ...     def start(self):
+        ...         return Guess(torch.tensor(1.0))
+        ...     def step(self, state, iteration):
+        ...         return Guess(state.x / 2 + 1 / state.x)
+        >>> solve(RootOfTwo(), iterations=5).state.x
+        tensor(1.4142)
     """
 
     @abstractmethod
@@ -96,18 +109,35 @@ def solve(
     callback: Callback | None = None,
     differentiate: str = "unroll",
 ) -> Solution[State]:
-    """Take up to `iterations` steps.
+    """Run a solver for up to `iterations` steps.
 
     A batch item that meets a stopping rule keeps its state while the others go on, so a batch gives
     what a loop gives. The host waits for the device at the end and, with a stopping rule, at every
     eighth step, or with a callback at each. Steps beyond the stop change nothing, and do not count.
 
     Args:
+        solver: It holds the problem, and any stopping rules.
+        iterations: The most steps to take.
         callback: Called as `callback(iteration, state)` after each step; true stops the solve. It
             can build gradients only with "unroll".
         differentiate: What the backward pass needs kept; the solution is the same. "unroll" keeps
             every step. "checkpoint" keeps about `sqrt(iterations)` states, and takes the steps
             between them again. "implicit" keeps one step, and is exact only at convergence.
+
+    Returns:
+        The last state, why it was the last, and the history.
+
+    Raises:
+        InputError: If `iterations` is under 1, or the solver cannot be differentiated in that way.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Matrix
+        >>> from torchsep.solvers import FISTA, solve
+        >>> solver = FISTA(Matrix(torch.eye(2)), torch.tensor([3.0, 0.5]), 1.0, tolerance=1e-6)
+        >>> solution = solve(solver, iterations=100)
+        >>> print(solution.reason, solution.iterations < 100)
+        converged True
     """
     check_count("iterations", iterations, minimum=0)
     check_choice("differentiate mode", differentiate, MODES)

@@ -25,12 +25,12 @@ _POWER_ITERATIONS = 12
 
 @dataclass(frozen=True)
 class Term:
-    """`g(L x_i)`, for a convex `g` with a known proximal operator.
+    """A constraint or penalty $g(L x_i)$ of `FBF`, for a convex $g$ with a known proximal operator.
 
     Attributes:
         prox: `prox(u, step)` is that of `step g`. A projection ignores the step.
-        operator: `L`. Terms that share one, on one block, apply it once.
-        block: `i`.
+        operator: $L$. Terms that share one, on one block, apply it once.
+        block: $i$.
     """
 
     prox: Callable[[Tensor, Tensor], Tensor]
@@ -49,21 +49,65 @@ class PrimalDual(NamedTuple):
 
 
 class FBF(Solver[PrimalDual]):
-    """Minimise `f(sum_i A_i x_i) + sum_k g_k(L_k x_i(k))`, applying each map and adjoint twice.
+    r"""Minimise a smooth function under any number of constraints, each behind an operator.
 
-    Each block and term is rescaled by its operator's norm, so their units do not matter. The
-    history holds `objective`, which is `f` alone, and `violation`: the norm of all gaps between
-    `L_k x` and the proximal points, in the units of `A x`. It falls to zero.
+    The blocks $x_i$ minimise
+
+    $$
+    f\Big(\sum_i A_i x_i\Big) + \sum_k g_k (L_k x_{i(k)}).
+    $$
+
+    Each $g_k$ has a dual variable. With $L$ for all the $L_k$, and $v$ for those variables, a step
+    goes forward, backward and forward again:
+
+    $$
+    p = x - \gamma (A^H \nabla f(A x) + L^H v), \qquad
+    q = \operatorname{prox}_{\gamma g^*} (v + \gamma L x),
+    $$
+
+    $$
+    v \leftarrow q + \gamma L (p - x), \qquad
+    x \leftarrow x - \gamma (A^H \nabla f(A p) + L^H q).
+    $$
+
+    Each block and term is rescaled by its operator's norm, and $\gamma$ follows from that, so their
+    units do not matter.
 
     Args:
-        smooth: Returns `f(u)`, one value per batch item, and its gradient.
-        operators: `A_i`, one for each block.
-        terms: The `g_k` and `L_k`.
-        start: The first `x_i`, each with the batch axes.
-        lipschitz: The Lipschitz constant of the gradient of `f`.
-        balance: The joint norm of each block's rescaled `L_k`. More enforces the terms sooner, and
-            lowers `f` later.
-        tolerance: Stop once a step changes the variables by less than this fraction of `x`.
+        smooth: Returns $f(u)$, one value per batch item, and its gradient.
+        operators: $A_i$, one for each block.
+        terms: The $g_k$ and $L_k$.
+        start: The first $x_i$, each with the batch axes.
+        lipschitz: The Lipschitz constant of the gradient of $f$.
+        balance: The joint norm of each block's rescaled $L_k$. More enforces the terms sooner, and
+            lowers $f$ later.
+        tolerance: Stop once a step changes the variables by less than this fraction of $x$.
+
+    Returns:
+        Solution: From `solve(solver, iterations)`. Its `state.x` holds each $x_i$. In its
+            `history`, "objective" is $f$ alone. "violation" is the norm of all gaps between $L_k x$
+            and the proximal points, in the units of $A x$, and falls to zero.
+
+    Raises:
+        InputError: If the blocks, operators and terms do not belong together, or `lipschitz` or
+            `balance` is not above 0.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Eye
+        >>> from torchsep.proximal import project_l2_ball
+        >>> from torchsep.solvers import FBF, Term, solve
+        >>> y = torch.tensor([3.0, 4.0])
+        >>> def misfit(u):
+        ...     return (u - y).square().sum(-1) / 2, u - y
+        >>> ball = Term(lambda u, step: project_l2_ball(u, 1.0), Eye((2,)))
+        >>> solution = solve(FBF(misfit, [Eye((2,))], [ball], [torch.zeros(2)]), 200)
+        >>> solution.state.x[0].round(decimals=3)
+        tensor([0.6000, 0.8000])
+
+    References:
+        Combettes and Pesquet (2012), "Primal-dual splitting algorithm for solving inclusions with
+        mixtures of composite, Lipschitzian, and parallel-sum type monotone operators".
     """
 
     def __init__(

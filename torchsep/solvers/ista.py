@@ -30,19 +30,46 @@ class Iterate(NamedTuple):
 
 
 class ISTA(Solver[Iterate]):
-    """Minimise `||y - A x||^2 / 2 + ||weights x||_1`, at one `A` and one `A^H` a step.
+    r"""Iterative soft thresholding, for a sparse solution of a linear problem.
+
+    It minimises $\frac{1}{2} \|y - A x\|^2 + \|w x\|_1$. Each step applies $A$ and $A^H$ once, and
+    then the soft threshold $T$:
+
+    $$
+    x \leftarrow T_{\tau w} \big(x + \tau A^H (y - A x)\big).
+    $$
 
     Args:
-        operator: `A`.
-        observed: `y`, `(..., *operator.output_shape)`.
-        weights: Non-negative; broadcasts to `x`.
-        trust: A weight on each squared residual; broadcasts to `y`.
-        start: The first `x`; zero by default.
-        step_size: Broadcasts to `x`. By default just under `1 / (||A||^2 max(trust))`.
-        tolerance: Stop once a step changes `x` by less than this fraction of its norm.
+        operator: $A$.
+        observed: $y$, `(..., *operator.output_shape)`.
+        weights: $w$, which is not negative and broadcasts to $x$.
+        trust: A weight on each squared residual; broadcasts to $y$.
+        start: The first $x$; zero by default.
+        step_size: $\tau$, which broadcasts to $x$. By default it is just under $1 / \|A\|^2$,
+            divided by the largest `trust`.
+        tolerance: Stop once a step changes $x$ by less than this fraction of its norm.
         shrink: Called as `shrink(x, threshold)`: another proximal operator, or a denoiser.
-        penalty: What that shrink minimises in place of `||weights x||_1`, as a function of `x` with
+        penalty: What that shrink minimises in place of $\|w x\|_1$, as a function of $x$ with
             one value per batch item. Without it, the history has only an "l1_objective".
+
+    Returns:
+        Solution: From `solve(solver, iterations)`. Its `state.x` is the estimate, and its `history`
+            has "objective" and "misfit".
+
+    Raises:
+        InputError: If the data does not have the operator's shape.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Matrix
+        >>> from torchsep.solvers import ISTA, solve
+        >>> A, y = Matrix(torch.eye(3)), torch.tensor([3.0, 0.5, -2.0])
+        >>> solve(ISTA(A, y, weights=1.0), iterations=20).state.x.round(decimals=3)
+        tensor([ 2.,  0., -1.])
+
+    References:
+        Daubechies, Defrise and De Mol (2004), "An iterative thresholding algorithm for linear
+        inverse problems with a sparsity constraint".
     """
 
     def __init__(
@@ -120,9 +147,48 @@ class ISTA(Solver[Iterate]):
 
 
 class FISTA(ISTA):
-    """`ISTA` with momentum: the error in the objective falls as `1 / k^2`, not `1 / k`.
+    r"""`ISTA` with momentum, whose error in the objective falls as $1 / k^2$ and not as $1 / k$.
 
-    The momentum is Chambolle and Dossal's (2015), for which the estimates converge too.
+    It minimises $\frac{1}{2} \|y - A x\|^2 + \|w x\|_1$. Step $k$ starts from a point $z$ a little
+    beyond the last estimate:
+
+    $$
+    x_{k+1} = T_{\tau w} \big(z + \tau A^H (y - A z)\big), \qquad
+    z \leftarrow x_{k+1} + \frac{k}{k + 4} (x_{k+1} - x_k).
+    $$
+
+    Args:
+        operator: $A$.
+        observed: $y$, `(..., *operator.output_shape)`.
+        weights: $w$, which is not negative and broadcasts to $x$.
+        trust: A weight on each squared residual; broadcasts to $y$.
+        start: The first $x$; zero by default.
+        step_size: $\tau$, which broadcasts to $x$. By default it is just under $1 / \|A\|^2$,
+            divided by the largest `trust`.
+        tolerance: Stop once a step changes $x$ by less than this fraction of its norm.
+        shrink: Called as `shrink(x, threshold)`: another proximal operator, or a denoiser.
+        penalty: What that shrink minimises in place of $\|w x\|_1$, as a function of $x$ with
+            one value per batch item. Without it, the history has only an "l1_objective".
+
+    Returns:
+        Solution: From `solve(solver, iterations)`. Its `state.x` is the estimate, and its `history`
+            has "objective" and "misfit".
+
+    Raises:
+        InputError: If the data does not have the operator's shape.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Matrix
+        >>> from torchsep.solvers import FISTA, solve
+        >>> A, y = Matrix(torch.eye(3)), torch.tensor([3.0, 0.5, -2.0])
+        >>> solve(FISTA(A, y, weights=1.0), iterations=20).state.x.round(decimals=3)
+        tensor([ 2.,  0., -1.])
+
+    References:
+        Beck and Teboulle (2009), "A fast iterative shrinkage-thresholding algorithm for linear
+        inverse problems". The momentum is that of Chambolle and Dossal (2015), for which the
+        estimates converge too.
     """
 
     def momentum(self, iteration: int) -> float:

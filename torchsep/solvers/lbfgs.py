@@ -33,16 +33,40 @@ class Memory(NamedTuple):
 
 
 class LBFGS(Solver[Memory]):
-    """Minimise a smooth function, with a strong Wolfe line search.
+    r"""Minimise any smooth function $f$, by a quasi-Newton method.
+
+    $$
+    x \leftarrow x - t H \nabla f(x)
+    $$
+
+    $H$ estimates the inverse Hessian from the last few steps and their changes in the gradient. The
+    length $t$ meets the strong Wolfe conditions, and each batch item has its own.
 
     Args:
-        objective: Takes `x`; returns one value per batch item, and the gradient. `with_gradient`
+        objective: Takes $x$; returns one value per batch item, and the gradient. `with_gradient`
             makes one from the value alone.
-        start: The first `x`, with the batch axes.
+        start: The first $x$, with the batch axes.
         memory: How many pairs model the curvature.
         precondition: A symmetric positive map that resembles the inverse Hessian.
         tolerance: Stop once the gradient's norm is this fraction of the first one, or when the
             line search finds nothing lower.
+
+    Returns:
+        Solution: From `solve(solver, iterations)`. Its `state.x` is the estimate, and its `history`
+            has "objective" and "gradient".
+
+    Raises:
+        InputError: If `memory` is under 1, or `start` is not an array of numbers.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.solvers import LBFGS, solve, with_gradient
+        >>> objective = with_gradient(lambda x: (x.exp() - 2 * x).sum())
+        >>> solve(LBFGS(objective, torch.zeros(1)), iterations=10).state.x  # log 2
+        tensor([0.6931])
+
+    References:
+        Liu and Nocedal (1989), "On the limited memory BFGS method for large scale optimization".
     """
 
     def __init__(
@@ -102,7 +126,15 @@ class LBFGS(Solver[Memory]):
 
 
 def with_gradient(function: Callable[[Tensor], Tensor]) -> Objective:
-    """Return an objective for `LBFGS` from a function that gives one value per batch item."""
+    """Return an objective for `LBFGS` from a function that gives one value per batch item.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.solvers import with_gradient
+        >>> objective = with_gradient(lambda x: x.square().sum())
+        >>> objective(torch.tensor([1.0, 2.0]))
+        (tensor(5.), tensor([2., 4.]))
+    """
 
     def objective(x: Tensor) -> tuple[Tensor, Tensor]:
         try:

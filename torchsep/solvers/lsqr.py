@@ -25,14 +25,42 @@ class Bidiagonal(NamedTuple):
 
 
 class LSQR(Solver[Bidiagonal]):
-    """Minimise `||y - A x||^2 + damping^2 ||x - start||^2`, at one `A` and one `A^H` a step.
+    r"""Damped linear least squares, for an operator of any size.
+
+    It minimises $\|y - A x\|^2 + \delta^2 \|x - x_0\|^2$. Each step applies $A$ and $A^H$ once, to
+    extend two orthonormal sequences:
+
+    $$
+    \beta u \leftarrow A v - \alpha u, \qquad \alpha v \leftarrow A^H u - \beta v .
+    $$
+
+    $x$ then moves to the minimum within the span of every $v$ so far.
 
     Args:
-        operator: `A`.
-        observed: `y`, `(..., *operator.output_shape)`.
-        damping: One number, or one per batch item.
-        start: The first `x`; zero by default.
+        operator: $A$.
+        observed: $y$, `(..., *operator.output_shape)`.
+        damping: $\delta$: one number, or one per batch item.
+        start: $x_0$; zero by default.
         tolerance: Stop once the gradient's norm is this fraction of the first one.
+
+    Returns:
+        Solution: From `solve(solver, iterations)`. Its `state.x` is the estimate, and its `history`
+            has "misfit" and "gradient".
+
+    Raises:
+        InputError: If the data does not have the operator's shape.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Matrix
+        >>> from torchsep.solvers import LSQR, solve
+        >>> A, y = Matrix(torch.tensor([[1.0, 1.0], [1.0, -1.0]])), torch.tensor([3.0, 1.0])
+        >>> solve(LSQR(A, y), iterations=2).state.x.round(decimals=3)
+        tensor([2., 1.])
+
+    References:
+        Paige and Saunders (1982), "LSQR: an algorithm for sparse linear equations and sparse least
+        squares".
     """
 
     def __init__(

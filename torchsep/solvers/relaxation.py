@@ -27,23 +27,58 @@ class Blocks(NamedTuple):
 
 
 class BlockRelaxation(Solver[Blocks]):
-    """Minimise `||y - sum_j A_j x_j||^2 / 2 + lambda sum_j ||w_j x_j||_1` while `lambda` falls.
+    r"""Split data into sparse parts, by thresholding each in turn while the threshold falls.
 
-    A step sets `lambda`, then thresholds each block in turn with the others fixed. One block gives
-    cooled iterative thresholding.
+    It minimises
+
+    $$
+    \frac{1}{2} \Big\| y - \sum_j A_j x_j \Big\|^2 + \lambda \sum_j \|w_j x_j\|_1 .
+    $$
+
+    A step sets $\lambda$, and then updates each block with the others fixed:
+
+    $$
+    x_j \leftarrow T_{\lambda w_j} \Big(x_j + A_j^H \big(y - \sum_i A_i x_i\big)\Big).
+    $$
+
+    One block gives cooled iterative thresholding.
 
     Args:
-        operators: The `A_j`, each of norm at most 1.
-        observed: `y`.
-        weights: The `w_j`, each broadcasting to its `x_j`.
-        multipliers: `lambda` at each step, `(..., steps)`. The last one holds from then on.
-        start: The first `x_j`; zero by default.
+        operators: The $A_j$, each of norm at most 1.
+        observed: $y$.
+        weights: The $w_j$, each broadcasting to its $x_j$.
+        multipliers: $\lambda$ at each step, `(..., steps)`. The last one holds from then on.
+        start: The first $x_j$; zero by default.
         sweeps: Passes over the blocks in each step.
         noise_norm: Stop once the misfit's norm is at most this.
-        decorrelate: Stop once the correlation of `y - A_2 x_2` and `y - A_1 x_1` stops falling.
+        decorrelate: Stop once the correlation of $y - A_2 x_2$ and $y - A_1 x_1$ stops falling.
         shrink: Called as `shrink(x, threshold)`. One for all blocks, or one each.
-        penalty: What those shrinks minimise in place of the l1 norms, as a function of all `x_j`.
+        penalty: What those shrinks minimise in place of the l1 norms, as a function of all $x_j$.
             Without it, the history has only an "l1_objective".
+
+    Returns:
+        Solution: From `solve(solver, iterations)`. Its `state.x` holds each $x_j$, and
+            `state.parts` each $A_j x_j$. Its `history` has "objective", "misfit" and, for several
+            blocks, "correlation".
+
+    Raises:
+        InputError: If the data does not have the operators' shape.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Cosine, Identity
+        >>> from torchsep.solvers import BlockRelaxation, solve
+        >>> y = torch.ones(64)
+        >>> y[10] += 5  # a spike on a constant
+        >>> frames = [Identity((64,)).H, Cosine((64,)).H]
+        >>> solver = BlockRelaxation(frames, y, [1.0, 1.0], torch.logspace(0.5, -3, 30))
+        >>> spikes, waves = solve(solver, 30).state.parts
+        >>> round(float(spikes[10]), 1), round(float(waves[10]), 1)
+        (5.0, 1.0)
+
+    References:
+        Elad, Starck, Querre and Donoho (2005), "Simultaneous cartoon and texture image inpainting
+        using morphological component analysis".
     """
 
     def __init__(

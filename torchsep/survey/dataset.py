@@ -21,7 +21,7 @@ class GatherDataset(Dataset[tuple[Tensor, ...]]):
 
     Args:
         data: A SEG-Y, SU or .npy file, which sets the gathers.
-        others: Files with the same traces, such as predictions or known primaries. They are
+        *others: Files with the same traces, such as predictions or known primaries. They are
             checked and paired with the data as in `plan_survey`.
         gather_by: A trace header's name or byte position; by default the file's sort key.
         pair_by_position: Pair the n-th trace with the n-th, whatever their headers say.
@@ -29,6 +29,14 @@ class GatherDataset(Dataset[tuple[Tensor, ...]]):
     Attributes:
         gathers: Each item's `label`, and its trace `positions` in each file.
         interval: The data's sample interval in seconds, if it gives one.
+
+    Examples:
+        >>> from torchsep.survey import GatherDataset
+        >>> from torchsep.synthetic import quick_line
+        >>> quick_line(shape=(4, 8, 128)).save("line.sgy")
+        >>> (first,) = GatherDataset("line.sgy")[0]
+        >>> first.shape
+        torch.Size([8, 128])
     """
 
     def __init__(

@@ -39,6 +39,17 @@ def separate_survey(
         options: Further settings to record, and to hold a resumed run to.
         extras: More outputs, each made at the end from the primaries and the path to write.
         progress: Called with the finished and the total pieces, at the start and after each.
+
+    Examples:
+        >>> import numpy as np
+        >>> from torchsep.methods import Global
+        >>> from torchsep.survey import plan_survey, separate_survey
+        >>> data = np.random.default_rng(0).standard_normal((8, 64))
+        >>> np.save("data.npy", data)
+        >>> np.save("prediction.npy", -40 * data)
+        >>> plan = plan_survey("data.npy", "prediction.npy")
+        >>> round(separate_survey(plan, Global(), "primaries.npy").energy_removed, 3)
+        1.0
     """
     resources = resources or Resources()
     request = Request(

@@ -51,6 +51,14 @@ class GatherFolder(_Named):
 
     Attributes:
         names: Each file's path within the folder, without its suffix.
+
+    Examples:
+        >>> import numpy as np
+        >>> from torchsep.sweeps import GatherFolder
+        >>> x = np.ones((8, 64))
+        >>> np.savez("shot1.npz", data=3 * x, prediction=x, primaries=2 * x)
+        >>> GatherFolder(".").names
+        ['shot1']
     """
 
     def __init__(self, path: PathName, pattern: str = "*.npz") -> None:

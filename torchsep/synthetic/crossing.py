@@ -33,6 +33,13 @@ def crossing_events(
         frequency: The wavelet's peak in hertz, at most 0.2 / `interval`.
         moveout_error: The fraction by which the earlier multiple's predicted moveout is too large
             at the farthest offset. It may be negative, down to -1.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.synthetic import crossing_events
+        >>> events = crossing_events(32, 128, moveout_error=0.0)
+        >>> torch.allclose(events.prediction, events.multiples)
+        True
     """
     traces, samples = check_count("traces", traces), check_count("samples", samples)
     interval, spacing = check_positive("interval", interval), check_positive("spacing", spacing)

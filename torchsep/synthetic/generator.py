@@ -39,6 +39,13 @@ def random_example(
         error: One of `ERRORS`, or None to draw one.
         shape: (traces, samples), or (shots, receivers, samples) for the kinds that end in
             "-shot". At least 4 traces and 64 samples.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.synthetic import random_example
+        >>> gather = random_example(0, kind="sparse", error="leak", shape=(16, 128))
+        >>> torch.allclose(gather.primaries + gather.multiples, gather.data, atol=1e-6)
+        True
     """
     seed, shape = check_count("seed", seed, minimum=0), _check_shape(shape)
     if kind is None:

@@ -35,6 +35,12 @@ def layered_shot(
         frequency: The wavelet's peak in hertz, at most 0.2 / `interval`.
         spread: "split" puts the source at trace `traces // 2`, "end-on" at trace 0.
         orders: How many orders of multiples to return one by one in `Example.orders`.
+
+    Examples:
+        >>> from torchsep.synthetic import layered_shot
+        >>> shot = layered_shot(traces=48, samples=320, orders=2)
+        >>> shot.data.shape, len(shot.orders)
+        (torch.Size([48, 320]), 2)
     """
     if not isinstance(earth, Earth):
         raise InputError(f"earth is {earth!r}. Give an Earth(thicknesses, velocities, densities).")

@@ -33,6 +33,11 @@ def overlapping_shot(
     """Return the `layered_shot` of an `overlapping_earth`, with its raw SRME prediction.
 
     `options` are further arguments of `layered_shot`.
+
+    Examples:
+        >>> from torchsep.synthetic import overlapping_shot
+        >>> overlapping_shot(seed=1, traces=16, samples=256).data.shape
+        torch.Size([16, 256])
     """
     given: dict[str, Any] = {
         "earth": overlapping_earth(seed),

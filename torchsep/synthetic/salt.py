@@ -35,6 +35,11 @@ def salt_velocity(stations: int = 64, spacing: float = 15.0) -> Tensor:
     """Return the earth under `salt_line` in metres per second, (depths, stations).
 
     Row `i` lies `i * spacing` metres below the surface.
+
+    Examples:
+        >>> from torchsep.synthetic import salt_velocity
+        >>> round(float(salt_velocity(stations=16)[0, 0]))  # the water
+        1500
     """
     check_count("stations", stations, minimum=2)
     return _earth(stations, check_positive("spacing", spacing))[:, _MARGIN:-_MARGIN]

@@ -87,6 +87,12 @@ def quick_line(
         seed: A whole number, zero or more.
         shape: Shots, channels and samples.
         gap: Receiver spacings from the source to the first receiver.
+
+    Examples:
+        >>> from torchsep.synthetic import quick_line
+        >>> line = quick_line(shape=(4, 8, 128))
+        >>> line.sources.diff().tolist()
+        [25.0, 25.0, 25.0]
     """
     rng, spacing = SeededRandom(f"quick {check_count('seed', seed, minimum=0)}"), 12.5
     shots, channels, samples = _check_shape(shape)

@@ -34,7 +34,13 @@ class TemplateSection:
 
 
 def template_section(traces: int = 512, samples: int = 512, seed: int = 0) -> TemplateSection:
-    """Draw folded, faulted reflectors, and two families of multiples that dip across them."""
+    """Draw folded, faulted reflectors, and two families of multiples that dip across them.
+
+    Examples:
+        >>> from torchsep.synthetic import template_section
+        >>> template_section(traces=32, samples=64).filters.shape
+        torch.Size([9, 32, 64])
+    """
     traces, samples = check_count("traces", traces), check_count("samples", samples)
     generator = torch.Generator().manual_seed(check_count("seed", seed, minimum=0))
     place = torch.arange(traces, dtype=torch.float32)[:, None]

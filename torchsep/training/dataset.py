@@ -80,6 +80,12 @@ class SyntheticGathers(Dataset[Sample]):
         earths: How many earths to model, for about 0.3 s and 0.5 MB each at the default shape.
         shapes: The `(traces, samples)` to draw from. Items batch only if there is one.
         kinds: The kinds of earth to use; by default all, with extra sparse ones.
+
+    Examples:
+        >>> from torchsep.training import SyntheticGathers
+        >>> data, prediction, primaries = SyntheticGathers(shapes=[(16, 64)], kinds=["sparse"])[0]
+        >>> data.shape
+        torch.Size([16, 64])
     """
 
     def __init__(

@@ -72,6 +72,17 @@ def train(
         resume: Go on from `checkpoint`, to the weights that an unbroken run would reach.
         callback: Called with each step's number and loss. Returning `True` stops the run.
         progress: Show a bar on a terminal, or up to ten lines in a log.
+
+    Examples:
+        >>> from torchsep.methods import Windowed
+        >>> from torchsep.synthetic import crossing_events
+        >>> from torchsep.training import Unrolled, train
+        >>> shot = crossing_events(16, 128)
+        >>> network = Unrolled(Windowed(), ["damping"])
+        >>> items = [(shot.data, shot.prediction, shot.primaries)]
+        >>> losses = train(network, items, steps=5, progress=False)
+        >>> losses[-1] < losses[0]
+        True
     """
     if not isinstance(network, nn.Module):
         raise InputError(f"network is {network!r}. Give one that is built, such as Auto().")

@@ -17,6 +17,12 @@ def snr_loss(estimate: Tensor, primaries: Tensor, ndim: int = 2) -> Tensor:
 
     It is the mean over a batch of gathers, each the last `ndim` axes. It stays finite: an exact
     estimate counts as 120 dB.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.training import snr_loss
+        >>> snr_loss(0.9 * torch.ones(4, 8), torch.ones(4, 8)).round()
+        tensor(-20.)
     """
     if estimate.shape != primaries.shape:
         raise InputError(
@@ -36,7 +42,15 @@ def balance(data: Tensor) -> Tensor:
 
 
 def balanced_loss(estimate: Tensor, primaries: Tensor, data: Tensor, ndim: int = 2) -> Tensor:
-    """Return the error under `balance` in dB, down to -30: the mean over a batch of gathers."""
+    """Return the error under `balance` in dB, down to -30: the mean over a batch of gathers.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.training import balanced_loss
+        >>> primaries = torch.ones(4, 64)
+        >>> bool(balanced_loss(0.9 * primaries, primaries, data=primaries) < -19)
+        True
+    """
     if data.ndim > ndim:
         gathers = zip(estimate, primaries, data, strict=True)
         return torch.stack([balanced_loss(*each, ndim) for each in gathers]).mean()

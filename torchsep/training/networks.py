@@ -36,7 +36,14 @@ def load_network(path: str | PathLike[str], **options: Any) -> Method:
 
     Args:
         path: A file of `train`, `save_checkpoint` or `experiment=train`.
-        options: These replace the method's own, such as `ndim=3`, or `strength` for `auto`.
+        **options: These replace the method's own, such as `ndim=3`, or `strength` for `auto`.
+
+    Examples:
+        >>> from torchsep.methods import Windowed
+        >>> from torchsep.training import Unrolled, load_network, save_checkpoint
+        >>> save_checkpoint(Unrolled(Windowed(damping=2.0), ["damping"]), "network.pt")
+        >>> round(float(load_network("network.pt").options()["damping"]), 3)
+        2.0
     """
     contents = read_checkpoint(path)
     kind, description = contents["network"], contents.get("description")

@@ -25,6 +25,13 @@ class LearnedShrinkage(nn.Module):
     Args:
         steps: The iterations, from 0, that each have a perceptron. The others only threshold.
         width: The units in each of the two hidden layers.
+
+    Examples:
+        >>> from torchsep.methods import Bayesian
+        >>> from torchsep.training import LearnedShrinkage, Unrolled
+        >>> network = Unrolled(Bayesian(iterations=3), shrink=LearnedShrinkage(steps=[2]))
+        >>> sum(parameter.numel() for parameter in network.parameters())
+        824
     """
 
     def __init__(self, steps: Sequence[int], width: int = 20) -> None:

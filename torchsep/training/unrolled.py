@@ -28,6 +28,13 @@ class Unrolled(Method):
         shrink: Replaces the soft threshold, and is called as `shrink(x, threshold)`. If its
             `forward` names `step` or `frame`, it is given those too.
         scales: How many scales, from the finest, have a value. Coarser ones take the last.
+
+    Examples:
+        >>> from torchsep.methods import Bayesian
+        >>> from torchsep.training import Unrolled
+        >>> network = Unrolled(Bayesian(iterations=3), {"data_weight": "iteration"})
+        >>> [parameter.numel() for parameter in network.parameters()]
+        [3]
     """
 
     def __init__(

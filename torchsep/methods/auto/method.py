@@ -23,16 +23,49 @@ SHIPPED_WEIGHTS = Path(__file__).with_name("weights.pt")
 
 
 class Auto(Method):
-    """Least-squares fits from the stiffest to the freest, followed as far as trained networks say.
+    r"""The default method: many least-squares fits, steered by small trained networks.
 
     A good prediction is left almost as it is. A poor one is aligned, and refitted in windows and by
     dip. A useless one is ignored. Noise stays in the primaries.
+
+    There is no single objective. Each of six stages fits the current multiples $m$ to the data $d$
+    by damped least squares, over windows $W_i$ of several sizes. A network then sets gates $g_i$,
+    which say how far to follow each fit. In outline,
+
+    $$
+    f_i = \arg\min_f \|W_i (d - m - f m)\|^2 + \varepsilon |f|^2, \qquad
+    m \leftarrow m + \sum_i g_i f_i m .
+    $$
+
+    The networks were trained to lower the error in the primaries of modelled gathers.
 
     Args:
         strength: Under 1 protects primaries and leaves more multiples; over 1 removes more of
             both. Doubtful places change first. Useful values run from about 0.3 to 3.
         weights: A checkpoint of an `Auto`, or the `weights.pt` of `experiment=train_auto`, of this
             version or an earlier one, in place of the shipped file.
+        ndim: 2 separates each gather, the last two axes. 3 separates each volume, the last three.
+        match: First fit each prediction to the data with one filter. Turn it off for predictions
+            that already have the data's scale, polarity and wavelet.
+
+    Returns:
+        Separation: From `method(data, prediction)`. Its `residual` is zero.
+
+    Raises:
+        InputError: If an option is out of range, or the arrays differ in shape or are not finite.
+            Also if `weights` is not a checkpoint of an `Auto`.
+
+    Examples:
+        >>> from torchsep.methods import Auto
+        >>> from torchsep.metrics import snr
+        >>> from torchsep.synthetic import layered_shot
+        >>> shot = layered_shot(traces=48, samples=320)
+        >>> result = Auto()(shot.data, shot.prediction)
+        >>> snr(shot.primaries, result.primaries) > snr(shot.primaries, shot.data) + 20
+        True
+
+    References:
+        The method is our own. The manual's page "How `auto` works" describes it.
     """
 
     def __init__(

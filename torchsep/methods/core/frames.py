@@ -47,6 +47,14 @@ def build_frame(option: FrameOption, data: Tensor) -> Frame:
 
     A name or a function is built for a padded shape, so that no event wraps round an edge. A frame
     that is already built is padded only up to its own shape.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.methods import build_frame
+        >>> data = torch.randn(1, 32, 128)
+        >>> frame = build_frame("curvelet", data)
+        >>> torch.allclose(frame.adjoint(frame(data)), data, atol=1e-5)
+        True
     """
     shape = tuple(data.shape[1:])
     option = FRAMES[option] if isinstance(option, str) else option

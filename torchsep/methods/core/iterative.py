@@ -29,6 +29,23 @@ class Iterative(Method):
         differentiate: "unroll", "checkpoint" or "implicit", as for `solve`.
         callback: Called as `callback(iteration, state)` after each step, as by `solve`; true stops
             the method. The state is the solver's, for a batch of gathers of unit RMS.
+        ndim: 2 separates each gather, the last two axes. 3 separates each volume, the last three.
+        match: First fit each prediction to the data with one filter. Turn it off for predictions
+            that already have the data's scale, polarity and wavelet.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.methods import Estimate, Iterative
+        >>> from torchsep.operators import Diagonal
+        >>> from torchsep.solvers import LSQR
+        >>> class Fit(Iterative):
+        ...     def estimate(self, problem):
+        ...         scale = Diagonal(problem.predictions.sum(1), ndim=2)
+        ...         solution = self.iterate(lambda step: LSQR(scale, problem.data, damping=1.0))
+        ...         return Estimate(scale(solution.state.x), history=solution.history)
+        >>> data = torch.randn(4, 64)
+        >>> Fit(iterations=3)(data, data).history["misfit"].shape
+        torch.Size([3])
     """
 
     shrink: Shrink

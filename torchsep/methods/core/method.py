@@ -30,6 +30,16 @@ class Method(nn.Module):
         ndim: The last 2 axes are a gather, or the last 3 a volume. Axes before them are a batch.
         match: First fit the predictions to the data with one filter each. Turn it off for
             predictions that already have the data's scale, polarity and wavelet.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.methods import Estimate, Method
+        >>> class Half(Method):
+        ...     def estimate(self, problem):
+        ...         return Estimate(multiples=problem.predictions.sum(1) / 2)
+        >>> data = torch.ones(4, 64)
+        >>> Half(match=False)(data, data).primaries.unique()
+        tensor([0.5000])
     """
 
     limits: ClassVar[dict[str, float]] = {}

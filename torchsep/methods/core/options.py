@@ -52,6 +52,12 @@ def option_value(
 
     Given the `step`, a learned option may differ between iterations. Given the `frame`, it may
     differ between scales, and is then `(frame.size,)`.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.methods import option_value
+        >>> option_value(0.5, like=torch.zeros(3, dtype=torch.float64))
+        tensor(0.5000, dtype=torch.float64)
     """
     if isinstance(value, Schedule):
         return value(step, frame).to(like.device, real_dtype(like))

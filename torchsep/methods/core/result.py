@@ -26,6 +26,18 @@ class Separation(Generic[SameKind]):
         filters: What a matching method fitted, as its class describes; otherwise None.
         delays: `(*batch, predictions)`: the whole samples by which each prediction was moved later
             before it was matched. None if they were taken as they came.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.methods import separate
+        >>> from torchsep.synthetic import layered_shot
+        >>> shot = layered_shot(traces=48, samples=320)
+        >>> result = separate(shot.data, shot.prediction, "relaxation")
+        >>> total = result.primaries + result.multiples + result.residual
+        >>> torch.allclose(total, shot.data, atol=1e-6)
+        True
+        >>> sorted(result.history)
+        ['correlation', 'misfit', 'objective']
     """
 
     primaries: SameKind

@@ -39,37 +39,64 @@ _DIFFERENCES: WeakKeyDictionary[Frame, dict[tuple, LinearOperator]] = WeakKeyDic
 
 
 class Symbol(Iterative):
-    """Scale each coefficient of the prediction `m` by a smooth symbol `w`, to fit the data `d`:
+    r"""Scale each curvelet coefficient of the prediction by a smooth factor, to fit the data.
 
-        ||C^H diag(C m) w - d||^2 / 2 + lambda^2 ||L w||^2 + mu^2 ||M R F w||^2
-            + damping^2 ||w - 1||^2
+    The factors $w$ are called the symbol. For a prediction $m$ and data $d$, they minimise
 
-    These are equations 4 and 5, with a pull towards the global match. `L` takes differences in
-    position, angle and scale; `M R F` takes those in angle and scale between the wedges' spectra.
-    Several predictions are matched and summed, and share one symbol.
+    $$
+    \frac{1}{2} \|C^H (w \cdot C m) - d\|^2 + \lambda^2 \|L w\|^2 + \mu^2 \|M R F w\|^2
+    + \delta^2 \|w - 1\|^2 .
+    $$
 
-    `Separation.filters` is a dict. "symbol" is `w`, `(..., size)`, which `operator` applies to
-    other data. With `l_curve`, "factor" is the chosen factor, and "l_curve" is `(..., 7, 3)`: each
-    factor tried, with its misfit and roughness.
+    $L$ takes differences in position, angle and scale. $M R F$ takes those in angle and scale
+    between the wedges' spectra. The last term is ours, and pulls towards the global match. The
+    update is a step of `LBFGS` in $\log w$, or of `LSQR` in $w$. Several predictions are matched
+    and summed, and share one symbol.
 
     Args:
-        smoothness: lambda, for data of unit RMS.
+        smoothness: $\lambda$, for data of unit RMS.
         angle_weight: The weight of the differences in angle, relative to those in position. The
             paper has 1.
         scale_weight: The weight of those in scale, relative to those in angle. The paper has 0.
-        fourier_smoothness: mu, or None for equation 4.
-        damping: The pull towards one. The paper has 0.
-        balance: Divide the misfit by the envelope of `d - m`, so that the strongest primaries do
+        fourier_smoothness: $\mu$, or None for equation 4.
+        damping: $\delta$, the pull towards one. The paper has 0.
+        balance: Divide the misfit by the envelope of $d - m$, so that the strongest primaries do
             not decide the symbol. The paper does not.
-        form: "positive" solves for `log w` by L-BFGS; "linear" solves for `w` by LSQR.
-        start: "one", or the paper's "ratio", `|C d| / |C m|` with a floor.
+        form: "positive" solves for $\log w$ by L-BFGS; "linear" solves for $w$ by LSQR.
+        start: "one", or the paper's "ratio", $|C d| / |C m|$ with a floor.
         precondition: Invert the smoothness in position by a DCT of each wedge.
-        l_curve: Multiply lambda and mu by the factor, from 1/27 to 27, at the corner of each
+        l_curve: Multiply $\lambda$ and $\mu$ by the factor, from 1/27 to 27, at the corner of each
             gather's L-curve. It takes eight solves.
         iterations: The most steps to take, each about one round trip.
         tolerance: Stop once the gradient's norm is this fraction of the first one.
-        frame: `C`: a name, a frame, or a function from a shape to a frame.
+        frame: $C$: a name, a frame, or a function from a shape to a frame.
         differentiate: "unroll" or "checkpoint", as for `solve`.
+        callback: Called as `callback(iteration, state)` after each step; true stops the method.
+        ndim: 2 separates each gather, the last two axes. 3 separates each volume, the last three.
+        match: First fit each prediction to the data with one filter. Turn it off for predictions
+            that already have the data's scale, polarity and wavelet.
+
+    Returns:
+        Separation: From `method(data, prediction)`. Its `filters` are a dict. "symbol" is $w$,
+            `(..., size)`, which `operator` applies to other data. With `l_curve`, "factor" is the
+            chosen factor, and "l_curve" is `(..., 7, 3)`: each factor that was tried, with its
+            misfit and roughness.
+
+    Raises:
+        InputError: If an option is out of range, or the arrays differ in shape or are not finite.
+
+    Examples:
+        >>> from torchsep.methods import Symbol
+        >>> from torchsep.metrics import snr
+        >>> from torchsep.synthetic import layered_shot
+        >>> shot = layered_shot(traces=48, samples=320)
+        >>> result = Symbol(iterations=4)(shot.data, shot.prediction)
+        >>> round(snr(shot.primaries, shot.data)), round(snr(shot.primaries, result.primaries))
+        (11, 21)
+
+    References:
+        Shahidi and Herrmann, "Curvelet-domain matched filtering with frequency-domain
+        regularization and an application to primary-multiple separation", equations 4 and 5.
     """
 
     def __init__(

@@ -41,24 +41,36 @@ class _Derivative(LinearOperator):
 
 
 class FirstDerivative(_Derivative):
-    """`(x[i + 1] - x[i]) / spacing` along `axis`, and zero at the last sample.
+    """The difference $(x_{i+1} - x_i) / h$ along `axis`, and zero at the last sample.
 
     Args:
         shape: Of the input, and of the output.
         axis: Of that shape; by default time.
-        spacing: Between the samples along it.
+        spacing: $h$, between the samples along it.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import FirstDerivative
+        >>> FirstDerivative((4,))(torch.tensor([0.0, 1.0, 4.0, 9.0]))
+        tensor([1., 3., 5., 0.])
     """
 
     _order = 1
 
 
 class SecondDerivative(_Derivative):
-    """`(x[i + 1] - 2 x[i] + x[i - 1]) / spacing^2` along `axis`, and zero at both ends.
+    """The difference $(x_{i+1} - 2 x_i + x_{i-1}) / h^2$ along `axis`, and zero at both ends.
 
     Args:
         shape: Of the input, and of the output.
         axis: Of that shape; by default time.
-        spacing: Between the samples along it.
+        spacing: $h$, between the samples along it.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import SecondDerivative
+        >>> SecondDerivative((4,))(torch.tensor([0.0, 1.0, 4.0, 9.0]))
+        tensor([0., 2., 2., 0.])
     """
 
     _order = 2

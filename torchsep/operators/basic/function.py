@@ -29,6 +29,13 @@ class FunctionOperator(LinearOperator):
         complex: The input is complex.
         batched: The functions take batch axes, and need not be called for each item.
         device: Where to try the function; by default where a module's parameters are, or the CPU.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import FunctionOperator
+        >>> A = FunctionOperator(lambda x: x.cumsum(0), (3,))
+        >>> A(torch.ones(3)), A.adjoint(torch.ones(3))
+        (tensor([1., 2., 3.]), tensor([3., 2., 1.]))
     """
 
     def __init__(

@@ -21,6 +21,13 @@ class Restriction(LinearOperator):
         shape: Of the whole gather or volume.
         live: The numbers of the traces along the first axis, or a mask that is true for them. A
             mask of several axes covers as many, from the first, and they become one.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Restriction
+        >>> R = Restriction((3, 2), live=[0, 2])
+        >>> R.adjoint(R(torch.ones(3, 2))).tolist()
+        [[1.0, 1.0], [0.0, 0.0], [1.0, 1.0]]
     """
 
     def __init__(self, shape: Sequence[int], live: Array | Sequence[int]) -> None:

@@ -94,9 +94,17 @@ class _Blocks(LinearOperator):
 
 
 class VStack(_Blocks):
-    """`x` to `[A x, B x, ...]`, flattened and joined: several observations, or penalties, of `x`.
+    """Take several observations, or penalties, of one input: $x$ goes to $[A x, B x]$.
 
-    `split_output` gives the parts of an output in their shapes, and `join_output` is the way back.
+    The output is one flat vector. `split_output` gives its parts in their shapes, and `join_output`
+    is the way back.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Eye, FirstDerivative, VStack
+        >>> A = VStack([Eye((3,)), FirstDerivative((3,))])
+        >>> A.split_output(A(torch.tensor([1.0, 2.0, 4.0])))
+        [tensor([1., 2., 4.]), tensor([1., 2., 0.])]
     """
 
     def __init__(self, operators: Sequence[LinearOperator]) -> None:
@@ -104,9 +112,17 @@ class VStack(_Blocks):
 
 
 class HStack(_Blocks):
-    """`[a, b, ...]`, flattened and joined, to `A a + B b + ...`: data as a sum of components.
+    """Pose data as a sum of components: $[a, b]$ goes to $A a + B b$.
 
-    `split_input` gives the parts of an input in their shapes, and `join_input` is the way back.
+    The input is one flat vector. `split_input` gives its parts in their shapes, and `join_input` is
+    the way back.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Eye, HStack
+        >>> A = HStack([Eye((2,)), 10 * Eye((2,))])
+        >>> A(A.join_input([torch.tensor([1.0, 2.0]), torch.tensor([3.0, 4.0])]))
+        tensor([31., 42.])
     """
 
     def __init__(self, operators: Sequence[LinearOperator]) -> None:
@@ -114,7 +130,16 @@ class HStack(_Blocks):
 
 
 class BlockDiagonal(_Blocks):
-    """`[a, b, ...]` to `[A a, B b, ...]`, each side flattened and joined as in the stacks."""
+    """Apply each operator to its own part of the input: $[a, b]$ goes to $[A a, B b]$.
+
+    Each side is flattened and joined, as in `HStack` and `VStack`.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import BlockDiagonal, Eye
+        >>> BlockDiagonal([Eye((2,)), 10 * Eye((1,))])(torch.ones(3))
+        tensor([ 1.,  1., 10.])
+    """
 
     def __init__(self, operators: Sequence[LinearOperator]) -> None:
         super().__init__(operators, inputs=True, outputs=True)

@@ -18,6 +18,12 @@ class Cosine(Frame):
 
     Args:
         shape: One trace, gather or volume.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Cosine
+        >>> Cosine((4,))(torch.ones(4)).round(decimals=3).abs()
+        tensor([2., 0., 0., 0.])
     """
 
     def __init__(self, shape: Sequence[int]) -> None:

@@ -37,6 +37,15 @@ class Curvelet(Frame):
             real and imaginary parts as two wedges of opposite directions.
         windows: How far wedges overlap. "narrow" has under half the coefficients of "wide", and is
             faster and sparser. Its atoms ring for longer, so it separates a little less well.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Curvelet
+        >>> frame, x = Curvelet((32, 64)), torch.randn(32, 64)
+        >>> torch.allclose(frame.adjoint(frame(x)), x, atol=1e-5)
+        True
+        >>> [len(wedges) for wedges in frame.views(frame(x))]  # by scale
+        [1, 8, 16, 16]
     """
 
     def __init__(

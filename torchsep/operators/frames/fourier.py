@@ -22,6 +22,15 @@ class Fourier(Frame):
 
     Args:
         shape: One trace, gather or volume.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Fourier
+        >>> frame, x = Fourier((32, 64)), torch.randn(32, 64)
+        >>> torch.allclose(frame.adjoint(frame(x)), x, atol=1e-5)
+        True
+        >>> [band.shape for band in frame.bands]
+        [(32, 1), (32, 31), (32, 1)]
     """
 
     def __init__(self, shape: Sequence[int]) -> None:

@@ -30,6 +30,12 @@ class Band:
             band: the normal to the wavefronts that it holds. None if it has no one direction.
         frequencies: The half-power edges of the band, in cycles per sample along the axis on which
             the frequency is highest.
+
+    Examples:
+        >>> from torchsep.operators import Curvelet
+        >>> band = Curvelet((64, 64)).bands[0]
+        >>> band.scale, band.direction
+        (0, None)
     """
 
     scale: int
@@ -73,6 +79,19 @@ class Frame(LinearOperator):
     """A map from real `(..., *shape)` to `(..., size)` whose adjoint is its inverse on the left.
 
     A subclass gives `forward`, `adjoint`, and its `bands` in storage order, coarsest scale first.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Band, Frame, dot_test
+        >>> class Twice(Frame):
+        ...     def __init__(self, length):
+        ...         super().__init__((length,), [Band(0, (length,), 0.5**0.5)] * 2)
+        ...     def forward(self, x):
+        ...         return torch.cat([x, x], -1) / 2**0.5
+        ...     def adjoint(self, y):
+        ...         return sum(y.chunk(2, -1)) / 2**0.5
+        >>> dot_test(Twice(8)) < 1e-12
+        True
     """
 
     def __init_subclass__(cls, **options: Any) -> None:

@@ -17,6 +17,12 @@ class Identity(Frame):
 
     Args:
         shape: One trace, gather or volume.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Identity
+        >>> Identity((2, 2))(torch.eye(2))
+        tensor([1., 0., 0., 1.])
     """
 
     def __init__(self, shape: Sequence[int]) -> None:

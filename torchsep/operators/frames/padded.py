@@ -14,6 +14,15 @@ class Padded(Frame):
     """A frame of a larger shape, applied to zero-padded input. It is Parseval too.
 
     The adjoint discards the margin, so a solver is free to continue events into it.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Curvelet, Padded
+        >>> frame, x = Padded(Curvelet((48, 80)), (32, 64)), torch.randn(32, 64)
+        >>> torch.allclose(frame.adjoint(frame(x)), x, atol=1e-5)
+        True
+        >>> frame.shape
+        (32, 64)
     """
 
     def __init__(self, frame: Frame, shape: Sequence[int]) -> None:

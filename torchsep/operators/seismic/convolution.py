@@ -13,14 +13,25 @@ _FREQUENCIES_AT_ONCE = 16
 
 
 class MultidimensionalConvolution(LinearOperator):
-    """`y[s, r, t] = sum over k and u of x[s, k, u] kernel[k, r, t - u]`.
+    r"""Convolve in time and sum over positions on the surface, as SRME does.
+
+    $$
+    y(s, r, t) = \sum_{k, u} x(s, k, u) K(k, r, t - u)
+    $$
 
     It maps `(..., shots, positions, samples)` to `(..., shots, receivers, samples)`, by one matrix
     product per frequency. What falls beyond the end of the record is dropped, not wrapped round.
 
     Args:
-        kernel: `(positions, receivers, samples)`, from time zero. It may be a `Parameter`.
+        kernel: $K$, `(positions, receivers, samples)`, from time zero. It may be a `Parameter`.
         shots: The number of shots in the input; by default, one for each position.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import MultidimensionalConvolution
+        >>> spike = torch.tensor([[[0.0, 0.0, 1.0, 0.0, 0.0]]])
+        >>> int(MultidimensionalConvolution(spike)(spike).argmax())  # the two times add
+        4
     """
 
     kernel: Tensor

@@ -14,7 +14,11 @@ _REACH = 4  # samples on each side that the Lanczos interpolation reads
 
 
 class NormalMoveout(LinearOperator):
-    """Flatten hyperbolas: `y(x, t) = d(x, sqrt(t^2 + x^2 / v(t)^2))`, by windowed sinc.
+    r"""Flatten hyperbolas, by interpolation with a windowed sinc.
+
+    $$
+    y(x, t) = d\left(x, \sqrt{t^2 + x^2 / v(t)^2}\right)
+    $$
 
     The adjoint spreads samples back along the hyperbolas; it is not the inverse.
 
@@ -24,7 +28,15 @@ class NormalMoveout(LinearOperator):
             that shape. It is a constant, which no gradient reaches.
         samples: Length of a trace, which starts at time zero.
         interval: Seconds between samples.
-        stretch: Mute where the recorded time is more than this many times `t`. None mutes nothing.
+        stretch: Mute where the recorded time is more than this many times $t$. None mutes nothing.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import NormalMoveout
+        >>> gather = torch.zeros(2, 100)
+        >>> gather[0, 40] = gather[1, 50] = 1  # at 0.4 s, and at 0.5 s 600 m away
+        >>> NormalMoveout(torch.tensor([0.0, 600.0]), 2000.0, 100, 0.01)(gather).argmax(1)
+        tensor([40, 40])
     """
 
     def __init__(
@@ -80,6 +92,12 @@ class Stack(LinearOperator):
     """The weighted mean of a gather's traces: `(..., traces, samples)` to `(..., samples)`.
 
     `weights` has the input's shape. With `NormalMoveout.live`, muted samples do not count.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Stack
+        >>> Stack(torch.ones(2, 2))(torch.tensor([[1.0, 2.0], [3.0, 6.0]]))
+        tensor([2., 4.])
     """
 
     def __init__(self, weights: Tensor) -> None:

@@ -13,20 +13,30 @@ from torchsep.operators.vectors import along, tensor_of
 
 
 class NonstationaryFilter(LinearOperator):
-    """`R`, from filters to the sum of the filtered templates:
+    r"""The map from filters that vary with time and trace to the sum of the filtered templates.
 
-        (R h)[x, t] = sum over j and p of h_j[p, x, t] r_j[x, t + lead_j - p]
+    $$
+    (R h)(x, t) = \sum_{j, p} h_j(p, x, t) \, r_j(x, t + \text{lead}_j - p)
+    $$
 
     It maps `(..., sum(taps), *knots)`, the taps of each template in turn, to `(..., *shape)`.
 
     Args:
-        templates: `r`, `(..., count, *shape)`, zero beyond the record. It may be a `Parameter`.
-        taps: `P_j`, the length of every filter or of each.
-        lead: `-p'`, how many taps look ahead, in every filter or in each: 0 is causal. By default
+        templates: $r$, `(..., count, *shape)`, zero beyond the record. It may be a `Parameter`.
+        taps: $P_j$, the length of every filter or of each.
+        lead: $-p'$, how many taps look ahead, in every filter or in each: 0 is causal. By default
             the filters are centred.
         spacing: Samples between the knots at which filters are given, for every axis or for each.
             Filters are linear in between. At 1, `knots` is `shape`.
         ndim: The number of axes in `shape`.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import NonstationaryFilter
+        >>> template = torch.tensor([[[1.0, 2.0, 3.0]]])  # one, of one trace
+        >>> gains = torch.tensor([[[1.0, 10.0, 100.0]]])
+        >>> NonstationaryFilter(template, taps=1)(gains)
+        tensor([[  1.,  20., 300.]])
     """
 
     templates: Tensor

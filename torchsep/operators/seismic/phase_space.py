@@ -50,6 +50,13 @@ class PositionDifference(_Differences):
     """Differences between neighbours along every axis of each band's grid, with free edges.
 
     The DCT of each band diagonalises `A.H @ A`.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Curvelet, PositionDifference
+        >>> C = Curvelet((32, 64))
+        >>> bool(PositionDifference(C)(torch.ones(C.size)).abs().max() < 1e-4)  # a constant
+        True
     """
 
     def __init__(self, frame: Frame) -> None:
@@ -88,6 +95,13 @@ class BandDifference(_Differences):
 
     Attributes:
         pairs: The indices in `frame.bands` of the bands that are compared.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import BandDifference, Curvelet
+        >>> C = Curvelet((32, 64))
+        >>> bool(BandDifference(C, "angle")(torch.ones(C.size)).abs().max() < 1e-4)  # a constant
+        True
     """
 
     def __init__(self, frame: Frame, along: str = "angle") -> None:
@@ -159,6 +173,13 @@ class FourierDifference(BandDifference):
     Args:
         frame: Gives the bands.
         along: "angle", which wraps round, or "scale".
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Curvelet, FourierDifference
+        >>> C = Curvelet((32, 64))
+        >>> bool(FourierDifference(C, "angle")(torch.ones(C.size)).abs().max() < 1e-4)  # a constant
+        True
     """
 
     def _layout(self, grid: Shape) -> Shape:

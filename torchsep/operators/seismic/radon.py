@@ -16,17 +16,28 @@ _LONGEST = 10  # records: a moveout beyond this is in the wrong units
 
 
 class ParabolicRadon(LinearOperator):
-    """Sum parabolas: `d(x, t) = sum over q of m(q, t - q (x / X)^2)`, where X is the largest `|x|`.
+    r"""Sum parabolas into a gather.
+
+    $$
+    d(x, t) = \sum_q m\left(q, t - q (x / \max |x|)^2\right)
+    $$
 
     It maps `(..., moveouts, samples)` to `(..., traces, samples)`. Delays are phase shifts of
     padded traces, so no event wraps round. The adjoint stacks along the parabolas; it is not the
     inverse.
 
     Args:
-        offsets: x, `(traces,)`, in any unit, order and spacing.
-        moveouts: q, `(moveouts,)`: each parabola's delay at the farthest offset, in seconds.
+        offsets: $x$, `(traces,)`, in any unit, order and spacing.
+        moveouts: $q$, `(moveouts,)`: each parabola's delay at the farthest offset, in seconds.
         samples: Length of a trace.
         interval: Seconds between samples.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import ParabolicRadon
+        >>> radon = ParabolicRadon(torch.tensor([0.0, 50.0, 100.0]), torch.tensor([0.2]), 64, 0.01)
+        >>> radon(torch.eye(64)[10:11]).argmax(1)
+        tensor([10, 15, 30])
     """
 
     def __init__(self, offsets: Tensor, moveouts: Tensor, samples: int, interval: float) -> None:

@@ -13,11 +13,19 @@ from torchsep.operators.vectors import tensor_of
 
 
 class FrameScaling(LinearOperator):
-    """`C^H diag(symbol) C`: analyse, scale each coefficient, and synthesise.
+    r"""Analyse, scale each coefficient, and synthesise: $C^H \operatorname{diag}(w) C$.
 
     Args:
-        frame: `C`.
-        symbol: `(..., frame.size)`; leading axes are a batch. It may be a `Parameter`.
+        frame: $C$.
+        symbol: $w$, `(..., frame.size)`; leading axes are a batch. It may be a `Parameter`.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Curvelet, FrameScaling
+        >>> C, x = Curvelet((32, 64)), torch.randn(32, 64)
+        >>> coarse = C.spread(torch.tensor([float(band.scale < 2) for band in C.bands]))
+        >>> bool(FrameScaling(C, coarse)(x).norm() < x.norm() / 2)
+        True
     """
 
     symbol: Tensor
@@ -41,7 +49,11 @@ class FrameScaling(LinearOperator):
 
 
 class Pseudodifferential(LinearOperator):
-    """A periodic filter that varies with position: `Re sum_k a(x, k) f^(k) exp(2 pi i k x)`.
+    r"""A periodic filter that varies with position.
+
+    $$
+    (A f)(x) = \operatorname{Re} \sum_k a(x, k) \hat f(k) e^{2 \pi i k x}
+    $$
 
     Args:
         shape: One trace, gather or volume.
@@ -49,6 +61,13 @@ class Pseudodifferential(LinearOperator):
             broadcast. Positions are fractions of the shape; frequencies are cycles per sample.
         knots: The symbol is taken at this many positions along each axis, and is linear between
             them. Each position costs one FFT and one array. 1 suits a symbol of frequency alone.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Pseudodifferential
+        >>> lowpass = Pseudodifferential((4,), lambda x, k: 1.0 * (k[0] == 0))
+        >>> lowpass(torch.tensor([1.0, 2.0, 3.0, 6.0]))
+        tensor([3., 3., 3., 3.])
     """
 
     def __init__(

@@ -36,7 +36,19 @@ class GatherResult:
 def separate_gather(
     gather: Gather, method: Separator, device: "str | torch.device" = "cpu"
 ) -> GatherResult:
-    """Read one gather whole and separate it on `device`. The arguments and the result pickle."""
+    """Read one gather whole and separate it on `device`. The arguments and the result pickle.
+
+    Examples:
+        >>> import numpy as np
+        >>> from torchsep.methods import Global
+        >>> from torchsep.survey import plan_survey, separate_gather
+        >>> data = np.random.default_rng(0).standard_normal((8, 64))
+        >>> np.save("data.npy", data)
+        >>> np.save("prediction.npy", -40 * data)
+        >>> plan = plan_survey("data.npy", "prediction.npy")
+        >>> np.allclose(separate_gather(plan.gathers[0], Global()).multiples, data, atol=0.01)
+        True
+    """
     check_size(gather)
     data, predictions, wild = Piece(0, gather).read()
     primaries, multiples = _separate(gather, data, predictions, method, device)

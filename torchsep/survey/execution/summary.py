@@ -21,7 +21,7 @@ _LEAST_GAP = 0.05
 
 @dataclass(frozen=True)
 class Summary:
-    """A finished run. Energy removed is `1 - |primaries|^2 / |data|^2`.
+    """A finished run. The energy removed is one less the primaries' energy over the data's.
 
     Attributes:
         gathers: How many there are, those within volumes included.

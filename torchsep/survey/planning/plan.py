@@ -107,10 +107,18 @@ def plan_survey(
 
     Args:
         data: The recorded file: SEG-Y, SU or .npy.
-        predictions: One file or more, of any of those kinds.
+        *predictions: One file or more, of any of those kinds.
         gather_by: A trace header's name or byte position; by default the file's sort key.
         ndim: 2 for gather by gather, 3 for the gathers stacked as one volume.
         pair_by_position: Pair the n-th trace with the n-th, whatever their headers say.
+
+    Examples:
+        >>> from torchsep.survey import plan_survey
+        >>> from torchsep.synthetic import quick_line
+        >>> quick_line(shape=(4, 8, 128)).save("line.sgy")
+        >>> plan = plan_survey("line.sgy", "line.sgy")  # the data, and its prediction
+        >>> [gather.label for gather in plan.gathers]
+        ['fldr 1', 'fldr 2', 'fldr 3', 'fldr 4']
     """
     check_ndim(ndim)
     if not predictions:

@@ -68,6 +68,13 @@ def plan_prediction(
             `find_onset` of each gather.
         cut: Radon's: as in `predict_radon`.
         velocity: SRME's: of water, in metres per second.
+
+    Examples:
+        >>> from torchsep.survey.predict import plan_prediction
+        >>> from torchsep.synthetic import quick_line
+        >>> quick_line(shape=(4, 8, 128)).save("line.sgy")
+        >>> plan_prediction("line.sgy").model
+        'srme'
     """
     if model is not None:
         check_choice("model", model, ("srme", "radon"))

@@ -13,7 +13,13 @@ FAULTS = 4
 
 
 def faulted_velocity(traces: int = 384, depths: int = 192, seed: int = 0) -> Tensor:
-    """Return velocities in m/s, `(traces, depths)`, that rise from 1500 to about 4500."""
+    """Return velocities in m/s, `(traces, depths)`, that rise from 1500 to about 4500.
+
+    Examples:
+        >>> from torchsep.synthetic import faulted_velocity
+        >>> faulted_velocity(traces=64, depths=32).shape
+        torch.Size([64, 32])
+    """
     rng = SeededRandom(seed)
     x = torch.linspace(0, 2, check_count("traces", traces, 2), dtype=torch.float32)[:, None]
     z = torch.linspace(0, 1, check_count("depths", depths, 2), dtype=torch.float32)

@@ -14,6 +14,13 @@ class Earth:
         thicknesses: Metres, for every layer but the last.
         velocities: Metres per second, for every layer.
         densities: For every layer, in any one unit.
+
+    Examples:
+        >>> from torchsep.synthetic import Earth, layered_shot
+        >>> earth = Earth(thicknesses=[300], velocities=[1500, 2000], densities=[1000, 2000])
+        >>> shot = layered_shot(earth, traces=16, samples=256, spread="end-on")
+        >>> round(int(shot.data[0].abs().argmax()) * shot.interval, 1)  # the sea floor's time
+        0.4
     """
 
     thicknesses: Sequence[float]

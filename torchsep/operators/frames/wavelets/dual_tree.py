@@ -33,6 +33,15 @@ class DualTreeWavelet(Frame):
         levels: How often the low-pass band is split. By default, until it is about a sixteenth
             of each axis, or as often as fits.
         bands: `M`, the number of equal parts into which a level splits each axis.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import DualTreeWavelet
+        >>> frame, x = DualTreeWavelet((32, 64)), torch.randn(32, 64)
+        >>> torch.allclose(frame.adjoint(frame(x)), x, atol=1e-5)
+        True
+        >>> frame.redundancy
+        2.0
     """
 
     def __init__(

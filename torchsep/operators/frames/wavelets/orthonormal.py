@@ -30,6 +30,15 @@ class Wavelet(Frame):
         wavelet: The name of an orthogonal PyWavelets filter, or one for each axis.
         levels: How often the low-pass band is halved; an axis stops at one sample. By default 4,
             or as many as fit.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import Wavelet
+        >>> frame, x = Wavelet((32, 64), "db2", levels=2), torch.randn(32, 64)
+        >>> torch.allclose(frame.adjoint(frame(x)), x, atol=1e-5)
+        True
+        >>> [band.shape for band in frame.bands if band.scale == 2]
+        [(16, 32), (16, 32), (16, 32)]
     """
 
     def __init__(

@@ -28,6 +28,15 @@ class UndecimatedWavelet(Frame):
         wavelet: The name of an orthogonal PyWavelets filter, or one for each transformed axis.
         levels: How often the low-pass band is split. By default 4, or as many as fit.
         axes: The axes to transform, by default all. `(-1,)` is time alone.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import UndecimatedWavelet
+        >>> frame, x = UndecimatedWavelet((32, 64), levels=2), torch.randn(32, 64)
+        >>> torch.allclose(frame.adjoint(frame(x)), x, atol=1e-5)
+        True
+        >>> frame.redundancy
+        7.0
     """
 
     def __init__(
