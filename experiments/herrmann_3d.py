@@ -25,6 +25,7 @@ from torchsep.sweeps.support.volumes import cropped, in_pieces, time_slices
 from torchsep.synthetic import Example, salt_velocity
 
 REQUIRES = ("deepwave",)
+_NEAR = 500  # metres
 
 
 @dataclass
@@ -35,7 +36,7 @@ class Settings:
         shot_by_shot: Add a row for the same method on each shot alone.
         tuning_stations: The size of another line over salt, on which both sides are tuned.
         tuning_moves: The most moves that a search makes.
-        block: The shots and receivers on which curvelets are tuned, and the suspects are tried.
+        block: The shots on which curvelets are tuned, and on which the suspects are tried.
     """
 
     passes: int = 3
@@ -43,7 +44,7 @@ class Settings:
     shot_by_shot: bool = False
     tuning_stations: int = 160
     tuning_moves: int = 20
-    block: int = 48
+    block: int = 16
 
 
 def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
@@ -58,25 +59,25 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     lesson = _predicted(data(stations=settings.tuning_stations), settings)
     filters = tune(Windowed, [cropped(lesson, 4)], settings.tuning_moves)
     curvelets = partial(method, ndim=3)
-    block = after(filters.method, cropped(lesson, settings.block, settings.block))
-    narrow = partial(curvelets, frame="narrow")
-    sparse = tune(narrow, [block], settings.tuning_moves)
+    block = after(filters.method, cropped(lesson, settings.block))
+    sparse = tune(curvelets, [block], settings.tuning_moves)
 
     steps: dict[str, tuple[Method, str | None, object]] = {
         "matched filter": (Windowed(), None, ""),
         "matched filter, tuned": (filters.method, None, filters),
         **({"2-D curvelets": (method(), "matched filter", "")} if settings.shot_by_shot else {}),
         "3-D curvelets": (curvelets(), "matched filter", ""),
-        "3-D curvelets, tuned": (sparse.method, "matched filter, tuned", f"frame narrow, {sparse}"),
+        "3-D curvelets, tuned": (sparse.method, "matched filter, tuned", sparse),
     }
     gain = torch.arange(samples) * line.interval
-    true_stack = stack(line.primaries) * gain
+    true_stack, near = stack(line.primaries) * gain, line.offsets.abs() <= _NEAR
 
     def row(name: str, estimate: Tensor) -> Row:
         return {
             "method": name,
             "snr_db": snr(line.primaries, estimate),
             "gained_snr_db": snr(line.primaries * gain, estimate * gain),
+            "near_offsets_db": snr(line.primaries[near] * gain, estimate[near] * gain),
             "stack_snr_db": snr(true_stack, stack(estimate) * gain),
         }
 
@@ -91,7 +92,7 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     pair = gained["3-D curvelets, tuned"], gained["matched filter, tuned"]
     tables = {
         "claims": [beats("3-D curvelets improve on iterative matched filters, both tuned", *pair)],
-        "suspects": _suspects(curvelets, cropped(scored, settings.block, settings.block)),
+        "suspects": _suspects(curvelets, cropped(scored, settings.block)),
     }
     estimates = {name: x for name, x in estimates.items() if name == "input" or "tuned" in name}
 
@@ -141,15 +142,16 @@ def _suspects(curvelets: MakeMethod, block: Case) -> list[Row]:
         "matched_filter": matched,
         "true_multiples": block._replace(prediction=block.data - block.primaries),
     }
-    alone = {
+    alone: Row = {
         "change": "the matched filter alone",
         "given_matched_filter_db": measure(Windowed(), block).snr,
     }
-    return [alone] + [
-        {"change": name}
-        | {f"given_{key}_db": measure(curvelets(**options), x).snr for key, x in cases.items()}
-        for name, options in changes.items()
-    ]
+    rows = [alone]
+    for name, options in changes.items():
+        separate = in_pieces(curvelets(**options))
+        scores = {f"given_{key}_db": measure(separate, case).snr for key, case in cases.items()}
+        rows.append({"change": name, **scores})
+    return rows
 
 
 def _stacker(line: Example, velocity: Tensor) -> Callable[[Tensor], Tensor]:

@@ -9,7 +9,7 @@ from torchsep.sweeps import MakeMethod, Report, Row
 from torchsep.sweeps.scoring import measure
 from torchsep.sweeps.support.claims import beats
 from torchsep.sweeps.support.tuning import after, tune
-from torchsep.sweeps.support.volumes import cropped, out_of_plane, time_slices, towed_volume
+from torchsep.sweeps.support.volumes import middle_snr, out_of_plane, time_slices, towed_volume
 
 
 @dataclass
@@ -23,7 +23,7 @@ class Settings:
 def run(settings: Settings, method: MakeMethod, seed: int) -> Report:
     """Compare filters and 3-D curvelets, with SRME as it is and with out-of-plane errors."""
     line = towed_volume(seed, settings.shots, scored=True)
-    other = cropped(towed_volume(seed, settings.shots, scored=False), 12, 48)
+    other = towed_volume(seed, settings.shots, scored=False)
     surveys = {
         "in the plane": (line, other),
         "out of the plane": (out_of_plane(line, seed), out_of_plane(other, seed + 1)),
@@ -45,7 +45,8 @@ def run(settings: Settings, method: MakeMethod, seed: int) -> Report:
         }
         found = {key: measure(each, case) for key, (each, case, _) in cases.items()}
         rows += [
-            {"errors": name, "method": key, "snr_db": score.snr, "options": str(cases[key][2])}
+            {"errors": name, "method": key, "snr_db": score.snr}
+            | {"middle_shots_db": middle_snr(scored, score.estimate), "options": str(cases[key][2])}
             for key, score in found.items()
         ]
         rival, alone, later = (score.snr for key, score in found.items() if "tuned" in key)

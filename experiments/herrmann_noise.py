@@ -6,16 +6,19 @@ from functools import partial
 import numpy as np
 import torch
 from matplotlib.figure import Figure
+from torch import Tensor
 
 from torchsep import plot
-from torchsep.methods import Global, Windowed
+from torchsep.methods import Global, Relaxation, Windowed
 from torchsep.metrics import relative_error
 from torchsep.sweeps import Data, MakeMethod, Report
 from torchsep.sweeps.support.claims import beats, judged
-from torchsep.sweeps.support.tuning import Tuning, after, others, tune
+from torchsep.sweeps.support.tuning import LADDERS, Tuning, after, others, tune
 from torchsep.synthetic import Earth, overlapping_earth, overlapping_shot
 
 from .herrmann_table3 import input_row, separated
+
+_LADDERS = {"inner_iterations": (1, 2, 5), **LADDERS[Relaxation]}
 
 
 @dataclass
@@ -28,14 +31,18 @@ class Settings(Tuning):
 def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     """Separate one shot without noise and with it, from the same prediction."""
     clean = data()
-    noise = torch.randn_like(clean.data)
-    noise *= clean.data.norm() / noise.norm() * 10 ** (-settings.noise_db / 20)
+    noise = _noise(clean.data, settings.noise_db)
     noisy = replace(clean, data=clean.data + noise)
-    lessons, moves = others(data, clean, settings.tuning_gathers), settings.tuning_moves
-    filters, curvelets = tune(Windowed, lessons, moves), tune(method, lessons, moves)
+    lessons = others(data, clean, settings.tuning_gathers)
+    loud = [x._replace(data=x.data + _noise(x.data, settings.noise_db)) for x in lessons]
+    ladders = _LADDERS if isinstance(method(), Relaxation) else None
+    fit_filters = partial(tune, Windowed, moves=settings.tuning_moves)
+    fit_sparse = partial(tune, moves=settings.tuning_moves, ladders=ladders)
+    filters, curvelets = fit_filters(lessons), fit_sparse(method, lessons)
+    noisy_filters, noisy_curvelets = fit_filters(loud), fit_sparse(method, loud)
     # The paper's prediction has been matched in windows already.
     matched = [after(filters.method, lesson) for lesson in lessons]
-    second = tune(partial(method, match=False), matched, moves)
+    second = fit_sparse(partial(method, match=False), matched)
     first = filters.method(clean.data, clean.prediction).multiples
 
     cases = {
@@ -44,14 +51,14 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
         "sparse": (clean, method(), ""),
         "sparse, tuned": (clean, curvelets.method, curvelets),
         "sparse after windowed, tuned": (replace(clean, prediction=first), second.method, second),
-        "noisy, windowed, tuned": (noisy, filters.method, filters),
-        "noisy, sparse, tuned": (noisy, curvelets.method, curvelets),
+        "noisy, windowed, tuned": (noisy, noisy_filters.method, noisy_filters),
+        "noisy, sparse, tuned": (noisy, noisy_curvelets.method, noisy_curvelets),
         "noisy, sparse": (noisy, method(), ""),
     }
     found = {name: separated(name, shot, each) for name, (shot, each, _) in cases.items()}
     rows = [row | {"options": str(cases[name][2])} for name, (row, _) in found.items()]
     score = {name: row["snr_db"] for name, (row, _) in found.items()}
-    parts = found["noisy, sparse, tuned"][1]
+    parts = found["noisy, sparse"][1]
     loss = score["sparse, tuned"] - score["noisy, sparse, tuned"]
     stray = relative_error(noise, parts.residual)
     claims = [
@@ -86,6 +93,11 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
         figures["figure7"] = _profiles(overlapping_earth(data.keywords.get("seed", 0)))  # type: ignore[attr-defined]
     table = [input_row(clean), input_row(noisy, "noisy input"), *rows]
     return Report(table, figures, {"claims": claims})
+
+
+def _noise(data: Tensor, ratio_db: float) -> Tensor:
+    noise = torch.randn_like(data)
+    return noise * (data.norm() / noise.norm() * 10 ** (-ratio_db / 20))
 
 
 def _profiles(earth: Earth) -> Figure:

@@ -19,7 +19,7 @@ from torchsep.sweeps.scoring import Case, measure
 from torchsep.sweeps.support.claims import beats
 from torchsep.sweeps.support.tuning import Tuned, tune
 from torchsep.sweeps.support.velocities import rms_velocity
-from torchsep.sweeps.support.volumes import cropped, out_of_plane, towed_volume
+from torchsep.sweeps.support.volumes import cropped, middle_snr, out_of_plane, towed_volume
 from torchsep.synthetic import Example, salt_velocity
 
 REQUIRES = ("deepwave",)
@@ -101,14 +101,14 @@ def _input(case: Case) -> float:
 def _towed(makers: dict[str, MakeMethod], settings: Settings, seed: int) -> list[Row]:
     """Rank the methods on a line under a true free surface, with out-of-plane errors."""
     scored = out_of_plane(towed_volume(seed, settings.shots, scored=True), seed)
-    lesson = out_of_plane(
-        cropped(towed_volume(seed, settings.shots, scored=False), 12, 48), seed + 1
-    )
+    lesson = out_of_plane(towed_volume(seed, settings.shots, scored=False), seed + 1)
     rows = []
     for name, make in makers.items():
         best = _tuned(name, make, lesson, settings)
-        scores = {"default_db": measure(make(), scored), "tuned_db": measure(best.method, scored)}
-        rows.append({"method": name, **{k: x.snr for k, x in scores.items()}, "options": str(best)})
+        default, tuned = measure(make(), scored), measure(best.method, scored)
+        row = {"method": name, "default_db": default.snr, "tuned_db": tuned.snr}
+        row["tuned_on_middle_shots_db"] = middle_snr(scored, tuned.estimate)
+        rows.append(row | {"options": str(best)})
     return rows
 
 

@@ -1,7 +1,7 @@
 """Pham, Chaux, Duval and Pesquet (2015): table 1, with figures 1 to 3."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -32,9 +32,9 @@ FRAMES: dict[str, Callable[..., Frame]] = {
 }
 NORMS = ("l1", "l2", "l12")
 CASES = [f"{frame}-{norm}" for norm in NORMS for frame in [*FRAMES][:3]]
-CASES = ["1d-l12", *CASES, "dualtree4-l12", "curvelet-l12"]
+CASES = ["1d-l12", *CASES, "dualtree4-l12", "curvelet-l12", "dualtree-l12-loose"]
 CASES += ["1d-l12-estimated", "dualtree-l12-estimated"]
-"""The frame, the norm rho, and whether the bounds are estimated rather than the truth's."""
+"""The frame and the norm rho. The bounds are the truth's, or "estimated"; "loose" frees rho."""
 
 ONE_D = {"trace_variation": 1e6, "spacing": (1, 8)}  # nothing ties a filter to its neighbours
 FIGURES = {"figure2": ("1d-l12", "dualtree-l12"), "figure3": tuple(CASES[-2:])}
@@ -112,6 +112,7 @@ def run(settings: Settings, seed: int) -> Report:
             figures[name] = plot.gathers(panels | errors, clip=0.3)
     scores = {name: snr(truth.expand_as(x), x) for name, x in estimates.items()}
     tables = {"convergence": endings, "claims": _claims(scores)}
+    tables["dips"] = _dips(settings, section, sigmas[len(sigmas) // 2] * noise)
     return Report(rows, figures, {name: table for name, table in tables.items() if table})
 
 
@@ -125,7 +126,8 @@ def _solved(
     case: str, settings: Settings, section: TemplateSection, data: Tensor, templates: list[Tensor]
 ) -> tuple[Tensor, Row]:
     """Return the primaries at every noise level, and how the solve ended at the middle one."""
-    frame, rho, *estimated = case.split("-")
+    frame, rho, *variant = case.split("-")
+    estimated = variant == ["estimated"]
     options: dict[str, Any] = {
         "frame": FRAMES[frame](section.primaries.shape),
         "norm": rho,
@@ -138,6 +140,8 @@ def _solved(
     } | (ONE_D if frame == "1d" else {})
     bounds, level = Template(**options).bounds, len(data) // 2
     true = bounds(section.primaries, section.multiples)
+    if variant == ["loose"]:
+        true["multiple_bound"] = 100 * true["multiple_bound"]
     scale, errors = data[level].square().mean().sqrt(), []
 
     def watch(_: int, state: Any) -> None:  # the solver itself never sees the truth
@@ -154,6 +158,21 @@ def _solved(
         "bound_used": None if estimated else float(used / true["multiple_bound"]),
         "violation": float(result.history["violation"][level, -1]),
     }
+
+
+def _dips(settings: Settings, section: TemplateSection, noise: Tensor) -> list[Row]:
+    """Shear the primaries, and compare the frames' RMS errors at the early step."""
+    brief = replace(settings, iterations=min(settings.early, settings.iterations))
+    templates, rows = [template[None] for template in section.templates], []
+    for slope in (0, 1):
+        sheared = torch.stack([x.roll(slope * trace) for trace, x in enumerate(section.primaries)])
+        own, data = replace(section, primaries=sheared), (sheared + section.multiples + noise)[None]
+        errors = {
+            frame: _solved(f"{frame}-l12", brief, own, data, templates)[1]["last_rms"]
+            for frame in ("orthogonal", "undecimated", "dualtree", "curvelet")
+        }
+        rows.append({"added_dip_in_samples_a_trace": slope, **errors})
+    return rows
 
 
 def _claims(scores: dict[str, float]) -> list[Row]:

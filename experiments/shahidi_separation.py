@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass
 from functools import partial
+from statistics import fmean
 from typing import Any, cast
 
 from torch import Tensor
 
 from torchsep import plot
-from torchsep.errors import InputError
+from torchsep.errors import InputError, check_count
 from torchsep.methods import Global, Method, Symbol, Windowed
 from torchsep.methods.core.problem import as_problem, as_tensors
 from torchsep.metrics import snr
 from torchsep.solvers import solve
 from torchsep.sweeps import Data, MakeMethod, Report, Row
+from torchsep.sweeps.scoring import measure
 from torchsep.sweeps.support.claims import beats
 from torchsep.sweeps.support.tuning import Tuning, others, tune
 from torchsep.synthetic import Example
@@ -35,11 +37,13 @@ class Settings(Tuning):
         iterations: The steps of each case.
         smoothness: lambda, in the paper's cases.
         fourier_smoothness: mu, where the term is on.
+        gathers: How many further gathers to score. The claims are judged by their mean.
     """
 
     iterations: int = 50
     smoothness: float = 0.5
     fourier_smoothness: float = 1.0
+    gathers: int = 8
 
 
 def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
@@ -58,7 +62,9 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
         "heavier angles": paper | {"angle_weight": (1 + (mu / smoothness) ** 2 / 2) ** 0.5},
         "equation 4, DCT": paper | {"precondition": True},
     }
-    lessons, moves = others(data, example, settings.tuning_gathers), settings.tuning_moves
+    count, moves = check_count("gathers", settings.gathers), settings.tuning_moves
+    further = others(data, example, settings.tuning_gathers + count)
+    lessons, tests = further[:-count], further[-count:]
     tuned = {"windowed, tuned": tune(Windowed, lessons, moves)}
     for name in ("equation 4", "equation 5"):
         make = partial(method, **cases[name], iterations=settings.iterations)
@@ -73,7 +79,7 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
         name: each(example.data, example.prediction).primaries for name, each in baselines.items()
     }
     rows: list[Row] = [
-        {"case": name, "snr_db": snr(example.primaries, estimate)}
+        {"case": name, "snr_db": snr(example.primaries, estimate), "best_db": None, "best_at": None}
         for name, estimate in {"input": example.data, **found}.items()
     ]
     curves = {}
@@ -83,8 +89,11 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
         rows.append(
             {"case": name, "snr_db": curve[-1], "best_db": peak, "best_at": curve.index(peak) + 1}
         )
-    rows = [row | {"options": str(tuned.get(row["case"], ""))} for row in rows]
-    score = {row["case"]: row["snr_db"] for row in rows}
+    steps = {"iterations": settings.iterations}
+    methods = baselines | {name: method(**options | steps) for name, options in cases.items()}
+    score = {name: fmean(measure(each, x).snr for x in tests) for name, each in methods.items()}
+    for row in rows:
+        row |= {"mean_db": score.get(row["case"]), "options": str(tuned.get(row["case"], ""))}
     ours = score["equation 5, tuned"]
     claims = [
         beats(
@@ -99,7 +108,7 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     ]
     shown = ("data", "true primaries", "equation 4, tuned", "equation 5, tuned")
     panels = {name: panels[name] for name in shown} | {"windowed, tuned": found["windowed, tuned"]}
-    steps = [
+    history = [
         {"iteration": step + 1} | {name: curve[step] for name, curve in curves.items()}
         for step in range(settings.iterations)
     ]
@@ -107,7 +116,7 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
         "snr": plot.convergence(curves, label="SNR, dB", log=False),
         "figure8": plot.gathers(panels, example.interval),
     }
-    return Report(rows, figures, {"snr": steps, "claims": claims})
+    return Report(rows, figures, {"snr": history, "claims": claims})
 
 
 def _follow(method: Symbol, example: Example, iterations: int) -> tuple[list[float], Tensor]:

@@ -11,4 +11,4 @@ experiment:
   _target_: experiments.herrmann_3d
   tuning_stations: ${sized:12,160}
   tuning_moves: ${sized:1,20}
-  block: ${sized:8,48}
+  block: ${sized:8,16}

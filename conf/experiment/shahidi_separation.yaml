@@ -10,6 +10,7 @@ data:
 
 experiment:
   _target_: experiments.shahidi_separation
-  tuning_gathers: ${sized:1,3}
-  tuning_moves: ${sized:3,20}
-  iterations: ${sized:2,50}
+  gathers: ${sized:1,8}
+  tuning_gathers: ${sized:1,6}
+  tuning_moves: ${sized:1,20}
+  iterations: ${sized:15,50}

@@ -15,3 +15,8 @@ class Values(griffe.Extension):
         for each in (each for each in named if each.name in actual):
             if not callable(value := actual[each.name].default):
                 each.default = repr(value)
+
+    def on_attribute(self, *, attr: griffe.Attribute, **_: Any) -> None:
+        is_constant = attr.name.isupper() and attr.path.startswith("torchsep.")
+        if is_constant and attr.docstring and isinstance(attr.value, griffe.ExprTuple):
+            attr.value = repr(griffe.dynamic_import(attr.path))

@@ -16,6 +16,8 @@ from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
 from mkdocs.utils import get_relative_url
 
+from torchsep.methods import METHODS
+
 INDEX = Path(__file__).resolve().parents[1] / "api.md"
 _LIST = re.compile(r"<!-- (torchsep[\w.]*): (.*?) -->", re.DOTALL)
 # Code within a link, a heading or a block is matched only so that it is passed over.
@@ -49,10 +51,14 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 
 def on_page_content(content: str, page: Page, files: Files, **_: Any) -> str:
+    # In the API's own pages, `threshold` or `symbol` is more often an argument than a method.
+    named = {} if page.file.src_uri.startswith("api/") else METHODS
+    methods = {name: f"torchsep.methods.{kind.__name__}" for name, kind in named.items()}
+
     def link(found: re.Match[str]) -> str:
         name = found[2]
         is_word = name and name.isalpha() and name.islower() and not found[3]  # such as `train`
-        path = None if is_word else _spellings().get(name)
+        path = methods.get(name) if is_word else _spellings().get(name)
         target = files.get_file_from_path(_page(path)) if path else None
         if target is None or target is page.file:
             return found[0]

@@ -1,10 +1,11 @@
-"""Every file in conf/ is found here; there is no list to keep."""
+"""Every file in conf/experiment/ is run here, and needs a function of its name in `findings`."""
 
 from pathlib import Path
 
 import pytest
 import yaml
 
+from tests.experiments import findings
 from tests.running import torchsep
 from torchsep.sweeps import shipped
 from torchsep.sweeps.runner.files import read_table
@@ -14,7 +15,7 @@ UNSCORED = {"field", "herrmann_sparsity", "leaderboard", "pham_table1", "shahidi
 
 
 @pytest.mark.parametrize("name", shipped.names())
-def test_quick_run_fills_its_folder(name):
+def test_quick_run_fills_its_folder_and_makes_its_finding(name):
     for module in getattr(locate(f"experiments.{name}"), "REQUIRES", ()):
         pytest.importorskip(module)
     assert not torchsep(f"run experiment={name} size=paper --cfg job --resolve")
@@ -29,3 +30,4 @@ def test_quick_run_fills_its_folder(name):
     assert record["seconds"] > 0
     assert record["peak_memory_mb"] > 50
     assert (record["score"] is None) == (name in UNSCORED)
+    getattr(findings, name)()

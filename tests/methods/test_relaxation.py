@@ -56,3 +56,17 @@ def test_each_component_has_its_own_frame():
     mixed, same = (m(SHOT.data, SHOT.prediction).primaries for m in (method, Relaxation()))
     assert not torch.allclose(mixed, same)
     assert snr(SHOT.primaries, mixed) > snr(SHOT.primaries, SHOT.data) + 3
+
+
+def test_debiasing_restores_what_the_threshold_took_from_kept_samples():
+    primaries, multiples = torch.zeros(2, 8, 64)
+    primaries[:, 10], multiples[:, 40] = 1.0, 2.0
+    options = {"frame": "identity", "match": False, "noise": 0.1, "stop": "never"}
+    options |= {"first_multiplier": 0.3, "last_multiplier": 0.3}
+    plain, debiased = (
+        Relaxation(debias=debias, **options)(primaries + multiples, multiples)
+        for debias in (False, True)
+    )
+    assert plain.primaries.max() < 0.99
+    torch.testing.assert_close(debiased.primaries, primaries)
+    torch.testing.assert_close(debiased.multiples, multiples)

@@ -7,7 +7,7 @@ from scipy.signal import fftconvolve, hilbert
 
 from torchsep import InputError
 from torchsep.metrics import relative_error
-from torchsep.synthetic import Earth, layered_shot
+from torchsep.synthetic import Earth, layered_shot, overlapping_shot
 
 TIMES = np.arange(400) * 0.004
 # Only density changes, so the sea floor reflects a third at every angle.
@@ -92,3 +92,12 @@ def test_bad_options_are_named(options):
 def test_bad_earths_are_refused(layers):
     with pytest.raises(InputError, match="thicknesses"):
         Earth(*layers)
+
+
+def test_overlapping_shots_have_their_multiples_on_their_primaries():
+    def overlap(shot):
+        primaries, multiples = shot.primaries.abs(), shot.multiples.abs()
+        return (primaries * multiples).sum() / primaries.norm() / multiples.norm()
+
+    plain = overlap(layered_shot(traces=32, samples=400))
+    assert all(overlap(overlapping_shot(seed, 32, 400)) > 3 * plain for seed in range(3))

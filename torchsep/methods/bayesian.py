@@ -164,7 +164,7 @@ def unmixing(
     There are $m$ observations $b_i$ of $n$ sources $A x_j$, which minimise
 
     $$
-    \sum_j \|w_j x_j\|_1 + \sum_i \eta_i \Big\| A \sum_j \psi_{ij} x_j - b_i \Big\|^2 .
+    \sum_j \|w_j x_j\|_1 + \sum_i \eta_i \| A \sum_j \psi_{ij} x_j - b_i\|^2 .
     $$
 
     The solver's objective is half of that. Each source steps by the inverse of its own curvature,

@@ -17,7 +17,7 @@ class Global(Method):
     $r = d - \sum_j f_j * m_j$, and adds to the filters the changes $g_j$ that minimise
 
     $$
-    \Big\| W r - \sum_j g_j * (W m_j) \Big\|^2 + \varepsilon \sum_j \|W m_j\|^2 \|g_j\|^2 .
+    \| W r - \sum_j g_j * (W m_j)\|^2 + \varepsilon \sum_j \|W m_j\|^2 \|g_j\|^2 .
     $$
 
     $W$ is one over the envelope of $r$, so that strong primaries do not decide the filters.

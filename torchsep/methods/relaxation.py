@@ -38,7 +38,7 @@ class Relaxation(Iterative):
     two parts take turns under the soft threshold $T$:
 
     $$
-    x_j \leftarrow T_{\lambda w_j} \big(x_j + A_j^H (y - A_1 x_1 - A_2 x_2)\big).
+    x_j \leftarrow T_{\lambda w_j} (x_j + A_j^H (y - A_1 x_1 - A_2 x_2)).
     $$
 
     Args:

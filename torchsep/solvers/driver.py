@@ -25,7 +25,18 @@ _UNWATCHED = 8  # steps that a device takes before the host looks at the stoppin
 
 
 class Stop(StrEnum):
-    """Why a solver stopped."""
+    """Why a solver stopped. Each reason prints as a few words.
+
+    Attributes:
+        DIRECT: The answer needed no iteration.
+        CONVERGED: The solver's `tolerance` was met.
+        ITERATION_LIMIT: It took all the steps that it was allowed.
+        CALLBACK: The callback returned true.
+        NOISE_LEVEL: The misfit fell to the norm of the noise.
+        DECORRELATED: The correlation between the parts stopped falling.
+        STALLED: The line search found nothing lower.
+        DIVERGED: The result holds a NaN or an infinity.
+    """
 
     DIRECT = "solved directly"
     CONVERGED = "converged"

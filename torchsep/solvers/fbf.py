@@ -54,7 +54,7 @@ class FBF(Solver[PrimalDual]):
     The blocks $x_i$ minimise
 
     $$
-    f\Big(\sum_i A_i x_i\Big) + \sum_k g_k (L_k x_{i(k)}).
+    f(\sum_i A_i x_i) + \sum_k g_k (L_k x_{i(k)}).
     $$
 
     Each $g_k$ has a dual variable. With $L$ for all the $L_k$, and $v$ for those variables, a step

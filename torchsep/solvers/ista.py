@@ -36,7 +36,7 @@ class ISTA(Solver[Iterate]):
     then the soft threshold $T$:
 
     $$
-    x \leftarrow T_{\tau w} \big(x + \tau A^H (y - A x)\big).
+    x \leftarrow T_{\tau w} (x + \tau A^H (y - A x)).
     $$
 
     Args:
@@ -153,7 +153,7 @@ class FISTA(ISTA):
     beyond the last estimate:
 
     $$
-    x_{k+1} = T_{\tau w} \big(z + \tau A^H (y - A z)\big), \qquad
+    x_{k+1} = T_{\tau w} (z + \tau A^H (y - A z)), \qquad
     z \leftarrow x_{k+1} + \frac{k}{k + 4} (x_{k+1} - x_k).
     $$
 

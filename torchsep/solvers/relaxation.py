@@ -32,13 +32,13 @@ class BlockRelaxation(Solver[Blocks]):
     It minimises
 
     $$
-    \frac{1}{2} \Big\| y - \sum_j A_j x_j \Big\|^2 + \lambda \sum_j \|w_j x_j\|_1 .
+    \frac{1}{2} \| y - \sum_j A_j x_j\|^2 + \lambda \sum_j \|w_j x_j\|_1 .
     $$
 
     A step sets $\lambda$, and then updates each block with the others fixed:
 
     $$
-    x_j \leftarrow T_{\lambda w_j} \Big(x_j + A_j^H \big(y - \sum_i A_i x_i\big)\Big).
+    x_j \leftarrow T_{\lambda w_j} (x_j + A_j^H (y - \sum_i A_i x_i)).
     $$
 
     One block gives cooled iterative thresholding.

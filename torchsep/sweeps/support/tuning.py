@@ -1,6 +1,7 @@
 """Tuning that treats every method alike, on other gathers than those that are scored."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -76,8 +77,10 @@ def tune(
     def score(options: dict[str, Any]) -> float:
         return fmean(measure(make(**options), case).snr for case in cases)
 
-    options = climb(score, first, ladders, moves)
-    return Tuned(make(**options), options)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "This experiment replaces")  # as a search must
+        options = climb(score, first, ladders, moves)
+        return Tuned(make(**options), options)
 
 
 def climb(

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from torchsep import plot
 from torchsep.methods import Method
+from torchsep.metrics import snr
 from torchsep.operators.seismic.resampling import resample
 from torchsep.survey.planning.tiles import Tiling
 from torchsep.sweeps.scoring import Case
@@ -57,6 +58,13 @@ def cropped(case: Case, *sides: int) -> Case:
     arrays = (x[part] for x in (case.data, case.prediction, case.primaries, weights))
     data, prediction, primaries, weights = arrays
     return Case(case.name, data, prediction, primaries, weights, case.interval)
+
+
+def middle_snr(case: Case, estimate: Tensor) -> float:
+    """Score the middle third of the shots, which the volume's ends disturb least."""
+    third = len(estimate) // 3
+    truth, found = ((x * case.weights)[third : len(x) - third] for x in (case.primaries, estimate))
+    return snr(truth, found)
 
 
 def in_pieces(method: Method) -> Callable[[Tensor, Tensor], Tensor]:

@@ -1,0 +1,70 @@
+"""Tuning, verdicts, and the script that writes results into the manual."""
+
+import pytest
+import torch
+from PIL import Image
+
+from scripts import reproduce
+from tests.running import write
+from torchsep.methods import Threshold
+from torchsep.sweeps import shipped
+from torchsep.sweeps.scoring import Case
+from torchsep.sweeps.support.claims import beats
+from torchsep.sweeps.support.tuning import climb, others, tune
+from torchsep.synthetic import crossing_events, overlapping_shot
+
+LADDERS = {"a": range(9), "b": range(9)}
+
+
+def test_a_search_follows_a_slanting_ridge_and_keeps_to_its_moves():
+    def height(options):
+        a, b = (({"a": 0, "b": 0} | options)[key] for key in "ab")
+        return -((a - 6) ** 2) - (b - a + 3) ** 2 / 2
+
+    assert climb(height, {"a": 0, "b": 0}, LADDERS, 20) == {"a": 6, "b": 3}
+    assert climb(height, {"a": 0, "b": 0}, LADDERS, 2) == {"a": 2}
+
+
+def test_tuning_finds_a_known_strength():
+    data, prediction = torch.randn(2, 8, 24)
+    answer = Threshold(strength=1.8, frame="identity")(data, prediction).primaries
+    case = Case("known", data, prediction, answer)
+    best = tune(lambda **options: Threshold(frame="identity", **options), [case], 20)
+    assert (str(best), best.method.strength) == ("strength 1.8", 1.8)
+
+
+@pytest.mark.parametrize("data", [overlapping_shot, crossing_events])
+def test_the_scored_gather_is_never_tuned_on(data):
+    scored = data()
+    lessons = others(data, scored, 2)
+    assert len(lessons) == 2
+    assert not any(torch.equal(lesson.prediction, scored.prediction) for lesson in lessons)
+
+
+@pytest.mark.parametrize(
+    ("claimed", "verdict"),
+    [(11, "holds"), (10.2, "a tie"), (9.8, "a tie"), (9, "does not hold")],
+)
+def test_a_small_margin_is_a_tie(claimed, verdict):
+    assert beats("It wins", claimed, 10.0)["verdict"] == verdict
+
+
+def test_a_page_gets_its_own_experiments_tables_and_pictures(tmp_path):
+    write("runs/one/run.yaml", "experiment: one\n")
+    write("runs/one/table.csv", "case,snr_db,options\na|b,12.345,\n")
+    Image.new("RGB", (2600, 100), "red").save("runs/one/shot.png")
+    other = "<!-- two/table -->\nkept\n<!-- end -->\n![](images/papers/one-shot.png)\n"
+    write("docs/page.md", f"Text\n<!-- one/table -->\nstale\n<!-- end -->\n{other}")
+    page, table = tmp_path / "docs/page.md", "| Case | SNR (dB) |\n| --- | --- |\n| a\\|b | 12.3 |"
+
+    for _ in range(2):
+        reproduce.rewrite(page, "one", tmp_path / "runs", tmp_path / "docs")
+        assert page.read_text() == f"Text\n<!-- one/table -->\n\n{table}\n\n<!-- end -->\n{other}"
+    assert Image.open("docs/images/papers/one-shot.png").size == (1300, 50)
+
+
+def test_every_papers_experiment_has_a_page():
+    pages = (reproduce.ROOT / "docs/papers").glob("*.md")
+    quoted = {name for page in pages for name in reproduce.quoted(page.read_text("utf-8"))}
+    authors = ("herrmann", "kumar", "pham", "saab", "shahidi")
+    assert quoted == {name for name in shipped.names() if name.startswith(authors)}
