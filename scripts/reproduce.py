@@ -77,7 +77,7 @@ def rewrite(page: Path, name: str, runs: Path, docs: Path) -> None:
         target.parent.mkdir(parents=True, exist_ok=True)
         picture = Image.open(runs / name / f"{figure}.png").convert("RGB")
         picture.thumbnail((1300, 1300))
-        picture.quantize(64).save(target, optimize=True)
+        picture.quantize(64, Image.Quantize.MAXCOVERAGE).save(target, optimize=True)
 
 
 def rows_of(folder: Path, table: str) -> list[dict[str, str]]:
@@ -105,7 +105,8 @@ def cell(column: str, text: str) -> str:
         return f"**{text}**" if column == "verdict" else text.replace("|", r"\|")
     if column.endswith("_db"):
         return f"{value:.1f}"
-    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    is_whole = value.is_integer() or abs(value) >= 100
+    return f"{value:.0f}" if is_whole else f"{value:#.3g}"
 
 
 if __name__ == "__main__":

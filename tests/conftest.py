@@ -6,6 +6,8 @@ import pytest
 import torch
 from hypothesis import HealthCheck, settings
 
+from torchsep.survey.execution.workers import keep_freed_memory
+
 settings.register_profile(
     "torchsep",
     derandomize=True,
@@ -16,6 +18,7 @@ settings.register_profile(
 settings.load_profile("torchsep")
 
 os.environ["MPLBACKEND"] = "Agg"
+keep_freed_memory()
 
 if "PYTEST_XDIST_WORKER" in os.environ:
     torch.set_num_threads(1)

@@ -1,4 +1,4 @@
-"""What each experiment finds at `size=quick`. A method that does nothing would fail its check."""
+"""What each experiment finds at `size=quick`, by a margin that broken code would miss."""
 
 from itertools import pairwise
 from pathlib import Path

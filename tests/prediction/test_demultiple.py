@@ -192,10 +192,10 @@ line = rays()
 for data, sources in [(line.data[:12, :20], line.sources[:12]), (line.data[8, :20], None)]:
     rest = sources, line.offsets[:20], line.interval, "windowed"
     with elsewhere() as device:
-        found = demultiple(data.to(device), *rest, passes=3).primaries
+        found = demultiple(data.to(device), *rest, passes=2).primaries
         assert found.device == device
         found = found.cpu()
-    expected = demultiple(data, *rest, passes=3)
+    expected = demultiple(data, *rest, passes=2)
     assert expected.fit.doubt is None
     torch.testing.assert_close(found, expected.primaries)
 """

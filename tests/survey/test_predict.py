@@ -8,7 +8,7 @@ from torchsep.cli import main
 from torchsep.io import TraceWriter, open_traces
 from torchsep.metrics import snr
 from torchsep.prediction import find_onset, predict_gather, predict_line, predict_radon
-from torchsep.survey.execution import stretches as streaming
+from torchsep.survey.jobs import stretches as streaming
 from torchsep.survey.predict import plan_prediction, predict_survey
 from torchsep.synthetic import Earth, layered_shot
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 from torchsep.methods import Method
 from torchsep.prediction import LineFit
 from torchsep.prediction.demultiplying import check_local
-from torchsep.survey.execution.demultiple import LineJob, RadonJob
 from torchsep.survey.execution.pieces import Job
 from torchsep.survey.execution.run import Request, run
 from torchsep.survey.execution.summary import Summary
+from torchsep.survey.jobs.demultiple import LineJob, RadonJob
 from torchsep.survey.planning.demultiple import DemultiplePlan
 from torchsep.survey.planning.tiles import Tiling
 

@@ -10,7 +10,7 @@ from torchsep.io import TraceWriter
 from torchsep.prediction import find_onset, predict_gather, predict_radon
 from torchsep.prediction.offsets import check_reach, usual_spacing
 from torchsep.prediction.onset import after_onset, below_water
-from torchsep.survey.execution.stretches import stream_line
+from torchsep.survey.jobs.stretches import stream_line
 from torchsep.survey.planning.prediction import PredictionPlan, plan_prediction
 
 __all__ = ["PredictionPlan", "plan_prediction", "predict_survey"]

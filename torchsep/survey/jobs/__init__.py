@@ -1,0 +1,1 @@
+"""What `demultiple` and `predict` do with each piece of a file."""
