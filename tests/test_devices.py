@@ -106,7 +106,8 @@ from tests.devices import TRAFFIC, elsewhere
 from torchsep.methods import METHODS, Bayesian, Relaxation, build
 
 data, error = torch.randn(2, 12, 48, generator=torch.Generator().manual_seed(0))
-methods = {name: build(name) for name in METHODS} | {"template": build("template", iterations=2)}
+methods = {name: build(name) for name in METHODS}
+methods |= {name: build(name, iterations=2) for name in ("symbol", "template")}
 methods["early"] = Relaxation(iterations=30)
 methods["converging"] = Bayesian(iterations=99, tolerance=1e-2)
 counts, results = {}, [method(data, data / 2 + error / 4) for method in methods.values()]

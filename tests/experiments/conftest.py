@@ -5,4 +5,4 @@ from tests.running import isolate
 
 @pytest.fixture(autouse=True)
 def _folder(tmp_path, monkeypatch):
-    yield from isolate(tmp_path, monkeypatch, draw=True)
+    yield from isolate(tmp_path, monkeypatch)
