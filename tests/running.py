@@ -58,13 +58,13 @@ def torchsep(line):
     return exit.value.code or None
 
 
-def isolate(folder, monkeypatch, draw=False):
+def isolate(folder, monkeypatch):
     """Work in `folder`, yield, and forget the modules that were imported from it."""
     monkeypatch.chdir(folder)
     monkeypatch.setattr(sys, "path", sys.path.copy())
     monkeypatch.setattr(logging.root, "handlers", [])  # Hydra sets its own
-    if not draw:  # rendering is most of a small job's time
-        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
+    # Rendering is most of a small job's time.
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
     yield
     for name, module in list(sys.modules.items()):
         if str(vars(module).get("__file__")).startswith(str(folder)):
