@@ -12,7 +12,6 @@ import pytest
 
 import torchsep
 from tests.io.files import noise, shot_headers, write_segy
-from torchsep import synthetic
 from torchsep.io import TraceWriter, open_traces
 
 PREDICTION = noise(3, 16, 64, seed=1)
@@ -194,8 +193,7 @@ def test_termination_leaves_no_output(command, monkeypatch):
     assert names() == {"data.sgy", "prediction.sgy"}
 
 
-def test_demo_improves_the_line_and_draws_it(command, monkeypatch):
-    monkeypatch.setattr(synthetic, "quick_line", partial(synthetic.quick_line, shape=(12, 20, 256)))
+def test_demo_improves_the_line_and_draws_it(command):
     before, plain, after = map(float, re.findall(r"(\S+) dB", command("demo")))
     assert before < plain < after
     assert Path("torchsep-demo.png").read_bytes().startswith(b"\x89PNG")
