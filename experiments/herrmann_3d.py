@@ -111,7 +111,8 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
         "figure14": time_slices(volumes, 2 * samples // 3, line.interval),
         "figure15": compare(stack),
     }
-    return Report(rows, figures, tables)
+    score = next(each["snr_db"] for each in rows if each["method"] == "3-D curvelets")
+    return Report(rows, figures, tables, score=score)
 
 
 def _predicted(line: Example, settings: Settings) -> Case:

@@ -50,4 +50,5 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     figure = plot.gathers(panels, example.interval, clip=0.7)
     claim = "One threshold survives a wrong moveout better than filters, both tuned"
     claims = [beats(claim, rows[-1]["snr_db"], rows[-2]["snr_db"])]
-    return Report(rows, {"figure10": figure}, {"claims": claims})
+    score = snr(example.primaries, method()(example.data, example.prediction).primaries)
+    return Report(rows, {"figure10": figure}, {"claims": claims}, score=score)

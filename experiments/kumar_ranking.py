@@ -83,6 +83,10 @@ def run(settings: Settings, data: Data, method: MakeMethod, seed: int) -> Report
     tuned = {row["method"].removesuffix(", tuned"): row["srme_db"] for row in rows}
     towed, sweep = _towed(makers, settings, seed), _sweep(settings, method, salt)
     claims = _claims("Over salt", tuned)
+    for ndim in (2, 3) if 0 in settings.dampings else ():
+        best_db = max(row["srme_db"] for row in sweep if (row["ndim"], row["damping"]) == (ndim, 0))
+        claim = f"With no damping, as printed, {ndim}-D curvelets beat the global filter"
+        claims.append(beats(claim, best_db, tuned["global filter"]))
     claims += _claims("Out of the plane", {row["method"]: row["tuned_db"] for row in towed})
     figures = _figures(salt, estimates, radon, moveout, line.interval)
     figures["sweep"] = _sweep_figure(sweep, tuned["global filter"])

@@ -34,7 +34,7 @@ class Settings:
         stations: The size of the salt line, or 0 for none.
         lines: How many towed-streamer lines.
         windows: With `taps` and `dampings`, the settings of `windowed` from which the truth picks
-            the best for each gather. No user can do as well with that method.
+            the best for each gather. No user could pick so well among them.
     """
 
     methods: list[str] = field(default_factory=lambda: list(METHODS))

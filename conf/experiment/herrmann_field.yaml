@@ -2,10 +2,6 @@
 defaults:
   - override /method: relaxation
 
-# Narrow windows give the finest scale of a volume its directions.
-method:
-  frame: narrow
-
 experiment:
   _target_: experiments.herrmann_field
   shots: ${sized:0,24}

@@ -48,8 +48,8 @@ class Bayesian(Iterative):
         primary_sparsity: $\lambda_1$. More keeps more multiples out of the primaries.
         multiple_sparsity: $\lambda_2$. More keeps more primaries out of the multiples.
         data_weight: $\eta$, the trust in the data relative to the prediction.
-        floor: The least $|A^H b|$ in the weights, as that of white noise of this fraction of the
-            data's RMS. Noise well under it ends in `residual`.
+        floor: The least magnitude of a coefficient in the weights: that of white noise of this
+            fraction of the data's RMS. Noise well under it ends in `residual`.
         iterations: The most steps to take, each one round trip per source.
         accelerated: FISTA, or else the iteration as printed. Both have the same minimum.
         tolerance: Stop once a step changes the coefficients by less than this fraction.
@@ -62,6 +62,7 @@ class Bayesian(Iterative):
 
     Returns:
         Separation: From `method(data, prediction)`. What neither part explains is its `residual`.
+            The "objective" in its `history` is half of the one above.
 
     Raises:
         InputError: If an option is out of range, or the arrays differ in shape or are not finite.

@@ -62,7 +62,9 @@ class Relaxation(Iterative):
 
     Returns:
         Separation: From `method(data, prediction)`. What neither part explains is its `residual`.
-            The "correlation" in its `history` is R of equation 21.
+            The
+            "correlation" in its `history` is the cosine between $y - A_2 x_2$ and $y - A_1 x_1$, as
+            in equation 21.
 
     Raises:
         InputError: If an option is out of range, or the arrays differ in shape or are not finite.

@@ -57,8 +57,8 @@ class Template(Iterative):
     not given.
 
     Args:
-        taps: $P_j$, the length of every prediction's filter, or of each.
-        lead: $-p'$, how many taps look ahead, likewise. By default the filters are centred.
+        taps: The length of every prediction's filter, or of each.
+        lead: How many taps look ahead, likewise. By default the filters are centred.
         time_variation: $\varepsilon$, the most that a tap may change from one sample to the next.
         trace_variation: The same from one trace, or shot, to the next.
         spacing: `(traces, samples)` between the knots of the filters, which are linear in between.

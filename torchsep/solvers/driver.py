@@ -139,7 +139,7 @@ def solve(
         The last state, why it was the last, and the history.
 
     Raises:
-        InputError: If `iterations` is under 1, or the solver cannot be differentiated in that way.
+        InputError: If `iterations` is negative, or the solver cannot be differentiated so.
 
     Examples:
         >>> import torch

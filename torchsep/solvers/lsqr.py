@@ -45,7 +45,7 @@ class LSQR(Solver[Bidiagonal]):
 
     Returns:
         Solution: From `solve(solver, iterations)`. Its `state.x` is the estimate, and its `history`
-            has "misfit" and "gradient".
+            has "gradient" and "misfit", the root of the whole objective.
 
     Raises:
         InputError: If the data does not have the operator's shape.

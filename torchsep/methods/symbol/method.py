@@ -58,10 +58,10 @@ class Symbol(Iterative):
         angle_weight: The weight of the differences in angle, relative to those in position. The
             paper has 1.
         scale_weight: The weight of those in scale, relative to those in angle. The paper has 0.
-        fourier_smoothness: $\mu$, or None for equation 4.
+        fourier_smoothness: $\mu$, or None to leave that term out.
         damping: $\delta$, the pull towards one. The paper has 0.
-        balance: Divide the misfit by the envelope of $d - m$, so that the strongest primaries do
-            not decide the symbol. The paper does not.
+        balance: Divide the first term by the envelope of $d - m$, so that the strongest primaries
+            do not decide the symbol. The paper does not.
         form: "positive" solves for $\log w$ by L-BFGS; "linear" solves for $w$ by LSQR.
         start: "one", or the paper's "ratio", $|C d| / |C m|$ with a floor.
         precondition: Invert the smoothness in position by a DCT of each wedge.
