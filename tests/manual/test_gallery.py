@@ -1,9 +1,8 @@
 """Each script of the gallery passes its own checks. The manual's build then uses these runs."""
 
-import nbformat
 import pytest
 
-from docs.hooks import gallery
+gallery, nbformat = map(pytest.importorskip, ("docs.hooks.gallery", "nbformat"))
 
 
 @pytest.mark.parametrize("example", gallery.examples(), ids=lambda example: example.name)

@@ -8,11 +8,12 @@ from pkgutil import resolve_name
 import pytest
 
 import torchsep
-from docs.hooks import maths, reference
 from tests.compatibility.surface import public_names
 from torchsep.methods import METHODS
 from torchsep.operators import Frame
 from torchsep.solvers import Solver
+
+maths, reference = map(pytest.importorskip, ("docs.hooks.maths", "docs.hooks.reference"))
 
 LISTED = [path for paths in reference.groups().values() for path in paths]
 CALLABLES = {
