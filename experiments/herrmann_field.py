@@ -9,7 +9,13 @@ from torchsep.sweeps import MakeMethod, Report, Row
 from torchsep.sweeps.scoring import measure
 from torchsep.sweeps.support.claims import beats
 from torchsep.sweeps.support.tuning import after, tune
-from torchsep.sweeps.support.volumes import middle_snr, out_of_plane, time_slices, towed_volume
+from torchsep.sweeps.support.volumes import (
+    finely_tiled,
+    middle_snr,
+    out_of_plane,
+    time_slices,
+    towed_volume,
+)
 
 
 @dataclass
@@ -35,12 +41,14 @@ def run(settings: Settings, method: MakeMethod, seed: int) -> Report:
         filters, sparse = tune(Windowed, [lesson], moves), tune(curvelets, [lesson], moves)
         matched = [after(filters.method, case) for case in (scored, lesson)]
         second = tune(partial(curvelets, match=False), matched[1:], moves)
+        fine = tune(partial(curvelets, frame=finely_tiled), [lesson], moves)
         cases = {
             "global filter": (Global(ndim=3), scored, ""),
             "windowed": (Windowed(), scored, ""),
             "windowed, tuned": (filters.method, scored, filters),
             "3-D curvelets": (curvelets(), scored, ""),
             "3-D curvelets, tuned": (sparse.method, scored, sparse),
+            "3-D curvelets, fine frame, tuned": (fine.method, scored, fine),
             "3-D curvelets after windowed, tuned": (second.method, matched[0], second),
         }
         found = {key: measure(each, case) for key, (each, case, _) in cases.items()}
@@ -49,13 +57,12 @@ def run(settings: Settings, method: MakeMethod, seed: int) -> Report:
             | {"middle_shots_db": middle_snr(scored, score.estimate), "options": str(cases[key][2])}
             for key, score in found.items()
         ]
-        rival, alone, later = (score.snr for key, score in found.items() if "tuned" in key)
-        claims.append(
-            beats(f"With errors {name}, 3-D curvelets beat filters, both tuned", alone, rival)
-        )
-        claims.append(
-            beats(f"With errors {name}, they improve on the filters' result", later, rival)
-        )
+        rival, alone, finer, later = (score.snr for key, score in found.items() if "tuned" in key)
+        claims += [
+            beats(f"With errors {name}, 3-D curvelets beat filters, both tuned", alone, rival),
+            beats(f"With errors {name}, they do so in a finer frame", finer, rival),
+            beats(f"With errors {name}, they improve on the filters' result", later, rival),
+        ]
 
     volumes = {
         "data": scored.data,

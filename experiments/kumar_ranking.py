@@ -19,11 +19,18 @@ from torchsep.sweeps.scoring import Case, measure
 from torchsep.sweeps.support.claims import beats
 from torchsep.sweeps.support.tuning import Tuned, tune
 from torchsep.sweeps.support.velocities import rms_velocity
-from torchsep.sweeps.support.volumes import cropped, middle_snr, out_of_plane, towed_volume
+from torchsep.sweeps.support.volumes import (
+    cropped,
+    finely_tiled,
+    middle_snr,
+    out_of_plane,
+    towed_volume,
+)
 from torchsep.synthetic import Example, salt_velocity
 
 REQUIRES = ("deepwave",)
 _BOUNDS = dict.fromkeys(("amplitude_bound", "phase_bound"), (0.05, 0.1, 0.2, 0.3, 0.5, 0.8, 1.2))
+_COARSE = partial(Curvelet, scales=4, angles=8, finest="wavelet")  # the defaults of 3-D
 
 
 @dataclass
@@ -81,13 +88,18 @@ def run(settings: Settings, data: Data, method: MakeMethod, seed: int) -> Report
         estimates[name] = found["srme"].estimate
 
     tuned = {row["method"].removesuffix(", tuned"): row["srme_db"] for row in rows}
+    makers["2-D curvelets, coarse"] = partial(method, frame=_COARSE)
+    makers["3-D curvelets, fine"] = partial(method, frame=finely_tiled, ndim=3)
     towed, sweep = _towed(makers, settings, seed), _sweep(settings, method, salt)
     claims = _claims("Over salt", tuned)
     for ndim in (2, 3) if 0 in settings.dampings else ():
         best_db = max(row["srme_db"] for row in sweep if (row["ndim"], row["damping"]) == (ndim, 0))
         claim = f"With no damping, as printed, {ndim}-D curvelets beat the global filter"
         claims.append(beats(claim, best_db, tuned["global filter"]))
-    claims += _claims("Out of the plane", {row["method"]: row["tuned_db"] for row in towed})
+    aside = {row["method"]: row["tuned_db"] for row in towed}
+    claims += _claims("Out of the plane", aside)
+    claim = "Out of the plane, with the same scales and angles, 3-D curvelets beat 2-D ones"
+    claims.append(beats(claim, aside["3-D curvelets, fine"], aside["2-D curvelets"]))
     figures = _figures(salt, estimates, radon, moveout, line.interval)
     figures["sweep"] = _sweep_figure(sweep, tuned["global filter"])
     tables = {"claims": claims, "towed": towed, "sweep": sweep}

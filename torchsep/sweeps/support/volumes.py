@@ -9,6 +9,7 @@ from torch import Tensor
 from torchsep import plot
 from torchsep.methods import Method
 from torchsep.metrics import snr
+from torchsep.operators import Curvelet
 from torchsep.operators.seismic.resampling import resample
 from torchsep.survey.planning.tiles import Tiling
 from torchsep.sweeps.scoring import Case
@@ -58,6 +59,12 @@ def cropped(case: Case, *sides: int) -> Case:
     arrays = (x[part] for x in (case.data, case.prediction, case.primaries, weights))
     data, prediction, primaries, weights = arrays
     return Case(case.name, data, prediction, primaries, weights, case.interval)
+
+
+def finely_tiled(shape: tuple[int, ...]) -> Curvelet:
+    """Return a 3-D frame with the scales and angles of a gather's. A thin volume is padded."""
+    flat = Curvelet(shape[1:])
+    return Curvelet([max(side, 2 ** (flat.scales + 1)) for side in shape], flat.scales, flat.angles)
 
 
 def middle_snr(case: Case, estimate: Tensor) -> float:
