@@ -114,6 +114,66 @@ def test_a_wild_trace_is_named_and_harms_no_other(both, samples):
 
 
 @pytest.mark.parametrize(
+    "where",
+    [np.s_[64:80, 70], np.s_[70:76], np.s_[64:80]],
+    ids=["all channels", "six traces", "a shot"],
+)
+def test_a_burst_is_named_and_harms_no_other_shot(both, command, where):
+    data = DATA.copy()
+    data[where] = np.random.default_rng(1).uniform(1e6, 1e7, DATA.shape)[where]
+    clean, found = (snr(PRIMARIES[SHOT != 4], both(x, HEADERS)[0][SHOT != 4]) for x in (DATA, data))
+    assert found > clean - 1
+    assert "of fldr 105" in command("info", "data.sgy")
+
+
+def test_a_spike_in_a_midpoint_of_low_fold(both):
+    midpoints = 4 * SHOT - CHANNEL + 20
+    order, data = np.lexsort((OFFSETS, midpoints)), DATA.copy()
+    data[27, 70], others = 1e7, order != 27
+    assert (midpoints == midpoints[27]).sum() == 3
+    headers = reordered(HEADERS | {"cdp": midpoints}, order)
+    clean, found = (both(x[order], headers)[0] for x in (DATA, data))
+    assert snr(clean[others], found[others]) > 35
+
+
+def test_amplitudes_that_rise_steeply_are_not_wild(both):
+    fading = MULTIPLES * np.exp(-CHANNEL / 1.5)[:, None]
+    assert snr(PRIMARIES, both(PRIMARIES + fading, HEADERS, prediction=fading)[0]) > 35
+
+
+@pytest.mark.parametrize(
+    "kept",
+    [np.s_[:146], np.s_[14:], (SHOT != 4) | (CHANNEL < 2), np.arange(160) != 40],
+    ids=["short last", "short first", "short within", "one absent"],
+)
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"tracf": 0, "offset": OFFSETS * (np.arange(160) != 57)}],
+    ids=["channels", "a stray offset"],
+)
+def test_merged_gathers_of_unequal_size_are_split(kept, changes):
+    kept = np.arange(160)[kept]
+    headers = reordered(HEADERS | dict.fromkeys(("fldr", "sx", "gx"), 0 * SHOT), kept)
+    changes = {key: np.broadcast_to(x, 160)[kept] for key, x in changes.items()}
+    path = write_segy("a.sgy", DATA[kept], headers | changes)
+    found = [gather.shape[0] for gather in plan_survey(path, path).gathers]
+    assert found == np.bincount(SHOT[kept]).tolist()
+
+
+def test_split_spreads_of_unequal_size_are_split():
+    offsets = np.delete(12 * abs(CHANNEL - 8), 40)
+    path = write_segy("a.sgy", DATA[1:], {"offset": offsets})
+    assert [g.shape[0] for g in plan_survey(path, path).gathers] == [16, 16, 15, *[16] * 7]
+
+
+@pytest.mark.parametrize("channel", [0, 15])
+def test_a_blank_dead_trace_at_the_end_of_a_spread_keeps_its_shot(channel):
+    headers = {k: np.where(channel == CHANNEL, 2 * (k == "trid"), x) for k, x in HEADERS.items()}
+    path = write_segy("a.sgy", DATA, headers)
+    assert plan_survey(path, path, ndim=3).gathers[0].shape == (10, 16, 128)
+
+
+@pytest.mark.parametrize(
     "changes",
     [
         {"fldr": 101 + SHOT - (SHOT == 3)},
@@ -135,9 +195,10 @@ def test_merged_gathers_are_split(changes):
         {"tracf": 1 + CHANNEL % 8},
         {"tracf": 1 + (CHANNEL + 5) % 16, "offset": 12 * abs(CHANNEL - 8)},
         {"tracf": 0, "offset": OFFSETS * (CHANNEL != 9)},
+        {"tracf": 0, "offset": np.where(CHANNEL == 15, 60, OFFSETS)},
         {"tracf": 0, "offset": np.random.default_rng(0).integers(500, size=160)},
     ],
-    ids=["sections", "rolled", "stray", "unsorted"],
+    ids=["sections", "rolled", "stray", "stray at the end", "unsorted"],
 )
 def test_one_gather_is_not(changes):
     path = write_segy("a.sgy", DATA, HEADERS | changes)
@@ -172,14 +233,18 @@ def test_a_flipped_prediction_is_paired_by_where_it_lies(changes):
     assert np.concatenate([g.positions[1] for g in plan.gathers]).tolist() == FLIPPED.tolist()
 
 
-def test_or_is_refused(command):
+@pytest.mark.parametrize("flipped", [SHOT >= 0, SHOT == 4], ids=["all", "one shot"])
+def test_or_is_refused(command, flipped):
+    offsets = np.where(flipped, OFFSETS[FLIPPED], OFFSETS) + 5
     write_segy("data.sgy", DATA, HEADERS)
-    write_segy("srme.sgy", DATA, RENUMBERED | {"offset": OFFSETS[FLIPPED] + 5, "sx": 0, "gx": 0})
+    write_segy("srme.sgy", DATA, RENUMBERED | {"offset": offsets, "sx": 0, "gx": 0})
     assert "do not pair" in command("separate", "data.sgy", "srme.sgy", "-o", "o.sgy", status=1)
 
 
 @pytest.mark.parametrize(
-    "scalar", [0, np.where(SHOT < 4, -100, 0), 100], ids=["all", "some", "sign"]
+    "scalar",
+    [0, np.where(SHOT < 4, -100, 0), -100 * (np.arange(160) != 70), 100],
+    ids=["all", "some", "one", "sign"],
 )
 def test_a_lost_coordinate_scalar(both, scalar):
     clean, _ = both(DATA, HEADERS)

@@ -47,6 +47,6 @@ def _show(file: Path, gather_by: str | None) -> None:
     sizes = np.hstack([repairs.sizes(traces.read_live(at)) for at in traces.chunks()])
     dead = int((sizes[0, headers.seismic] == 0).sum())
     say("Amplitude", f"largest magnitude {sizes[0].max():g}; {dead} dead trace{'s' * (dead != 1)}")
-    wild = [at[np.isfinite(repairs.limits(sizes[:, at]))] for at in gathers.positions]
+    wild = np.flatnonzero(np.isfinite(repairs.limits_in_file(sizes, gathers.positions)))
     named = zip(gathers.labels, gathers.positions, strict=True)
-    describe_wild(name_traces(named, np.concatenate(wild).tolist()))
+    describe_wild(name_traces(named, wild.tolist()))

@@ -122,7 +122,10 @@ def _excess(distances: np.ndarray, stated: np.ndarray, scalars: np.ndarray) -> n
     ratios = np.log10(distances[known] / stated[known])
     is_power = np.abs(ratios - np.rint(ratios)) < 0.05
     powers = np.rint(ratios[is_power])
-    if not len(known) or is_power.mean() < 0.8 or np.count_nonzero(powers) < 4:
+    # A few odd traces have stray offsets, unless their scalars are odd too.
+    own = scalars[known[is_power][powers != 0]]
+    is_stray = len(own) < 4 and (not len(own) or (own == np.median(scalars)).any())
+    if is_stray or is_power.mean() < 0.8:
         return np.ones(len(distances))
     nearest = np.interp(np.arange(len(distances)), known[is_power], np.arange(len(powers)))
     excess = 10.0 ** powers[np.rint(nearest).astype(int)]

@@ -100,10 +100,17 @@ def group_array(file: TraceFile, ndim: int) -> Grouping:
 
 
 def _mended(values: np.ndarray, is_live: np.ndarray) -> np.ndarray:
-    """Give a dead trace with a blank or stray value that of its live neighbours."""
+    """Give a dead trace with a blank or stray value that of its live neighbours.
+
+    Between two gathers, it goes where it makes all gathers of one size, or else with the first.
+    """
     if is_live.all():
         return values
     live, places = np.flatnonzero(is_live), np.arange(len(values))
+    runs = values[live][_run_starts(values[live])]
+    regular = np.repeat(runs, len(values) // len(runs))
+    if len(runs) > 1 and len(regular) == len(values) and (regular == values)[live].all():
+        return regular
     after = np.searchsorted(live, places)
     earlier, later = (values[live[at.clip(0, len(live) - 1)]] for at in (after - 1, after))
     is_inside = (after > 0) & (after < len(live))

@@ -21,6 +21,7 @@ _IDENTITIES = (
     ("fldr", "tracf"),
     ("fldr", "ep", "tracf"),
 )
+_FEWEST_FLIPPED = 4  # traces of a shot: fewer may disagree by rounding
 
 
 def check_sampling(data: TraceFile, prediction: TraceFile) -> None:
@@ -170,13 +171,16 @@ def _distances(columns: Columns) -> np.ndarray:
 
 
 def _distances_agree(ours: Columns, theirs: Columns, order: np.ndarray) -> bool:
-    """Whether near traces go with near ones. Their units or exact values may differ."""
+    """Whether near traces go with near ones, in every shot. Their units and values may differ."""
     if not (ours and theirs):
         return True
     mine, yours = _distances(ours), _distances(theirs)[order]
     if min(np.ptp(x) - 0.05 * x.max() for x in (mine, yours)) <= 0:
         return True
-    return bool(np.mean((mine > np.median(mine)) == (yours > np.median(yours))) > 0.8)
+    agrees = (mine > np.median(mine)) == (yours > np.median(yours))
+    _, shots, counts = np.unique(ours["fldr"], return_inverse=True, return_counts=True)
+    is_flipped = (np.bincount(shots, agrees) < counts / 4) & (counts >= _FEWEST_FLIPPED)
+    return bool(agrees.mean() > 0.8 and not is_flipped.any())
 
 
 def check_start_times(

@@ -155,9 +155,9 @@ def _pair(
 ) -> tuple[np.ndarray, str]:
     if prediction is ours.file:
         return np.arange(data.traces), "paired by position"
-    theirs = scan_headers(prediction)
+    theirs = scan_headers(prediction).checked()
     partners, words = pairing.pair_traces(ours, theirs, by_position=by_position)
-    if not by_position and _has_times(ours) and _has_times(theirs.checked()):
+    if not by_position and _has_times(ours) and _has_times(theirs):
         both = np.flatnonzero((ours.roles == LIVE) & (theirs.roles[partners] == LIVE))
         pairing.check_start_times(ours.file, prediction, ours.starts, theirs.starts[partners], both)
     return partners, words

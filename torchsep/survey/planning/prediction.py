@@ -87,7 +87,8 @@ def plan_prediction(
         raise InputError(f"{file.path} is an array with no trace headers. Use SEG-Y or SU.")
     headers = scan_headers(file, gather_by).checked()
     geometry, gathers = read_geometry(headers), group_traces(headers, gather_by, dead=False)
-    record = Record.scan(headers, gathers.positions)
+    shots = None if gather_by else group_shots(geometry, headers)
+    record = Record.scan(headers, (shots or gathers).positions)
     if onset and onset >= record.samples * record.interval:
         raise InputError(
             f"onset is {onset:g} s, and {file.path} ends at {record.samples * record.interval:g} "
@@ -107,7 +108,6 @@ def plan_prediction(
     else:
         if cut is not None:
             raise InputError("cut is an option of Radon. Leave it out, or pass --model radon.")
-        shots = None if gather_by else group_shots(geometry, headers)
         gathers = shots or gathers
         if shots:
             line, description = _as_line(file, geometry, shots)

@@ -42,9 +42,7 @@ class Record:
                 f"shot for samples of {file.interval * 1000:g} ms. Correct its delrt."
             )
         sizes = np.hstack([repairs.sizes(file.read_live(at)) for at in file.chunks()])
-        limits = np.full(file.traces, np.inf)
-        for at in gathers:
-            limits[at] = repairs.limits(sizes[:, at])
+        limits = repairs.limits_in_file(sizes, gathers)
         wild = {int(at): float(limits[at]) for at in np.flatnonzero(np.isfinite(limits))}
         latest = max(int(np.rint(starts / file.interval).max()), 0)
         peak = float(np.minimum(sizes[0], limits).max())

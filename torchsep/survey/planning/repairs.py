@@ -3,12 +3,16 @@
 Both changes are undone in the output. So a spike stays in the primaries, and harms no other trace.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 _NEIGHBOURS = 8
 _WILD = np.array([[5], [2.5], [2.5]])  # times the `sizes` of the neighbours
 _CONTRAST = 2.2  # times those of both adjacent traces, unless it is twice as wild
+_OUTLANDISH = 20  # times the strongest traces of the neighbouring gathers
+_AMONG_FEW = 100  # times the next strongest, in a gather of too few traces for a median
 _LIMIT = 2  # times the neighbours' peak: a spike is what lies above
 _BURST = 0.1  # of a trace's samples, at most
 
@@ -38,19 +42,51 @@ def limits(sizes: np.ndarray) -> np.ndarray:
     That is infinity for a sound trace, and 0 for one that is wild throughout.
     """
     found, live = np.full(sizes.shape[1], np.inf), np.flatnonzero(sizes[0])
-    if len(live) <= _NEIGHBOURS // 2:
-        return found
-    own, width = sizes[:, live], min(_NEIGHBOURS + 1, len(live))
-    windows = np.sort(sliding_window_view(own, width, -1))[..., width // 2]
-    usual = windows[:, (np.arange(len(live)) - width // 2).clip(0, len(live) - width)]
-    usual = np.maximum(usual, np.median(own, -1, keepdims=True))
-    # Amplitudes may rise steeply towards the source, but not from one trace to the next.
-    padded = np.pad(own, ((0, 0), (1, 1)), "reflect")
-    stands_out = own > _CONTRAST * np.maximum(padded[:, :-2], padded[:, 2:])
-    has_spike, is_loud, is_long = own > _WILD * usual * np.where(stands_out, 1, 2)
-    found[live[has_spike]] = _LIMIT * usual[0, has_spike]
-    found[live[is_loud & is_long]] = 0
+    own, reach = sizes[:, live], _NEIGHBOURS // 2
+    if len(live) > reach:
+        # Amplitudes may rise steeply towards the source, but not from one trace to the next.
+        padded = np.pad(own, ((0, 0), (reach, reach)), "reflect")
+        growth = _CONTRAST ** np.abs(np.arange(-reach, reach + 1))
+        ceilings, usual = sliding_window_view(padded, len(growth), 1) * growth, _usual(own)
+        stands_out = own > ceilings[..., [reach - 1, reach + 1]].max(-1)
+        allowed = np.maximum(_WILD * usual * np.where(stands_out, 1, 2), ceilings.min(-1))
+        found[live] = _limits(own > allowed, usual[0])
+    elif len(live) > 1:
+        second = np.sort(own)[:, -2:-1]
+        found[live] = _limits(own > _AMONG_FEW * second, second[0])
     return found
+
+
+def limits_in_file(sizes: np.ndarray, gathers: Sequence[np.ndarray]) -> np.ndarray:
+    """Return `limits` for a file's traces, each within its gather and then beside other gathers.
+
+    That also finds a burst on many channels at once.
+    """
+    found = np.full(sizes.shape[1], np.inf)
+    for at in gathers:
+        found[at] = limits(sizes[:, at])
+    sound = sizes * np.isinf(found)
+    gathers = [at for at in gathers if sound[0, at].any()]
+    if len(gathers) > 2:
+        strongest = _usual(np.stack([sound[:, at].max(-1) for at in gathers], -1))
+        for at, usual in zip(gathers, strongest.T, strict=True):
+            exceeds = sizes[:, at] > _OUTLANDISH * usual[:, None]
+            found[at] = np.minimum(found[at], _limits(exceeds, usual[0]))
+    return found
+
+
+def _limits(exceeds: np.ndarray, usual_peak: np.ndarray) -> np.ndarray:
+    has_spike, is_loud, is_long = exceeds
+    return np.where(is_loud & is_long, 0, np.where(has_spike, _LIMIT * usual_peak, np.inf))
+
+
+def _usual(sizes: np.ndarray) -> np.ndarray:
+    """Return the median of the neighbours of each of `(3, n)`, or that of all if it is greater."""
+    count = sizes.shape[1]
+    width = min(_NEIGHBOURS + 1, count)
+    medians = np.sort(sliding_window_view(sizes, width, -1))[..., width // 2]
+    nearby = medians[:, (np.arange(count) - width // 2).clip(0, count - width)]
+    return np.maximum(nearby, np.median(sizes, -1, keepdims=True))
 
 
 def tamed(traces: np.ndarray, limits: np.ndarray) -> np.ndarray:

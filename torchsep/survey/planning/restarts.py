@@ -20,29 +20,43 @@ def restarts(channels: np.ndarray, offsets: np.ndarray, is_live: np.ndarray) -> 
 
 
 def _returns(values: np.ndarray) -> list[int]:
-    """Find jumps back by most of the way, between stretches that each run one way."""
+    """Find jumps back by most of the way, between stretches that each run one way.
+
+    A few of the stretches may be short, as where a file begins or ends within a gather.
+    """
+    values = values * np.sign(np.median(np.diff(values)))
+    if not (usual := np.median(np.diff(values))):
+        return []
+    values = _without_strays(values, usual)
     steps = np.diff(values)
-    values, steps = (x * np.sign(np.median(steps)) for x in (values, steps))
-    usual = np.median(steps)
-    cuts = (np.flatnonzero(steps <= -(_SHORTEST - 1) * usual) + 1).tolist() if usual else []
-    parts = np.split(values, cuts)
-    is_orderly = all(len(x) >= _SHORTEST and np.mean(np.diff(x) > 0) > 0.8 for x in parts)
-    return cuts if is_orderly and all(map(_overlap, pairwise(parts))) else []
+    is_back = (steps <= -(_SHORTEST - 1) * usual) | ((steps < 0) & (values[1:] == values.min()))
+    cuts = (np.flatnonzero(is_back) + 1).tolist()
+    whole = [part for part in np.split(values, cuts) if len(part) >= _SHORTEST]
+    are_most = len(whole) > 1 and sum(map(len, whole)) > 0.8 * len(values)
+    is_orderly = are_most and all(np.mean(np.diff(part) > 0) > 0.8 for part in whole)
+    return cuts if is_orderly and all(map(_overlap, pairwise(whole))) else []
+
+
+def _without_strays(values: np.ndarray, step: float) -> np.ndarray:
+    """Where two values are two steps apart, put the one between them in its place."""
+    before, after = values[:-2], values[2:]
+    inner = np.where(np.abs(after - before - 2 * step) < step / 2, before + step, values[1:-1])
+    return np.r_[values[0], inner, values[-1]]
 
 
 def _overlap(pair: tuple[np.ndarray, np.ndarray]) -> bool:
-    """Whether half of the shorter stretch lies within the other. A stray header makes none."""
+    """Whether half of the shorter stretch lies within the other."""
     shorter, longer = sorted(pair, key=len)
     return bool(np.mean((longer.min() <= shorter) & (shorter <= longer.max())) >= 0.5)
 
 
 def _repeats(values: np.ndarray) -> list[int]:
-    """Find one pattern over and over, such as the distances of a split spread."""
-    for period in np.flatnonzero(values[: len(values) // 2 + 1] == values[0])[1:4]:
-        is_varied = len(np.unique(values[:period])) >= _SHORTEST
-        if is_varied and np.array_equal(values[period:], values[:-period]):
-            return list(range(period, len(values), period)) if len(values) % period == 0 else []
-    return []
+    """Find a pattern that opens again and again, such as the distances of a split spread."""
+    cuts = np.flatnonzero((values[:-1] == values[0]) & (values[1:] == values[1]))[1:].tolist()
+    parts = np.split(values, cuts)
+    is_varied = all(len(np.unique(part)) >= _SHORTEST for part in parts)
+    is_alike = is_varied and all(np.isin(*pair).mean() > 0.8 for pair in pairwise(parts[::-1]))
+    return cuts if is_alike else []
 
 
 def _with_dead(values: np.ndarray, live: np.ndarray, cut: int) -> int:
