@@ -11,6 +11,7 @@ from torchsep.io.create import create_segy
 from torchsep.methods import Threshold
 from torchsep.metrics import snr
 from torchsep.operators import Wavelet
+from torchsep.sweeps import GatherFiles
 from torchsep.sweeps.runner.files import read_table
 from torchsep.synthetic import crossing_events
 
@@ -93,6 +94,27 @@ def test_three_files_of_three_kinds_are_scored_by_gather():
     expected = [snr(p, p + m / 2) for p, m in zip(primaries, multiples, strict=True)]
     assert column("snr_db", "gathers") == pytest.approx(expected, abs=0.01)
     assert read_table(Path("out/gathers.csv"))[1]["gather"] == "fldr 8"
+
+
+def test_dead_traces_and_spikes_are_not_scored():
+    primaries, multiples = torch.randn(2, 16, 32).numpy()
+    is_dead, spiked = np.arange(16) == 3, multiples.copy()
+    spiked[9, 9] = 1e7
+    create_segy("data.sgy", primaries + multiples, 0.004, {"trid": 1 + is_dead})
+    np.save("primaries.npy", primaries)
+    np.save("srme.npy", spiked)
+    found = GatherFiles("data.sgy", "srme.npy", "primaries.npy")[0]
+    np.testing.assert_equal(found.primaries.numpy(), primaries * ~is_dead[:, None])
+    assert found.prediction[9, 9] == pytest.approx(multiples[9, [8, 10]].mean())
+
+
+def test_a_number_that_yaml_misreads_is_named(capsys):
+    write_lab()
+    Path("conf/method/odd.yaml").write_text("taps: 011\nwindow: 16:32\nfine: [007, 00:30:00]")
+    assert not torchsep(f"{SCORE} method=mine")
+    first, second = (x for x in capsys.readouterr().err.splitlines() if "odd.yaml" in x)
+    assert "line 1: YAML reads 011 as 9. If you mean 11," in first
+    assert "line 2: YAML reads 16:32 as 992. If you mean [16,32]," in second
 
 
 SETTINGS = """
@@ -179,6 +201,7 @@ def test_a_bad_file_is_named(arrays, cause):
     [
         (f"{SCORE} method._target_=lob.Mine", "Put lob.py in the current folder"),
         (f"{SCORE} method._target_=lab.Mien", "Did you mean 'Mine'"),
+        (f"{SCORE} method=windowed method._target_=torchsep.methods.Method", "only the base"),
         (f"{SCORE} data.path=absent", "no folder absent"),
         (f"{SCORE} data.path=conf", "no file that matches"),
         (f"{SCORE} experiment.device=gpu", "device 'gpu'"),

@@ -16,6 +16,8 @@ from omegaconf.errors import OmegaConfBaseException
 
 from torchsep import methods
 from torchsep.errors import InputError, unknown
+from torchsep.io.numerals import as_meant
+from torchsep.methods.registry import check_not_base
 
 _PACKAGES = tuple(f"torchsep.{name}" for name in ("methods", "operators", "proximal", "solvers"))
 _HYDRA_KEYS = ("_convert_", "_recursive_")
@@ -33,6 +35,8 @@ def configured_method(
     """Return the method in words, the number of axes that it works on, and the method itself."""
     tree = OmegaConf.create() if config is None else _read_config(config)
     if name is not None:
+        if Path(name).suffix in (".pt", ".pth"):
+            raise InputError(f"--method takes a method's name. For a file, give --network {name}.")
         tree.pop("_target_", None)
         tree["method"] = name
     options = _resolved(tree, settings, config or "--set")
@@ -85,11 +89,7 @@ def _build(options: dict[str, Any], ndim: int | None) -> tuple[str, int, "method
         kind = _find_class(target)
         if not issubclass(kind, methods.Method):
             raise InputError(f"{target} is not a method. Name a class of torchsep.methods.")
-        if kind.estimate is methods.Method.estimate:
-            raise InputError(
-                f"{target} is only the base of the methods. Name one of those, such as "
-                "torchsep.methods.Windowed."
-            )
+        check_not_base(kind)
         name = next((key for key, known in methods.METHODS.items() if known is kind), None)
     if target is not None and name is None:
         name, method = target, _construct(kind, _arguments(options))
@@ -101,7 +101,7 @@ def _build(options: dict[str, Any], ndim: int | None) -> tuple[str, int, "method
 
 def _read_config(path: Path) -> DictConfig:
     try:
-        tree = OmegaConf.create(_as_meant(_decode(path.read_bytes())))
+        tree = OmegaConf.create(as_meant(_decode(path.read_bytes())))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except yaml.MarkedYAMLError as error:
@@ -134,17 +134,6 @@ def _decode(raw: bytes) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
-def _as_meant(text: str) -> str:
-    """Rewrite what YAML 1.1 would read in base 8 or 60: 064 is 64, and 16:32 is a pair."""
-    plain = [t for t in yaml.scan(text) if isinstance(t, yaml.ScalarToken) and t.plain]
-    for token in reversed(plain):
-        if re.fullmatch(r"[-+]?[0-9][0-9_.]*(:[0-9][0-9_.]*)*", token.value):
-            numbers = [re.sub(r"^([-+]?)[0_]+(?=[0-9])", r"\1", x) for x in token.value.split(":")]
-            meant = f"[{','.join(numbers)}]" if numbers[1:] else numbers[0]
-            text = text[: token.start_mark.index] + meant + text[token.end_mark.index :]
-    return text
-
-
 def _apply(tree: DictConfig, setting: str) -> None:
     key, equals, value = (part.strip() for part in setting.partition("="))
     if not (key and equals and value):
@@ -154,7 +143,7 @@ def _apply(tree: DictConfig, setting: str) -> None:
     if re.fullmatch(r"\(?[-+\d.eE ]+(,[-+\d.eE ]+)+\)?", value):  # 16,64 or (16, 64)
         value = f"[{value.strip('()')}]"
     try:
-        tree.merge_with_dotlist([f"{key.replace('-', '_')}={_as_meant(value)}"])
+        tree.merge_with_dotlist([f"{key.replace('-', '_')}={as_meant(value)}"])
     except (yaml.YAMLError, OmegaConfBaseException, ValueError, IndexError) as error:
         raise InputError(
             f"Cannot read --set {setting}. Give a number, a word, true or false, or a list "

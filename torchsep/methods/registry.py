@@ -52,6 +52,18 @@ def build(name: str, /, **options: Any) -> Method:
     return kind(**options)
 
 
+def check_not_base(kind: object) -> None:
+    """Refuse a class from which methods derive, and which separates nothing itself."""
+    inherited = (
+        getattr(kind, key, None) is getattr(Method, key) for key in ("estimate", "forward")
+    )
+    if isinstance(kind, type) and all(inherited):
+        raise InputError(
+            f"{kind.__name__} is only the base of the methods. Name one of those, such as "
+            "torchsep.methods.Windowed."
+        )
+
+
 def separate(
     data: Tensor | np.ndarray,
     prediction: Arrays,

@@ -11,7 +11,9 @@ from torch.utils.data import Dataset
 
 from torchsep.arrays import as_samples
 from torchsep.errors import InputError
+from torchsep.io.headers import LIVE
 from torchsep.survey import plan_survey
+from torchsep.survey.execution.matching import read_tamed
 from torchsep.training.dataset import Sample, as_sample
 
 PathName = str | PathLike[str]
@@ -94,6 +96,9 @@ class GatherFolder(_Named):
 class GatherFiles(_Named):
     """A data set with one `Sample` for each gather of three SEG-Y, SU or `.npy` files.
 
+    The traces are read as `torchsep separate` reads them. Those of the data that are flagged as
+    dead, or are wild throughout, are zero in the primaries too, and so are not scored.
+
     Args:
         data: The recorded file, which sets the gathers.
         prediction: The predicted multiples.
@@ -125,8 +130,14 @@ class GatherFiles(_Named):
         )
         self.gathers, self.interval = plan.gathers, plan.data.interval
         self.names = [gather.label for gather in self.gathers]
+        self._is_live = plan.data.roles() == LIVE
+        for file in (plan.data, *plan.predictions):
+            for note in file.notes:
+                print(f"Note on {file.path}: {note}.")
 
     def __getitem__(self, index: int) -> Sample:
         gather = self.gathers[index]
-        data, others = gather.read()
-        return Sample(*(as_samples(gather.label, gather.aligned(x)) for x in (data, *others)))
+        data, (prediction, primaries), wild = read_tamed(gather)
+        counts = self._is_live[gather.positions[0]] & (data.any(-1) | ~wild.any(-1))
+        arrays = data, prediction, primaries * counts[..., None]
+        return Sample(*(as_samples(gather.label, array) for array in arrays))

@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,6 +12,7 @@ import yaml
 from hydra.errors import ConfigCompositionException
 
 from torchsep.errors import InputError
+from torchsep.io.numerals import misread
 from torchsep.sweeps.runner import config
 from torchsep.sweeps.runner.overrides import quote_paths, quoted, split, values_of
 from torchsep.sweeps.runner.summary import summarise
@@ -42,6 +43,8 @@ def _command(words: Sequence[str]) -> tuple[Path, list[str]]:
     overrides = quote_paths(overrides, is_sweep="--multirun" in flags or "-m" in flags)
     _check_plugins(overrides)
     first, flags = _own_configs_first(flags, overrides)
+    if first != CONF:
+        _warn_of_numbers(first)
     is_named = "hydra.sweep.dir" in values_of(overrides)
     if not is_named and (earlier := unfinished(overrides)):
         overrides.append(f"hydra.sweep.dir={quoted(str(earlier))}")
@@ -64,6 +67,15 @@ def _own_configs_first(flags: list[str], overrides: list[str]) -> tuple[Path, li
     if "--config-path" in flags or "-cp" in flags:
         return CONF, flags
     return own, [*flags[:at], str(CONF), *flags[at + 1 :]]
+
+
+def _warn_of_numbers(folder: Path) -> None:
+    """Hydra reads the files itself, and reports those that it cannot."""
+    for group in ("experiment", *config.GROUPS):
+        for path in sorted(folder.glob(f"{group}/**/*.yaml")):
+            with suppress(OSError, ValueError, yaml.YAMLError):
+                for words in misread(path.read_text("utf-8")):
+                    print(f"Warning: {path}, {words}", file=sys.stderr)
 
 
 def _is_only_local(file: Path) -> bool:

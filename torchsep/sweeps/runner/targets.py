@@ -14,6 +14,7 @@ from hydra.utils import instantiate
 from omegaconf import DictConfig
 
 from torchsep.errors import InputError, unknown
+from torchsep.methods.registry import check_not_base
 from torchsep.sweeps import shipped
 
 HYDRA_KEYS = ("_target_", "_partial_", "_convert_", "_recursive_", "_args_")
@@ -98,6 +99,7 @@ def bind(group: str, node: DictConfig) -> Bound:
     target = locate(node._target_)
     if not callable(target):
         raise InputError(f"_target_ is {node._target_}. Name a class or a function in it.")
+    check_not_base(target)
     check_options(target, (key for key in node if key not in HYDRA_KEYS))
     for inner in node.values():  # a frame's shape is known only when the gather is
         is_target = isinstance(inner, DictConfig) and "_target_" in inner and "shape" not in inner
