@@ -9,6 +9,7 @@ from tests.prediction.lines import rays
 from torchsep.io import open_traces
 from torchsep.methods import Auto, Bayesian, Threshold
 from torchsep.metrics import snr
+from torchsep.prediction.inversion.subtraction import subtract_locally
 from torchsep.training import Unrolled, save_checkpoint, train
 
 PRIMARIES, MULTIPLES = noise(3, 16, 64), noise(3, 16, 64, seed=1)
@@ -58,10 +59,18 @@ def test_demultiple_takes_it_and_set_changes_it(command):
     assert snr(open_traces("b.sgy").read(), open_traces("a.sgy").read()) > 80
 
 
+def test_demultiple_follows_an_unrolled_method_as_far_as_the_method():
+    line = rays()
+    shot = line.data[8], (line.data - line.primaries)[9], torch.zeros(24), line.interval
+    plain, unrolled = (subtract_locally(x, *shot) for x in (Auto(), Unrolled(Auto(), "strength")))
+    assert snr(plain, unrolled) > 80
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
         ("out.npy --network absent.pt", "absent.pt: No such file"),
+        ("out.npy --method network.pt", "give --network network.pt"),
         ("out.npy --network data.npy", "of another kind"),
         ("out.npy --network linear.pt", "from Python"),
         ("out.npy --network network.pt --method auto", "Leave out --method"),

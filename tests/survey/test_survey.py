@@ -35,6 +35,13 @@ def run(data, *predictions, **options):
     return open_traces(output).read()
 
 
+def test_a_method_may_return_the_primaries_alone(data):
+    outputs = data.with_stem("out"), data.with_stem("removed")
+    separate_survey(plan_survey(data, data), lambda data, _: data / 4, *outputs)
+    for path, share in zip(outputs, (0.25, 0.75), strict=True):
+        assert_close(open_traces(path).read(), share * DATA)
+
+
 def assert_close(actual, expected):
     np.testing.assert_allclose(actual, expected, atol=1e-5)
 

@@ -30,7 +30,7 @@ def separate_survey(
 
     Args:
         plan: The files and their gathers.
-        method: What separates one gather.
+        method: What separates one gather. It returns a `Separation`, or the primaries.
         primaries: The file to write.
         multiples: A file for the estimated multiples.
         resources: The device, the memory budget and the workers.

@@ -58,7 +58,8 @@ def subtract_locally(
         over_shot(left / (torch.stack(chances).mean(0) - 0.9 * floor)),
         unshot[:, None].sqrt(),
     ]
-    restrained = isinstance(method, Auto) and isinstance(method.network, Refiner)
+    inner = getattr(method, "method", method)  # of an `Unrolled`
+    restrained = isinstance(inner, Auto) and isinstance(inner.network, Refiner)
     start, *powers = _RESTRAINED if restrained else _FREE
     odds = sum((p * term for p, term in zip(powers, terms, strict=True)), left.new_full((), start))
     return torch.lerp(prediction, local, torch.sigmoid(odds))

@@ -105,6 +105,8 @@ def _difference(before: Entry, now: Entry, plan: Plan) -> str:
     ):
         for key in new:
             if old.get(key) != new[key]:
+                if key == "state":
+                    return "the network's weights have changed"
                 return f"{key} has changed from {old.get(key)!r} to {new[key]!r}"
     return "the gathers, their pairing or the options have changed"
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from torchsep.methods import Separation
 
-Separator = Callable[["torch.Tensor", Any], "Separation"]
+Separator = Callable[["torch.Tensor", Any], "Separation | torch.Tensor"]
 Norms = list[tuple[float, float]]
 
 _READ_SAMPLES = 2**20
@@ -197,7 +197,8 @@ def _separate(
             result = method(tensors[0], tensors[1] if len(predictions) == 1 else tensors[1:])
     except InputError as error:
         raise InputError(f"{gather.files[0].path}, {gather.label}: {error}") from error
-    return tuple(
-        torch.as_tensor(part).detach().cpu().numpy()
-        for part in (result.primaries, result.multiples)
-    )
+    if isinstance(result, torch.Tensor):  # the primaries alone
+        parts: tuple[Any, Any] = result, tensors[0] - result
+    else:
+        parts = result.primaries, result.multiples
+    return tuple(torch.as_tensor(part).detach().cpu().numpy() for part in parts)
