@@ -14,6 +14,7 @@ from torchsep.methods import Windowed
 from torchsep.metrics import snr
 from torchsep.operators import NormalMoveout
 from torchsep.prediction import demultiple, demultiplying
+from torchsep.prediction.inversion import calibration, elimination
 from torchsep.synthetic import Earth, layered_shot
 
 PAST_THE_START = slice(10, None)
@@ -103,6 +104,27 @@ def test_a_lone_gather_over_a_flat_earth():
     shot = flat_shot()
     result = lone(shot.data[8:])
     assert snr(shot.primaries[8:], result.primaries) > snr(shot.primaries[8:], shot.data[8:]) + 20
+
+
+@pytest.mark.parametrize(("explained", "spreading"), [(-1.8, 0.0), (0.99, -1.2)])
+def test_passes_that_go_astray_are_dropped(monkeypatch, explained, spreading):
+    def astray(_, surface, passes):
+        return replace(surface, shape=(*surface.shape[:3], spreading)), [explained]
+
+    monkeypatch.setattr(calibration, "later_passes", astray)
+    found, once = (lone(flat_shot().data[8:], None, passes=passes) for passes in (8, 1))
+    assert once.multiples.any()
+    assert torch.equal(found.multiples, once.multiples)
+
+
+def test_a_closed_loop_that_rings_is_left_open(monkeypatch):
+    def ringing(stretch, surface):
+        gains = 1 + 1e3 * (torch.arange(stretch.sampling.frequencies) == 30)
+        return lambda spectra, band: spectra * gains[band, None, None]
+
+    monkeypatch.setattr(elimination, "close_loop", ringing)
+    found, left_open = (lone(flat_shot().data[8:], None, closed_loop=x) for x in (True, False))
+    assert torch.equal(found.multiples, left_open.multiples)
 
 
 def test_nothing_wraps_round_a_flat_earth_in_a_long_record():

@@ -10,7 +10,7 @@ from torch import Tensor
 from torchsep.operators.vectors import power
 from torchsep.prediction.inversion import doubts
 from torchsep.prediction.inversion.delay import find_delay
-from torchsep.prediction.inversion.passes import Sample, first_pass, later_passes
+from torchsep.prediction.inversion.passes import Sample, first_pass, has_gone_astray, later_passes
 from torchsep.prediction.inversion.stretch import Stretch
 from torchsep.prediction.inversion.surface import Surface
 from torchsep.prediction.reconstruction import water, windows
@@ -98,8 +98,10 @@ def calibrate(recording: Recording, passes: int) -> Calibration:
     doubt = doubts.of_moveout(samples) or doubts.of_amplitudes(samples)
     doubt, explained = doubt or doubts.of_first_pass(samples, first), [first]
     if doubt is None and passes > 1:
-        surface, later = later_passes(samples, surface, passes - 1)
-        doubt, explained = doubts.of_surface(surface, first), [first, *later]
+        iterated, later = later_passes(samples, surface, passes - 1)
+        doubt = doubts.of_surface(iterated, first)
+        if doubt or not has_gone_astray(iterated, [first, *later]):
+            surface, explained = iterated, [first, *later]
     fit = LineFit(
         doubt=doubt,
         explained=tuple(explained),

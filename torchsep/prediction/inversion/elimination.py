@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -20,6 +21,8 @@ from torchsep.prediction.reconstruction.recording import Recording
 from torchsep.prediction.reconstruction.stations import SHOTS
 
 _SHORTEST = 96  # stations of shots in a stretch, if memory allows
+_STAGES = ("closed loop", "iterated", "one pass")  # each is simpler, and safer, than the last
+_RINGING = 1.2  # times a shot's energy: a prediction that leaves more is unstable
 
 
 def usual_length(recording: Recording) -> int:
@@ -73,16 +76,25 @@ def eliminate(
 ) -> Tensor:
     """Return the multiples of `shots` as predicted, and then as each local method leaves them.
 
+    The feedback equation can ring in shallow water. Such a shot gets a simpler prediction.
     The result is `(1 + methods, shots, channels, samples)`, and zero if the line is in doubt.
     """
     recording, numbers = calibration.recording, np.arange(shots.start, shots.stop)
     if calibration.surface is None or not np.isin(numbers, recording.live).any():
         return (0 * recording.shots.read(numbers)).expand(1 + len(methods), -1, -1, -1)
     once = len(calibration.fit.explained) == 1
-    records, unshot = _predict(Stretch(recording, numbers), calibration.surface, once, closed_loop)
+    stages = _STAGES[-1 if once else 0 if closed_loop else 1 :]
+    predict = cache(partial(_predict, recording, numbers, calibration.surface))
     found = []
     for row, data in enumerate(recording.each_quiet(numbers)):
-        number, prediction = numbers[row], records[row] * (data != 0)
+        tried = []
+        for stage in stages:
+            records, unshot = predict(stage)
+            prediction = records[row] * (data != 0)
+            tried.append((_share_left(data, prediction), prediction))
+            if tried[-1][0] < _RINGING:
+                break
+        number, prediction = numbers[row], min(tried, key=lambda each: each[0])[1]
         channels = slice(int(np.isfinite(recording.shots.offsets[number]).sum()))
         own = data[channels], prediction[channels], unshot[row, channels], recording.shots.interval
         mended = [pad_to(subtract_locally(method, *own), data.shape) for method in methods]
@@ -91,11 +103,19 @@ def eliminate(
 
 
 def _predict(
-    stretch: Stretch, surface: Surface, once: bool, closed_loop: bool
+    recording: Recording, numbers: np.ndarray, surface: Surface, stage: str
 ) -> tuple[Tensor, Tensor]:
-    amend = close_loop(stretch, surface) if closed_loop and not once else None
+    stretch, once = Stretch(recording, numbers), stage == "one pass"
+    amend = close_loop(stretch, surface) if stage == "closed loop" else None
     spectra, shots = stretch.multiples(surface, amend, once=once), stretch.recording.shots
     del stretch.wavefield, amend  # to make room for the records
     times = shots.interval * torch.arange(shots.samples).to(stretch.times) - stretch.recording.delay
     records = stretch.traces(spectra, surface.spreading, fine=True)[..., : shots.samples]
     return records * stretch.onset(times), stretch.unshot()
+
+
+def _share_left(data: Tensor, prediction: Tensor) -> float:
+    """Return the energy after subtraction over that before, under a gain of time."""
+    gain = torch.arange(data.shape[-1]).to(data)
+    after, before = ((x.detach() * gain).square().sum() for x in (data - prediction, data))
+    return float((after / (before + 1e-30)).nan_to_num(math.inf))

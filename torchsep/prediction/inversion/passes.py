@@ -24,6 +24,8 @@ _NUDGE = 0.05  # of a unit, for a derivative
 _DAMPING = 1e-4
 _PRIOR = np.array([0.0, 0.0, 20.0, 20.0])  # what a surprise in the shape costs, in values fitted
 _HELPS = 0.002  # the least fall of the misfit that is worth another pass
+_WORSE = 0.02  # of the data: less is no real loss
+_ASTRAY = -0.8  # a spreading: even data with a gain of time has more
 
 
 class Sample:
@@ -116,6 +118,11 @@ def later_passes(
             break
         surface = _moved(best, size * change)
     return best, [_explained(samples, misfit) for misfit in misfits[1:]]
+
+
+def has_gone_astray(surface: Surface, explained: Sequence[float]) -> bool:
+    """Whether the later passes fit worse than the first, or only by taking early primaries."""
+    return explained[-1] < explained[0] - _WORSE or surface.spreading < _ASTRAY
 
 
 def _explained(samples: Sequence[Sample], misfit: float) -> float:

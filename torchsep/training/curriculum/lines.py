@@ -12,7 +12,7 @@ from torchsep.synthetic.randomness import SeededRandom
 
 SEAS = ("deep", "rugged", "shallow")  # "salt" is left out, to be tested on
 PREDICTIONS = ("raw", "one pass", "iterated")
-_VERSION = 1
+_VERSION = 2
 
 
 def predicted_line(seed: int, sea: str | None = None) -> Tensors:
