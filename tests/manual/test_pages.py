@@ -13,6 +13,7 @@ import yaml
 import torchsep
 
 ROOT = Path(__file__).parents[2]
+EXTRAS = ("curvelets", "deepwave", "pylops")
 BLOCK = re.compile(r"^ *```python\b[^\n]*\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 
 
@@ -43,7 +44,12 @@ def test_page_runs(page, tmp_path, monkeypatch):
     module = ModuleType("manual_page")  # a real module, as dataclasses and pickle need
     monkeypatch.setitem(sys.modules, module.__name__, module)
     for code in PAGES[page]:
-        exec(compile(code, str(ROOT / page), "exec"), vars(module))
+        try:
+            exec(compile(code, str(ROOT / page), "exec"), vars(module))
+        except (ImportError, torchsep.InputError) as error:
+            if (name := getattr(error.__cause__ or error, "name", None)) in EXTRAS:
+                pytest.skip(f"{name} is not installed")
+            raise
 
 
 @pytest.mark.parametrize("page", ["README.md", "CONTRIBUTING.md"])
