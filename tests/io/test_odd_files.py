@@ -100,6 +100,12 @@ ODD = {
     "open trailers that are not text": lambda raw: revision_2(raw, -1) + bytes(range(200)) * 32,
     "open trailers and a count": lambda raw: revision_2(raw, -1, 24) + b"\1" * 3200,
     "an unannounced trailer": lambda raw: raw + TEXT,
+    "open trailers and padding": lambda raw: revision_2(raw, -1) + TEXT + bytes(640),
+    "counted trailers and padding": lambda raw: revision_2(raw, 1) + b"\1" * 3200 + bytes(400),
+    "a blank text header": lambda raw: raw[:3600] + bytes(3200) + raw[3600:],
+    "lines of UTF-8": lambda raw: (
+        raw[:3600] + "C Größe".encode().ljust(80, b"\0") * 40 + raw[3600:]
+    ),
     "a tape label": lambda raw: b"   1SY2.0RECORD".ljust(128) + raw,
     "a label in EBCDIC": lambda raw: "0001SY1.0RECORD".ljust(128).encode("cp037") + raw,
     "too many text headers": lambda raw: raw[:3504] + b"\0\2" + raw[3506:],
@@ -135,6 +141,45 @@ def test_joined_files_are_named(tmp_path, first, second):
     (tmp_path / "a.sgy").write_bytes(b"".join(parts))  # 3600 bytes are 9 traces of 40 samples
     with pytest.raises(InputError, match=f"joined: after trace 24, at byte {len(parts[0])}"):
         open_traces("a.sgy")
+
+
+@pytest.mark.parametrize("trailers", [-1, 1])
+def test_traces_are_never_taken_for_trailers(tmp_path, trailers):
+    path = write_segy(tmp_path / "a.sgy", TRACES[:, :70], HEADERS)
+    whole = revision_2(path.read_bytes(), trailers) + TEXT
+    for padding in range(0, 520, 40):
+        path.write_bytes(whole + bytes(padding))
+        assert open_traces(path).traces == 24
+    path.write_bytes(whole[: 3600 + 10 * 520 + 3200])
+    with pytest.raises(InputError, match=r"cut short.* in trace 17"):
+        open_traces(path)
+
+
+@pytest.mark.parametrize(("endian", "samples"), [("big", 100), ("little", 100), ("little", 70)])
+@pytest.mark.parametrize(
+    ("write", "ended"),
+    [
+        (write_segy, bytes),
+        (write_segy, ODD["padding"]),
+        (write_segy, ODD["open trailers that could be traces"]),
+        (write_segy, ODD["open trailers that are not text"]),
+        (write_su, ODD["padding"]),
+    ],
+)
+def test_a_join_is_found_after_any_ending_and_in_any_order(tmp_path, write, ended, endian, samples):
+    first = ended(write(path := tmp_path / "a", TRACES).read_bytes())
+    path.write_bytes(first + ended(write(path, TRACES[:, :samples], endian=endian).read_bytes()))
+    with pytest.raises(InputError, match=f"joined: after trace 24, at byte {len(first)},"):
+        open_traces(path.rename("a.su" if write is write_su else "a.sgy"))
+
+
+@pytest.mark.parametrize("samples", [100, 257])  # 257 reads alike in both
+def test_su_of_both_byte_orders_is_named(tmp_path, samples):
+    path, traces = tmp_path / "a.su", noise(6, samples)
+    parts = [write_su(path, traces, endian=order).read_bytes() for order in BYTE_ORDERS]
+    path.write_bytes(parts[0] + parts[1] + 3 * parts[0])
+    with pytest.raises(InputError, match="SU files joined: after trace 6,"):
+        open_traces(path)
 
 
 def test_bytes_swapped_in_pairs_are_named(tmp_path):

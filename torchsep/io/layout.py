@@ -9,9 +9,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from torchsep.errors import InputError
 from torchsep.io.headers import field
 from torchsep.io.samples import SampleFormat
+from torchsep.io.text import LINE_SIZE, is_text
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Layout:
     header_size: int
     samples: int
     sample_format: SampleFormat
-    padding: int = 0  # the zero bytes after `end`
+    padding: int = 0  # the zero bytes that end the file
 
     @property
     def trace_size(self) -> int:
@@ -48,6 +51,20 @@ class Layout:
         self.stream.seek(self.start + offset + wanted.byte - 1)
         return int.from_bytes(self.stream.read(wanted.size), self.sample_format.order)
 
+    def places(self, end: int) -> np.ndarray:
+        """Return the bytes before `end` at which a trace would begin."""
+        return np.arange(self.start, end, self.trace_size)
+
+    def has_text_at(self, place: int) -> bool:
+        self.stream.seek(place)
+        return is_text(self.stream.read(LINE_SIZE))
+
+    def has_header_at(self, place: int) -> bool:
+        """Say whether the bytes at `place` give a sample count that these traces' headers give."""
+        claim = self.header_value("ns", place - self.start)
+        is_known = claim > 0 and claim in (self.samples, self.header_value("ns"))
+        return is_known and not self.has_text_at(place)
+
     def headers_recur(self) -> bool:
         """Say whether later headers repeat the first one's sample count, where they should lie."""
         if not self.samples or self.traces < 2:
@@ -63,7 +80,7 @@ class Layout:
         """
         has_headers = bool(self.samples and self.header_value("ns"))
         floor = self.start if has_headers else self.end - self.spare_bytes
-        last = _last_nonzero(self.stream, floor, self.end)
+        last = last_nonzero(self.stream, floor, self.end)
         end = self.start + -(-(last - self.start) // self.trace_size) * self.trace_size
         trimmed = replace(self, end=end, padding=self.end - end)
         is_sure = not has_headers or trimmed.traces == 1 or trimmed.headers_recur()
@@ -118,7 +135,7 @@ def best(readings: Iterable[Layout]) -> Layout:
     return max((layout.without_padding() for layout in readings), key=rank)
 
 
-def _last_nonzero(stream: BinaryIO, floor: int, end: int) -> int:
+def last_nonzero(stream: BinaryIO, floor: int, end: int) -> int:
     """Return the offset after the last byte from `floor` to `end` that is not zero."""
     while end > floor:
         first = stream.seek(max(floor, end - 2**16))

@@ -27,6 +27,11 @@ class SampleFormat:
         mark = ">" if self.order == "big" else "<"
         return np.dtype(f"{mark}{letter}{4 if self.size == 3 else self.size}")
 
+    @property
+    def swapped(self) -> "SampleFormat":
+        """The same numbers in the other byte order."""
+        return SampleFormat(self.kind, self.size, "little" if self.order == "big" else "big")
+
     def for_results(self) -> "SampleFormat":
         """Return this format if it can hold separated samples, or else 4-byte IEEE floats."""
         if self.kind.endswith("float") and self.size >= 4:

@@ -80,7 +80,7 @@ class BinaryHeader:
 
 def byte_order(head: bytes) -> ByteOrder | None:
     """Return the byte order in which the start of a file gives a known sample format."""
-    code = head[_label_size(head) + FORMAT_CODE :][:2]
+    code = head[label_size(head) + FORMAT_CODE :][:2]
     return next((order for order in BYTE_ORDERS if int.from_bytes(code, order) in FORMATS), None)
 
 
@@ -88,7 +88,7 @@ def read_binary_header(path: Path, stream: BinaryIO) -> BinaryHeader:
     """Return the header, if it gives a sample format and a byte order that can be read."""
     stream.seek(0)
     head = stream.read(LABEL_SIZE + FILE_HEADER_SIZE)
-    raw = head[(label_size := _label_size(head)) :][:FILE_HEADER_SIZE]
+    raw = head[label_size(head) :][:FILE_HEADER_SIZE]
     if len(raw) < FILE_HEADER_SIZE:
         raise InputError(
             f"{path} is cut short, or is not SEG-Y: it has {len(head)} bytes, and the file "
@@ -106,10 +106,10 @@ def read_binary_header(path: Path, stream: BinaryIO) -> BinaryHeader:
             f"{path} gives sample format {code} at bytes 3225-3226, which is {cause}. "
             "Correct the code, or export the data as SEG-Y with IBM or IEEE floats."
         )
-    return BinaryHeader(raw, order, label_size)
+    return BinaryHeader(raw, order, label_size(head))
 
 
-def _label_size(head: bytes) -> int:
+def label_size(head: bytes) -> int:
     """A tape label has a number of four characters, and then the revision, such as "SY2.0"."""
     starts = (head[:16].decode(encoding) for encoding in ("latin-1", "cp037"))
     return LABEL_SIZE * any(re.match(r".{4}SY[0-9]\.[0-9]", start) for start in starts)

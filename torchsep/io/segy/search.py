@@ -1,20 +1,19 @@
 """Where the traces of a SEG-Y file begin and end, whatever its header counts."""
 
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 from typing import BinaryIO
 
-import numpy as np
-
 from torchsep.errors import InputError
 from torchsep.io.headers import HEADER_SIZE
-from torchsep.io.layout import Layout, best
+from torchsep.io.layout import Layout, best, last_nonzero
 from torchsep.io.samples import SampleFormat
 from torchsep.io.segy.binary import FILE_HEADER_SIZE, FORMATS, TEXT_SIZE, BinaryHeader
+from torchsep.io.segy.joins import check_single
+from torchsep.io.text import LINE_SIZE, is_text
 
 _MOST_BLOCKS = 2**15  # of text
-_TRIED = 16  # counts of blocks that are not text
+_LONGEST_TRAILERS = 2**22  # bytes, if they are neither counted nor text to the end of the file
 
 
 def find_traces(path: Path, stream: BinaryIO, size: int, header: BinaryHeader) -> Layout:
@@ -26,9 +25,15 @@ def find_traces(path: Path, stream: BinaryIO, size: int, header: BinaryHeader) -
             "binary header announces. Copy the file again, or correct bytes 3505-3532."
         )
     layout = best(readings)
-    if not all(layout.evidence()) or FILE_HEADER_SIZE % layout.trace_size == 0:
-        _check_joins(path, [layout, readings[0]][not layout.headers_recur()], header)
-    _check_format_code(path, layout if layout.headers_recur() else readings[0])
+    likeliest = layout if layout.headers_recur() else readings[0]
+    could_pass_for_traces = any(
+        gap % layout.trace_size == 0 for gap in (FILE_HEADER_SIZE, layout.start)
+    )
+    if likeliest.samples and (
+        not all(layout.evidence()) or layout.end < size or could_pass_for_traces
+    ):
+        check_single(path, likeliest, header)
+    _check_format_code(path, likeliest)
     layout.check(path)
     if (promised := header.since_revision_2(3513, "Q")) > layout.traces:
         raise InputError(
@@ -58,61 +63,67 @@ def _readings(stream: BinaryIO, size: int, header: BinaryHeader) -> list[Layout]
     """List the layouts that the headers or the text in the file allow, the header's own first."""
     sample_format = SampleFormat(*FORMATS[header.get(3225, "H")], header.order)
     header_size = HEADER_SIZE * (1 + header.header_extensions)
-    leading = _text_blocks(stream, range(header.end, size, TEXT_SIZE))
-    trailing = _text_blocks(stream, range(size - TEXT_SIZE, header.end, -TEXT_SIZE))
-    starts = [stated_start(stream, header), header.end + TEXT_SIZE * leading, header.end]
+    ahead = range(header.end, size - TEXT_SIZE + 1, TEXT_SIZE)
+    leading = [_text_blocks(stream, ahead, least) for least in (16, 0)]  # and with blank blocks
+    trailing = _text_blocks(stream, range(size - TEXT_SIZE, header.end, -TEXT_SIZE), 16)
+    starts = [stated_start(stream, header), *(header.end + TEXT_SIZE * n for n in (*leading, 0))]
     trailers = header.since_revision_2(3529, "i")
-    counts = [trailers, trailing] if trailers >= 0 else [trailing, *range(_TRIED)]
-    ends = [size - TEXT_SIZE * count for count in counts]
+    ends = [size - TEXT_SIZE * count for count in (trailers, trailing, 0) if count >= 0]
+    promised = header.since_revision_2(3513, "Q") * (trailers < 0)
 
     readings = []
-    for start, end in product(dict.fromkeys(starts), dict.fromkeys(ends)):
-        if start is not None and header.end <= start <= end:
-            layout = Layout(stream, start, end, header_size, header.samples, sample_format)
-            readings += [layout, replace(layout, samples=layout.header_value("ns"))]
-    if trailers < 0 and (promised := header.since_revision_2(3513, "Q")):
-        counted = (replace(each, end=each.start + promised * each.trace_size) for each in readings)
-        readings = [each for each in counted if each.end <= size] + readings
-    return [layout for layout in readings if layout.samples] or readings
+    for start in dict.fromkeys(starts):
+        if start is None or not header.end <= start <= size:
+            continue
+        stated = Layout(stream, start, size, header_size, header.samples, sample_format)
+        for whole in dict.fromkeys([stated, replace(stated, samples=stated.header_value("ns"))]):
+            most = _before_trailers(whole, trailers != 0)
+            counted = [start + promised * whole.trace_size] * bool(promised)
+            for end in dict.fromkeys(counted + ends):
+                if start <= end <= size:
+                    readings.append(most if end >= most.end else replace(whole, end=end))
+    return [each for each in dict.fromkeys(readings) if _is_possible(each)] or readings
 
 
-def _text_blocks(stream: BinaryIO, offsets: range) -> int:
-    """Count the blocks at these offsets that are text, up to the first that is not."""
+def _before_trailers(layout: Layout, are_announced: bool) -> Layout:
+    """End a layout of the whole file at its last trace, if trailers and padding can be the rest.
+
+    Trailers are text, or else are announced and fill whole blocks.
+    """
+    stream, last = layout.stream, last_nonzero(layout.stream, layout.start, layout.end)
+    end, follows_header = last, False
+    for place in range(layout.start, last, layout.trace_size)[::-1]:
+        if follows_header := layout.has_header_at(place):
+            end = place + layout.trace_size
+        if follows_header or last - place > _LONGEST_TRAILERS:
+            break
+        end = place if layout.has_text_at(place) else end
+    if not layout.start < end < last:
+        return layout
+    padding = layout.end - end - -(-(last - end) // TEXT_SIZE) * TEXT_SIZE
+    blocks = range(end, last, TEXT_SIZE)
+    is_sure = (are_announced and follows_header and padding >= 0) or (
+        layout.has_text_at(end) and _text_blocks(stream, blocks, 0) == len(blocks)
+    )
+    return replace(layout, end=end, padding=max(padding, 0)) if is_sure else layout
+
+
+def _is_possible(layout: Layout) -> bool:
+    """Say whether a layout takes neither text for its first trace, nor a trace for trailers."""
+    following = layout.end + -layout.spare_bytes % layout.trace_size
+    return layout.samples > 0 and not (
+        layout.has_text_at(layout.start) or layout.has_header_at(following)
+    )
+
+
+def _text_blocks(stream: BinaryIO, offsets: range, least: int) -> int:
+    """Count the blocks at these offsets with `least` bytes of text, up to the first without."""
     for count, offset in enumerate(offsets[:_MOST_BLOCKS]):
         stream.seek(offset)
         block = stream.read(TEXT_SIZE)
-        texts = (block.rstrip(b"\0").decode(encoding) for encoding in ("latin-1", "cp037"))
-        if len(block) < TEXT_SIZE or not any(map(_is_text, texts)):
+        if not (is_text(block[:LINE_SIZE], 0) and is_text(block, least)):
             return count
     return len(offsets[:_MOST_BLOCKS])
-
-
-def _is_text(text: str) -> bool:
-    return len(text) >= 16 and sum(" " <= c <= "~" or c.isspace() for c in text) > 0.97 * len(text)
-
-
-def _check_joins(path: Path, layout: Layout, header: BinaryHeader) -> None:
-    """Refuse a file with another's file headers at the place of a trace."""
-    first = layout.start + layout.trace_size
-    places = np.arange(first, layout.end - header.end - HEADER_SIZE, layout.trace_size)
-    if not (layout.samples and len(places)):
-        return
-    stored, mark = np.memmap(path, mode="r"), ">" if header.order == "big" else "<"
-
-    def value(byte: int) -> np.ndarray:
-        return np.asarray(stored[np.add.outer(places, (byte - 1, byte))]).view(f"{mark}u2")[:, 0]
-
-    interval, samples, code = (value(header.label_size + byte) for byte in (3217, 3221, 3225))
-    is_alike = (interval == header.get(3217, "H")) & (samples == header.get(3221, "H"))
-    is_followed = (samples == value(header.end + 115)) & (value(115) != layout.header_value("ns"))
-    for place in places[np.isin(code, list(FORMATS)) & (samples > 0) & (is_alike | is_followed)]:
-        if layout.header_value("ns", int(place) - layout.start) != layout.samples:
-            raise InputError(
-                f"{path} is two or more SEG-Y files joined: after trace "
-                f"{(place - layout.start) // layout.trace_size}, at byte {place}, the file headers "
-                f"begin again. Split it there, as with `head -c {place}` and `tail -c "
-                f"+{place + 1}`, and give each part."
-            )
 
 
 def _check_format_code(path: Path, layout: Layout) -> None:
