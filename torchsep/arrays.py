@@ -24,6 +24,16 @@ def as_tensor(name: str, values: object, *, complex: bool = False) -> Tensor:
     return values if values.dtype == torch.float64 or values.is_complex() else values.float()
 
 
+def native(values: Any) -> Any:
+    """Return a copy of an array that torch cannot share, such as a reversed or big-endian one."""
+    if not isinstance(values, np.ndarray):
+        return values
+    is_even = all(step >= 0 and not step % max(values.itemsize, 1) for step in values.strides)
+    if is_even and values.dtype.isnative and values.flags.writeable:
+        return values
+    return np.array(values, values.dtype.newbyteorder("="), order="C")
+
+
 def as_samples(name: str, values: object) -> Tensor:
     """Return recorded amplitudes as a tensor, if they are real and finite."""
     if str(getattr(values, "dtype", "")).endswith("bool"):

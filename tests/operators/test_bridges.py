@@ -1,10 +1,12 @@
+import operator
+
 import numpy as np
 import pytest
 import torch
-from scipy.sparse.linalg import aslinearoperator, lsqr
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, lsqr
 
 from torchsep import InputError
-from torchsep.operators import Curvelet, External, dot_test
+from torchsep.operators import Curvelet, External, Eye, dot_test
 
 
 def test_scipy_inverts_a_curvelet_transform():
@@ -30,3 +32,18 @@ def test_misuse_is_explained():
         External(aslinearoperator(np.eye(4)), (5,))
     with pytest.raises(InputError, match="real vectors"):
         Curvelet((8, 8)).to_scipy() @ np.ones(64, complex)
+
+
+def test_imaginary_parts_are_never_dropped():
+    def times(factor):
+        return External(LinearOperator((2, 2), lambda x: factor * x, dtype=float))
+
+    assert times(2 + 1e-16j)(torch.ones(2)).tolist() == [2, 2]
+    with pytest.raises(InputError, match="dtype=complex"):
+        times(1j)(torch.ones(2))
+
+
+@pytest.mark.parametrize("combine", [operator.matmul, operator.add, operator.sub, operator.mul])
+def test_another_librarys_operator_is_sent_to_external(combine):
+    with pytest.raises(InputError, match="External"):
+        combine(Eye((2,)), aslinearoperator(np.eye(2)))

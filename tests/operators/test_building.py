@@ -56,6 +56,45 @@ def test_a_diagonal_broadcasts(shape):
     torch.testing.assert_close((diagonal @ frame.H @ frame + diagonal)(x), 2 * weights * x)
 
 
+def test_what_is_made_of_diagonals_broadcasts_too():
+    m, g, x, frame = torch.randn(8, 1), torch.randn(9), torch.randn(8, 9), ops.Curvelet((8, 9))
+    mask, gain, turn = ops.Diagonal(m), ops.Diagonal(g), ops.Diagonal(1j * m)
+    for operator, expected in [
+        (frame @ mask.H, frame(m * x)),
+        (mask.H @ mask + 0.1 * ops.Eye((8, 9)), (m * m + 0.1) * x),
+        (mask @ gain @ frame.H @ frame, m * g * x),
+        ((gain @ gain - mask / 2).H, (g * g - m / 2) * x),
+        (turn @ mask, 1j * m * m * x),
+        ((turn + mask) @ gain, (1j * m + m) * g * x),
+        (ops.VStack([mask, gain]), torch.cat([m * x, g * x]).flatten()),
+    ]:
+        torch.testing.assert_close(operator(x), expected)
+        assert ops.dot_test(operator) < 1e-12
+
+
+def test_real_entries_act_on_complex_values():
+    weights, z = torch.randn(3), torch.randn(3, dtype=torch.complex64)
+    for operator in (ops.Diagonal(weights), ops.Matrix(weights.diag())):
+        torch.testing.assert_close(operator(z), weights * z)
+        torch.testing.assert_close(ops.VStack([operator]).adjoint(z), weights * z)
+
+
+@pytest.mark.parametrize("odd", [lambda x: np.flip(np.flip(x).copy()), lambda x: x.astype(">f8")])
+def test_reversed_and_big_endian_arrays(odd):
+    w, x = np.arange(1.0, 4), torch.ones(3, dtype=torch.float64)
+    stack, frame = ops.VStack([ops.Eye((3,))]), ops.Identity((3,))
+    for found in (
+        ops.Diagonal(odd(w))(x),
+        ops.Matrix(odd(np.diag(w)))(x),
+        ops.FunctionOperator(lambda v: odd(w * v.numpy()), (3,), lambda v: v)(x),
+        ops.Restriction((4,), np.array([3, 2, 1], ">i4")[::-1])(torch.arange(4.0)),
+        6 * ops.Stack(odd(w[:, None]))(torch.eye(3)[..., None])[:, 0],
+        stack.join_output([odd(w)]),
+        frame.join([[odd(w)]]),
+    ):
+        np.testing.assert_allclose(found, w, rtol=1e-6)
+
+
 def test_a_batch_of_diagonals_keeps_its_batch_axis_when_it_broadcasts():
     weights, x = torch.randn(2, 4), torch.randn(2, 3, 4)
     torch.testing.assert_close(ops.Diagonal(weights, 1, shape=(3, 4))(x), weights[:, None] * x)
@@ -120,17 +159,29 @@ def test_views_are_written_joined_and_never_silently_replaced():
     views, before = frame.views(c), c.clone()
     with pytest.warns(UserWarning, match="leaves the coefficients"):
         views[1][2] = torch.zeros_like(views[1][2])
+    with pytest.warns(UserWarning, match="leaves the coefficients"):
+        frame.blocks(c)[1] = 0
     assert c.equal(before)
+    assert torch.func.vmap(frame.blocks)(c)[1].equal(frame.blocks(c)[1])
     with warnings.catch_warnings(action="error"):
         frame.views(c)[1][2] *= 0
     assert frame.join(views).equal(c)
     assert not c.equal(before)
 
 
+def test_views_and_blocks_are_stored_like_lists(tmp_path):
+    frame, c = ops.Identity((3,)), torch.randn(3)
+    torch.save([frame.views(c), frame.blocks(c)], path := tmp_path / "parts.pt")
+    torch.testing.assert_close(torch.load(path, weights_only=True), [[[c]], [c[None]]])
+
+
 def test_a_gather_as_a_factor_is_never_silently_taken_for_weights():
     weights, x = torch.randn(2, 4, 5)
     with pytest.warns(UserWarning, match=r"write `A\(x\)`"):
         released = ops.Eye((4, 5)) * weights
+    for operator, factor in [(ops.Identity((4, 5)), x.flatten()), (ops.Diagonal(x[:, :1]), x)]:
+        with pytest.warns(UserWarning, match=r"write `A\(x\)`"):
+            operator * factor
     with warnings.catch_warnings(action="error"):
         for operator in (released, weights * ops.Eye((4, 5)), weights.numpy() * ops.Eye((4, 5))):
             torch.testing.assert_close(operator(x), weights * x)
@@ -145,6 +196,9 @@ def test_pylops_keeps_the_dims_and_flat_vectors_stay_flat():
     assert (theirs.H @ (theirs @ x)).shape == (5, 4)
     assert (theirs @ x.ravel()).shape == (8,)
     assert pylops.optimization.basic.cgls(theirs, x[[1, 3]].ravel())[0].shape == (20,)
+    np.testing.assert_equal(theirs @ np.stack([x, -x], -1), np.stack([x, -x], -1)[[1, 3]])
+    theirs.forceflat = None
+    assert (2 * theirs.H @ x[[1, 3]]).shape == (5, 4)
 
 
 def test_a_sparse_matrix():
@@ -172,6 +226,8 @@ def test_a_sparse_matrix():
         (lambda: ops.Eye((3,)) / 0, "by zero"),
         (lambda: ops.Eye((3,)) / np.ones(3), "LSQR"),
         (lambda: ops.Curvelet((8, 8)) * torch.ones(8, 8), r"write `A\(x\)`"),
+        (lambda: ops.Eye((4, 5)) * np.ones(20), r"write `A\(x\)`"),
+        (lambda: ops.FunctionOperator(torch.t, (2, 3), torch.clone).H(torch.ones(3, 2)), "2, 3"),
         (lambda: ops.Curvelet((8, 8))(1j * torch.ones(8, 8)), "complex=False"),
         (lambda: ops.Cosine((3,)).join([[torch.ones(4)]]), "last axes"),
     ],

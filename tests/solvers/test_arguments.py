@@ -48,6 +48,30 @@ def test_complex_data_with_a_real_frame_and_a_gain_that_broadcasts():
     torch.testing.assert_close(solve(LSQR(Diagonal(gain), y.real), 20).state.x, y.real / gain)
 
 
+def test_a_scaled_gain_broadcasts_in_every_solver():
+    gain, y = 1 + torch.rand(4, 1) / 4, torch.randn(4, 3)
+    operator, free = Diagonal(gain).H / 2, Term(lambda u, step: u, Diagonal(gain))
+    fbf = FBF(lambda u: ((u - y).square().sum() / 2, u - y), [operator], [free], [0 * y])
+    for x in (
+        solve(LSQR(operator, y), 8).state.x,
+        solve(FISTA(operator, y, 0.0), 30).state.x,
+        solve(fbf, 150).state.x[0],
+    ):
+        torch.testing.assert_close(x, 2 * y / gain, atol=1e-2, rtol=0)
+
+
+def test_an_infinite_weight_holds_a_value_at_zero():
+    given = np.eye(2), np.ones(2)
+    weights = np.array([0.1, np.inf])
+    for solver in (
+        FISTA(*given, weights, step_size=1.0),
+        BlockRelaxation([given[0]], given[1], [weights], np.ones(1)),
+    ):
+        solution = solve(solver, 2)
+        assert solution.reason is Stop.ITERATION_LIMIT
+        assert solution.history["objective"][-1].item() == pytest.approx(1.01 / 2 + 0.09)
+
+
 def test_an_own_shrink_has_its_own_objective_or_says_that_it_has_none():
     def ridge(x, threshold):
         return x / (1 + threshold)

@@ -1,9 +1,11 @@
 """Linear operators and their algebra: `A.H`, `A @ B`, `A + B`, `2 * A` and `A / 2`."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from functools import wraps
 from inspect import isfunction
+from itertools import zip_longest
 from numbers import Real
 from typing import Any, TypeVar, cast
 
@@ -147,24 +149,29 @@ class LinearOperator(TableModule):
 
     def __matmul__(self, other: "LinearOperator") -> "LinearOperator":
         if not isinstance(other, LinearOperator):
+            _refuse_foreign(other)
             raise InputError("`A @ B` composes two operators. To apply one, call it: `A(x)`.")
         outer, inner = self, other
         if outer.input_shape != inner.output_shape:
             outer = outer._on(inner.output_shape)
         if outer.input_shape != inner.output_shape:
             inner = inner._on(outer.input_shape)
+        if outer.input_shape != inner.output_shape:
+            outer, inner = widened([outer, inner])
         if outer.input_shape == inner.output_shape and outer.complex_input != inner.complex_output:
             outer, inner = on_complex(outer), on_complex(inner)
         return Composition(outer, inner)
 
     def __add__(self, other: "LinearOperator") -> "LinearOperator":
         if not isinstance(other, LinearOperator):
-            return NotImplemented
+            return _refuse_foreign(other)
         left, right = self, other
         if _sides(left) != _sides(right):
             right = right._on(left.output_shape)
         if _sides(left) != _sides(right):
             left = left._on(right.output_shape)
+        if left.output_shape != right.output_shape:
+            left, right = widened([left, right])
         if left.complex_input != right.complex_input:
             left, right = on_complex(left), on_complex(right)
         return Sum(left, right)
@@ -172,12 +179,20 @@ class LinearOperator(TableModule):
     def __sub__(self, other: "LinearOperator") -> "LinearOperator":
         return self + -other
 
+    def __radd__(self, other: object) -> "LinearOperator":
+        return _refuse_foreign(other)
+
+    __rsub__ = __rmatmul__ = __radd__
+
     def __mul__(self, factor: float | Tensor) -> "LinearOperator":
         shape = tuple(factor.shape) if isinstance(factor, Tensor | np.ndarray) else ()
-        if shape[-len(self.input_shape) :] == self.input_shape and np.prod(shape) > 1:
-            words = "`A * x` is an operator that weights the output of A. To apply A, write `A(x)`"
-            if not broadcasts(shape[-len(self.output_shape) :], self.output_shape):
-                raise InputError(f"{words}.")
+        words = "`A * x` is an operator that weights the output of A. To apply A, write `A(x)`"
+        pairs = zip(reversed(shape), reversed(self.output_shape), strict=False)
+        if any(a != b and 1 not in (a, b) for a, b in pairs):
+            raise InputError(f"{words}, with x of shape {self.input_shape}.")
+        takes = fitted(self, shape).input_shape
+        is_input = shape[-len(takes) :] == takes or shape[-1:] == (math.prod(takes),)
+        if is_input and math.prod(shape) > 1:
             warnings.warn(f"{words}; to weight it without this warning, `x * A`.", stacklevel=2)
         return Scaled(self, factor)
 
@@ -209,6 +224,35 @@ def broadcasts(shape: Sequence[int], onto: Sequence[int]) -> bool:
     """Whether values of `shape` can be repeated to fill `onto`."""
     pairs = zip(reversed(shape), reversed(onto), strict=False)
     return len(shape) <= len(onto) and all(side in (1, other) for side, other in pairs)
+
+
+def fitted(operator: LinearOperator, shape: Sequence[int]) -> LinearOperator:
+    """Stretch an operator that broadcasts over the last axes of `shape`. Leave any other."""
+    own, last = operator.output_shape, tuple(shape[-len(operator.output_shape) :])
+    is_narrow = last != own and broadcasts(own, last) and isinstance(operator, LinearOperator)
+    return operator._on(last) if is_narrow else operator
+
+
+def widened(operators: Sequence[LinearOperator]) -> list[LinearOperator]:
+    """Return operators that all broadcast on their common shape, and others as they are."""
+    sides = zip_longest(*(reversed(each.output_shape) for each in operators), fillvalue=1)
+    return _all_on(operators, tuple(map(max, sides))[::-1]) or list(operators)
+
+
+def _all_on(operators: Sequence[LinearOperator], shape: tuple[int, ...]) -> list[LinearOperator]:
+    """Return each as a map from `shape` to `shape`, or none if one has no such form."""
+    found = [each._on(shape) for each in operators]
+    return found if all(x.input_shape == x.output_shape == shape for x in found) else []
+
+
+def _refuse_foreign(other: object) -> Any:
+    """Raise for another library's operator or sparse matrix. Leave all else to Python."""
+    if hasattr(other, "rmatvec") or hasattr(other, "tocsr"):
+        raise InputError(
+            f"This {type(other).__name__} is no operator of torchsep. Wrap it as "
+            "External(operator) to combine it with one."
+        )
+    return NotImplemented
 
 
 def on_complex(operator: LinearOperator) -> LinearOperator:
@@ -267,6 +311,9 @@ class Adjoint(LinearOperator):
     def norm(self, iterations: int = 30, like: Tensor | None = None) -> Tensor:
         return self.operator.norm(iterations, like)
 
+    def _on(self, shape: tuple[int, ...]) -> LinearOperator:
+        return Adjoint(*parts) if (parts := _all_on([self.operator], shape)) else self
+
 
 class Composition(_Between):
     """`outer @ inner`."""
@@ -285,6 +332,9 @@ class Composition(_Between):
 
     def adjoint(self, y: Tensor) -> Tensor:
         return self.inner.adjoint(self.outer.adjoint(y))
+
+    def _on(self, shape: tuple[int, ...]) -> LinearOperator:
+        return Composition(*parts) if (parts := _all_on([self.outer, self.inner], shape)) else self
 
 
 class Sum(_Between):
@@ -305,6 +355,9 @@ class Sum(_Between):
     def adjoint(self, y: Tensor) -> Tensor:
         return self.left.adjoint(y) + self.right.adjoint(y)
 
+    def _on(self, shape: tuple[int, ...]) -> LinearOperator:
+        return Sum(*parts) if (parts := _all_on([self.left, self.right], shape)) else self
+
 
 class Scaled(_Between):
     """`factor * operator`, or with `inverse` `operator / factor`, for a real factor."""
@@ -312,6 +365,7 @@ class Scaled(_Between):
     def __init__(self, operator: LinearOperator, factor: Any, *, inverse: bool = False) -> None:
         if isinstance(factor, LinearOperator):
             raise InputError("`*` scales an operator by a number. To compose two, use `A @ B`.")
+        _refuse_foreign(factor)
         if isinstance(factor, np.ndarray):
             factor = as_tensor("The factor", factor, complex=True)
         if isinstance(factor, complex) or (isinstance(factor, Tensor) and factor.is_complex()):
@@ -341,12 +395,15 @@ class _Complex(LinearOperator):
         self.operator = operator
 
     def forward(self, x: Tensor) -> Tensor:
-        x = self.check_input(x)
+        x = fitted(self, getattr(x, "shape", ())).check_input(x)
         return torch.complex(self.operator(x.real), self.operator(x.imag))
 
     def adjoint(self, y: Tensor) -> Tensor:
-        y = self.check_output(y)
+        y = fitted(self, getattr(y, "shape", ())).check_output(y)
         return torch.complex(self.operator.adjoint(y.real), self.operator.adjoint(y.imag))
+
+    def _on(self, shape: tuple[int, ...]) -> LinearOperator:
+        return _Complex(*parts) if (parts := _all_on([self.operator], shape)) else self
 
 
 def _sides(operator: LinearOperator) -> tuple[str, str]:

@@ -6,7 +6,6 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from torchsep.arrays import as_tensor
@@ -14,6 +13,9 @@ from torchsep.errors import InputError
 from torchsep.operators.autograd import linear_map
 from torchsep.operators.base import LinearOperator
 from torchsep.operators.matrices import Matrix
+from torchsep.operators.vectors import tensor_of
+
+_ROUNDING = 1e-5  # the share of a real result that may be imaginary
 
 
 class External(LinearOperator):
@@ -83,4 +85,12 @@ def _on_host(apply: Callable, x: Tensor, takes: tuple[int, ...], gives: tuple[in
     if x.is_meta:
         return x.new_empty(shape)
     vectors = x.reshape(-1, math.prod(takes)).numpy(force=True)
-    return torch.from_numpy(np.stack([apply(v.copy()) for v in vectors]).reshape(shape)).to(x)
+    y = tensor_of(np.stack([apply(v.copy()) for v in vectors])).reshape(shape)
+    if y.is_complex() and not x.is_complex():
+        if y.imag.abs().amax() > _ROUNDING * y.real.abs().amax():
+            raise InputError(
+                "The operator has a real dtype but returns complex values. Build it with "
+                "dtype=complex; for a product or a sum, set its `dtype` to that."
+            )
+        y = y.real.contiguous()
+    return y.to(x)

@@ -57,7 +57,7 @@ class Diagonal(LinearOperator):
     Args:
         weights: Real or complex.
         ndim: How many of their last axes belong to one map; by default all. Any before are a batch.
-        complex: Real weights act on complex values.
+        complex: The operator is complex on both sides, though its weights are real.
         shape: The operator's, for a solver; by default that of one map's weights.
 
     Examples:
@@ -90,9 +90,11 @@ class Diagonal(LinearOperator):
         self._axes = len(own)
         hold(self, "weights", weights)
 
+    @complex_too
     def forward(self, x: Tensor) -> Tensor:
         return self._spread(x) * self._weights(x)
 
+    @complex_too
     def adjoint(self, y: Tensor) -> Tensor:
         return self._spread(y) * self._weights(y).conj()
 
@@ -140,9 +142,11 @@ class Matrix(LinearOperator):
         )
         hold(self, "entries", entries)
 
+    @complex_too
     def forward(self, x: Tensor) -> Tensor:
         return self._multiply(self.entries, self.check_input(x), self.output_shape)
 
+    @complex_too
     def adjoint(self, y: Tensor) -> Tensor:
         return self._multiply(self.entries.mH, self.check_output(y), self.input_shape)
 

@@ -7,6 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from torchsep.arrays import native
+
 
 def real_dtype(like: Tensor) -> torch.dtype:
     """Return the real dtype of the precision of `like`. `dtype.to_real` would break a graph."""
@@ -22,14 +24,14 @@ def complex_dtype(like: Tensor) -> torch.dtype:
 
 def tensor_of(values: Any) -> Tensor:
     """Return `torch.as_tensor(values)`, but leave a tensor on its device whatever the default."""
-    return values if isinstance(values, Tensor) else torch.as_tensor(values, device="cpu")
+    return values if isinstance(values, Tensor) else torch.as_tensor(native(values), device="cpu")
 
 
 def real_like(values: Any, like: Tensor) -> Tensor:
     """Return real values that suit `like`. A number is made on the device, with no transfer."""
     if isinstance(values, int | float):
         return torch.full((), values, dtype=real_dtype(like), device=like.device)
-    return torch.as_tensor(values, dtype=real_dtype(like), device=like.device)
+    return torch.as_tensor(native(values), dtype=real_dtype(like), device=like.device)
 
 
 def inner(x: Tensor, y: Tensor, axes: int) -> Tensor:
@@ -55,6 +57,11 @@ def magnitude(x: Tensor) -> Tensor:
     """Return `|x|`, never quite zero, so that it can divide and has finite derivatives."""
     tiny = torch.finfo(x.dtype).tiny
     return power(x).clamp_min(tiny).sqrt() if x.is_complex() else x.abs().clamp_min(tiny**0.5)
+
+
+def weighted_sizes(weights: float | Tensor, x: Tensor) -> Tensor:
+    """Return `weights * |x|`, which is zero where `x` is, even under an infinite weight."""
+    return torch.where(x == 0, 0, weights * magnitude(x))
 
 
 def ratio(top: Tensor, bottom: Tensor) -> Tensor:

@@ -7,8 +7,8 @@ import numpy as np
 from torch import Tensor
 
 from torchsep.arrays import as_tensor
-from torchsep.operators import Diagonal, LinearOperator
-from torchsep.operators.base import on_complex
+from torchsep.operators import LinearOperator
+from torchsep.operators.base import fitted, on_complex
 from torchsep.operators.external import as_operator
 from torchsep.operators.matrices import cast
 
@@ -17,8 +17,7 @@ def posed(operator: Any, observed: Any) -> tuple[LinearOperator, Tensor]:
     """Return one of our operators that can give the data, and the data as a tensor of its shape."""
     operator, observed = as_operator(operator), as_tensor("The data", observed, complex=True)
     observed = shaped(observed, operator.output_shape)
-    if isinstance(operator, Diagonal) and 1 in operator.output_shape:  # it broadcasts
-        operator = operator._on(tuple(observed.shape[-len(operator.output_shape) :]))
+    operator = fitted(operator, observed.shape)
     if observed.is_complex():
         return on_complex(operator), observed
     return operator, observed + 0j if operator.complex_output else observed

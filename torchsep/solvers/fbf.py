@@ -12,6 +12,7 @@ from torch import Tensor
 from torchsep.arrays import as_tensor
 from torchsep.errors import InputError
 from torchsep.operators import LinearOperator
+from torchsep.operators.base import fitted
 from torchsep.operators.external import as_operator
 from torchsep.operators.vectors import inner, norm, trailing
 from torchsep.solvers.arguments import shaped
@@ -129,9 +130,10 @@ class FBF(Solver[PrimalDual]):
         if not (lipschitz > 0 and balance > 0):
             raise InputError(f"lipschitz is {lipschitz} and balance {balance}. Give both above 0.")
         # Terms that share another library's operator must share ours too.
-        ours = {id(a): as_operator(a) for a in (*operators, *(term.operator for term in terms))}
-        operators = [ours[id(operator)] for operator in operators]
-        terms = [replace(term, operator=ours[id(term.operator)]) for term in terms]
+        uses = [*enumerate(operators), *((term.block, term.operator) for term in terms)]
+        ours = {(i, id(a)): fitted(as_operator(a), getattr(start[i], "shape", ())) for i, a in uses}
+        operators = [ours[block, id(operator)] for block, operator in enumerate(operators)]
+        terms = [replace(term, operator=ours[term.block, id(term.operator)]) for term in terms]
         start = [
             shaped(as_tensor("A start", x, complex=True), operator.input_shape)
             for operator, x in zip(operators, start, strict=True)

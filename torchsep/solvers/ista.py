@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from torchsep.operators import LinearOperator
-from torchsep.operators.vectors import inner, magnitude, norm, ratio, trailing
+from torchsep.operators.vectors import inner, norm, ratio, trailing, weighted_sizes
 from torchsep.proximal import soft_threshold
 from torchsep.solvers.arguments import posed, suited
 from torchsep.solvers.driver import Solver, Stop
@@ -135,7 +135,7 @@ class ISTA(Solver[Iterate]):
         misfit = inner(state.residual, self._trusted(state.residual), axes)
         if self.penalty is not None:
             return {"objective": misfit / 2 + self.penalty(state.x), "misfit": misfit.sqrt()}
-        penalty = (self.weights * magnitude(state.x)).sum(tuple(range(-self.axes, 0)))
+        penalty = weighted_sizes(self.weights, state.x).sum(tuple(range(-self.axes, 0)))
         name = "objective" if self.shrink is soft_threshold else L1_OBJECTIVE
         return {name: misfit / 2 + penalty, "misfit": misfit.sqrt()}
 

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from torchsep.errors import InputError
 from torchsep.operators import LinearOperator
-from torchsep.operators.vectors import inner, magnitude, norm, ratio, real_like, trailing
+from torchsep.operators.vectors import inner, norm, ratio, real_like, trailing, weighted_sizes
 from torchsep.proximal import soft_threshold
 from torchsep.solvers.arguments import posed, suited
 from torchsep.solvers.driver import Solver, Stop
@@ -140,7 +140,7 @@ class BlockRelaxation(Solver[Blocks]):
     def measure(self, state: Blocks) -> dict[str, Tensor]:
         misfit = norm(state.residual, self.axes)
         norms = (
-            (weights * magnitude(x)).flatten(misfit.ndim).sum(-1)
+            weighted_sizes(weights, x).flatten(misfit.ndim).sum(-1)
             for weights, x in zip(self.weights, state.x, strict=True)
         )
         penalty = sum(norms) if self.penalty is None else self.penalty(state.x)

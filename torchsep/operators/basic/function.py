@@ -1,5 +1,6 @@
 """A linear function as an operator."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -103,6 +104,14 @@ class FunctionOperator(LinearOperator):
         x = _as(x, precision if precision in self._precisions else self._precisions[0])
         items = [x] if self.batched else x.reshape(-1, *takes).unbind()
         y = torch.stack([tensor_of(function(item.clone())) for item in items])
+        found, wanted = tuple(y.shape[1:]), shape if self.batched else gives
+        batch = wanted[: -len(gives)]
+        is_flat = found == (*batch, math.prod(gives)) or (found == batch and gives == (1,))
+        if found != wanted and not is_flat:
+            raise InputError(
+                f"The {'function' if function is self.function else 'adjoint'} returns shape "
+                f"{found} for an input of {tuple(items[0].shape)}. Make it return {wanted}."
+            )
         return _as(y, precision).to(x.device).reshape(shape)
 
 

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 from torch import Tensor, nn
 
+from torchsep.arrays import Array, as_tensor
 from torchsep.errors import InputError
-from torchsep.operators.base import LinearOperator, on_complex
+from torchsep.operators.base import LinearOperator, complex_too, on_complex, widened
 from torchsep.operators.external import as_operator
 from torchsep.operators.vectors import joined
 
@@ -37,12 +38,13 @@ class _Side(NamedTuple):
             return sum(parts[1:], parts[0])
         return joined([x.flatten(-len(s)) for x, s in zip(parts, self.shapes, strict=True)])
 
-    def checked(self, parts: Sequence[Tensor]) -> Sequence[Tensor]:
-        given = [tuple(part.shape) for part in parts]
+    def checked(self, parts: Sequence[Array]) -> list[Tensor]:
+        tensors = [as_tensor("A part", part, complex=True) for part in parts]
+        given = [tuple(part.shape) for part in tensors]
         pairs = zip(given, self.shapes, strict=False)
         if len(given) != len(self.shapes) or any(a[-len(b) :] != b for a, b in pairs):
             raise InputError(f"The parts have shapes {given}. Give {list(self.shapes)}, in order.")
-        return parts
+        return tensors
 
 
 class _Blocks(LinearOperator):
@@ -68,10 +70,12 @@ class _Blocks(LinearOperator):
         self.operators: Any = nn.ModuleList(blocks)
         self._takes, self._gives = takes, gives
 
+    @complex_too
     def forward(self, x: Tensor) -> Tensor:
         pairs = zip(self.operators, self.split_input(x), strict=True)
         return self._gives.join([operator(part) for operator, part in pairs])
 
+    @complex_too
     def adjoint(self, y: Tensor) -> Tensor:
         pairs = zip(self.operators, self.split_output(y), strict=True)
         return self._takes.join([operator.adjoint(part) for operator, part in pairs])
@@ -84,11 +88,11 @@ class _Blocks(LinearOperator):
         """Return each block's output, in its own shape."""
         return self._gives.split(self.check_output(y))
 
-    def join_input(self, parts: Sequence[Tensor]) -> Tensor:
+    def join_input(self, parts: Sequence[Array]) -> Tensor:
         """Return the input that is made of one part for each block."""
         return self._takes.join(self._takes.checked(parts))
 
-    def join_output(self, parts: Sequence[Tensor]) -> Tensor:
+    def join_output(self, parts: Sequence[Array]) -> Tensor:
         """Return the output that is made of one part for each block."""
         return self._gives.join(self._gives.checked(parts))
 
@@ -155,6 +159,8 @@ def _alike(blocks: list[LinearOperator], side: str, demand: str) -> list[LinearO
     shapes = _side(blocks, side, False).shapes
     widest = max(shapes, key=math.prod)
     blocks = [b if own == widest else b._on(widest) for b, own in zip(blocks, shapes, strict=True)]
+    if len(set(_side(blocks, side, False).shapes)) > 1:
+        blocks = widened(blocks)
     shapes, are_complex, _ = _side(blocks, side, False)
     if len(set(shapes)) == 1 and any(are_complex):
         blocks = list(map(on_complex, blocks))

@@ -19,9 +19,13 @@ class Shaped(pylops.LinearOperator):
         self.maps = forward, adjoint
 
     def dot(self, x: Any) -> Any:
-        y = super().dot(x)
-        is_shaped = isinstance(x, np.ndarray) and x.ndim > 1 and x.shape == self.dims
-        return y.reshape(self.dimsd) if is_shaped else y
+        if not isinstance(x, np.ndarray) or len(self.dims) == 1:
+            return super().dot(x)
+        if x.shape == self.dims:
+            return super().dot(x).reshape(self.dimsd)
+        if x.shape[:-1] == self.dims:
+            return self.matmat(x.reshape(-1, x.shape[-1])).reshape(*self.dimsd, -1)
+        return super().dot(x)
 
     def _matvec(self, x: np.ndarray) -> np.ndarray:
         return self.maps[0](x)
@@ -30,4 +34,6 @@ class Shaped(pylops.LinearOperator):
         return self.maps[1](y)
 
     def _adjoint(self) -> "Shaped":
-        return Shaped(*self.maps[::-1])
+        adjoint = Shaped(*self.maps[::-1])
+        adjoint.forceflat = self.forceflat
+        return adjoint

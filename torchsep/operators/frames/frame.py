@@ -10,11 +10,12 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.utils._pytree import register_pytree_node
 
 from torchsep.descriptions import arguments
 from torchsep.errors import InputError
 from torchsep.operators.base import LinearOperator
-from torchsep.operators.vectors import joined
+from torchsep.operators.vectors import joined, tensor_of
 
 
 @dataclass(frozen=True)
@@ -57,11 +58,19 @@ class _Views(list):
         if value is not self[index]:  # `views[s][d] *= 2` has worked in place already
             warnings.warn(
                 "This replaces an item of the list, and leaves the coefficients as they were. To "
-                "change them, write `views[s][d][...] = values`; or make new ones from plain lists "
-                "with `frame.join`.",
+                "change them, write into the item: `views[s][d][...] = values`, or "
+                "`blocks[b][...] = values`. `frame.join` makes new ones from plain lists of views.",
                 stacklevel=2,
             )
         super().__setitem__(index, value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Views, (list(self),)
+
+
+# So that `torch.load` reads them and `vmap` returns them, like any list.
+torch.serialization.add_safe_globals([_Views])
+register_pytree_node(_Views, lambda views: (list(views), None), lambda views, _: _Views(views))
 
 
 def _remembering(build: Callable[..., None]) -> Callable[..., None]:
@@ -162,7 +171,7 @@ class Frame(LinearOperator):
                     f"A band of scale {band.scale} must be a tensor whose last axes are "
                     f"{band.shape}. To clear one, give torch.zeros_like of its view."
                 )
-            flats.append(part.flatten(-len(band.shape)))
+            flats.append(tensor_of(part).flatten(-len(band.shape)))
         return joined(flats)
 
     def blocks(self, coefficients: Tensor) -> list[Tensor]:
@@ -173,7 +182,8 @@ class Frame(LinearOperator):
         self._check_flat(coefficients)
         shapes = self._block_shapes
         parts = coefficients.split([math.prod(shape) for shape in shapes], -1)
-        return [part.unflatten(-1, shape) for part, shape in zip(parts, shapes, strict=True)]
+        blocks = [part.unflatten(-1, shape) for part, shape in zip(parts, shapes, strict=True)]
+        return blocks if torch.compiler.is_compiling() else _Views(blocks)
 
     def spread(self, per_band: Tensor) -> Tensor:
         """Repeat one value per band, `(..., bands)`, over its coefficients: `(..., size)`."""
@@ -190,6 +200,10 @@ class Frame(LinearOperator):
         return arguments(type(self), *args, **options)
 
     def _check_flat(self, coefficients: Tensor) -> None:
+        if not isinstance(coefficients, Tensor):
+            raise InputError(
+                f"The coefficients are a {type(coefficients).__name__}. Use torch.as_tensor."
+            )
         if coefficients.shape[-1:] != (self.size,):
             raise InputError(
                 f"This frame has {self.size} coefficients, but the tensor has shape "

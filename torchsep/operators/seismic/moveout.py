@@ -7,6 +7,7 @@ from numbers import Real
 import torch
 from torch import Tensor
 
+from torchsep.arrays import native
 from torchsep.errors import InputError, check_count, check_positive
 from torchsep.operators.base import LinearOperator
 
@@ -47,8 +48,10 @@ class NormalMoveout(LinearOperator):
         interval: float,
         stretch: float | None = 1.5,
     ) -> None:
-        offsets = torch.as_tensor(offsets, dtype=torch.float64, device="cpu").detach()
-        speeds = torch.as_tensor(velocity, dtype=torch.float64, device=offsets.device).detach()
+        offsets = torch.as_tensor(native(offsets), dtype=torch.float64, device="cpu").detach()
+        speeds = torch.as_tensor(
+            native(velocity), dtype=torch.float64, device=offsets.device
+        ).detach()
         shape = (*offsets.shape, check_count("samples", samples))
         super().__init__(shape, shape)
         _check(offsets, speeds, shape, interval, stretch)
@@ -101,7 +104,7 @@ class Stack(LinearOperator):
     """
 
     def __init__(self, weights: Tensor) -> None:
-        weights = torch.as_tensor(weights, dtype=torch.float64, device="cpu").detach()
+        weights = torch.as_tensor(native(weights), dtype=torch.float64, device="cpu").detach()
         if weights.ndim < 2 or not (weights.isfinite() & (weights >= 0)).all():
             raise InputError(
                 f"The stack's weights, of shape {tuple(weights.shape)}, cannot be used. "

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
+from torchsep.arrays import native
 from torchsep.errors import InputError, check_count, check_positive
 from torchsep.operators.base import LinearOperator
 from torchsep.operators.padding import fast_length
@@ -87,7 +88,7 @@ class ParabolicRadon(LinearOperator):
 
 
 def _axis(name: str, values: Tensor) -> Tensor:
-    axis = torch.as_tensor(values, dtype=torch.float64, device="cpu").detach()
+    axis = torch.as_tensor(native(values), dtype=torch.float64, device="cpu").detach()
     if axis.ndim != 1 or not len(axis) or not axis.isfinite().all():
         raise InputError(
             f"The {name}, of shape {tuple(axis.shape)}, cannot be used. "

@@ -81,7 +81,7 @@ class Pseudodifferential(LinearOperator):
             places = _grid([steps / max(knots - 1, 1)] * ndim).view(ndim, -1, *[1] * ndim)
             positions = _grid([torch.arange(n, dtype=torch.float64) / n for n in shape])
             frequencies = _grid([torch.fft.fftfreq(n, dtype=torch.float64) for n in shape])
-            filters = torch.as_tensor(symbol(places, frequencies)).to(torch.complex128)
+            filters = tensor_of(symbol(places, frequencies)).to(torch.complex128)
         if not filters.isfinite().all():
             raise InputError("The symbol is not finite everywhere. Define it at zero frequency.")
         hats = (1 - (positions - places).abs() * (knots - 1)).clamp_min(0).prod(0)
