@@ -2,16 +2,19 @@
 
 import os
 import pickle
+import re
 import shutil
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from torchsep.descriptions import describe, differences
+from torchsep.arrays import native
+from torchsep.descriptions import describe, differences, warn_of_unnamed
 from torchsep.errors import InputError
 
 FORMAT = "torchsep checkpoint"
@@ -26,7 +29,8 @@ def save_checkpoint(
 ) -> None:
     """Write how the network is built, its weights, and what resumes its `training`.
 
-    The file appears whole or not at all, and is on the disk before it takes its name.
+    The file appears whole or not at all, and is on the disk before it takes its name. NumPy
+    numbers in `training` become Python's, and arrays become tensors.
 
     Examples:
         >>> import torch
@@ -51,7 +55,7 @@ def write_checkpoint(
         "network": type(network).__name__,
         "description": describe(network),
         "weights": weights,
-        "training": training,
+        "training": _plain(training),
     }
     path = Path(path)
     draft = path.with_name(f"{path.name}.{os.getpid()}.partial")
@@ -62,14 +66,35 @@ def write_checkpoint(
             torch.save(contents, file)
             file.flush()
             os.fsync(file.fileno())
+        torch.load(draft, map_location="cpu", weights_only=True)
         draft.replace(path)
     except OSError as error:
         raise _UnwritableError(
             f"Cannot write {path}: {error.strerror}. Check the folder and the free disk space."
         ) from error
+    except (pickle.PickleError, AttributeError, TypeError) as error:
+        kind = re.search(r"GLOBAL (\S+)", str(error))
+        raise InputError(
+            f"Cannot write {path}: it would hold {f'a {kind[1]}' if kind else 'an object'}, which "
+            "cannot be loaded safely. Keep only numbers, text, tensors, lists and dicts in "
+            "`training` and in the states of the network and the optimiser."
+        ) from error
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _plain(value: Any) -> Any:
+    """Replace what is NumPy's, and containers of other classes: `weights_only` refuses both."""
+    if isinstance(value, np.ndarray) and value.ndim and value.dtype.kind in "biufc":
+        return torch.from_numpy(native(value))
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, dict):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(_plain, value))
+    return value
 
 
 class _UnwritableError(InputError, OSError):
@@ -95,6 +120,7 @@ def load_checkpoint(
                 f"{'; '.join(dict.fromkeys(found))}. Use training.load_network, which builds it as "
                 "it was, or pass strict=False to take its weights all the same."
             )
+        warn_of_unnamed(contents["description"], path)
     if adopts:
         weights = network._adopt(weights)  # type: ignore[operator]
     saved, own = (

@@ -12,7 +12,8 @@ A number, a word or a list is itself. Anything else is a dict with one of these 
 
 import inspect
 import math
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -73,22 +74,45 @@ def arguments(function: Any, /, *args: Any, **options: Any) -> dict[str, Any]:
     return options
 
 
-def differences(saved: Any, own: Any, place: str = "class") -> Iterator[str]:
-    """Say in words where two descriptions differ in what the weights rely on."""
+def differences(
+    saved: Any, own: Any, place: str = "class", free: Collection[str] = _FREE
+) -> Iterator[str]:
+    """Say in words where two descriptions differ, apart from the `free` options."""
     if isinstance(saved, dict) and isinstance(own, dict) and _title(saved) == _title(own):
-        theirs, ours = (each.get("options") or each.get("mapping") or {} for each in (saved, own))
-        for name in (key for key in theirs if key in ours and key not in _FREE):
-            yield from differences(theirs[name], ours[name], name)
+        theirs, ours = _within(saved), _within(own)
+        for name in (key for key in theirs if key in ours and key not in free):
+            yield from differences(theirs[name], ours[name], name, free)
         if "tensor" in saved and not _is_close(saved["tensor"], own["tensor"]):
             yield f"{place} has other values"
     elif isinstance(saved, list) and isinstance(own, list) and len(saved) == len(own):
         for pair in zip(saved, own, strict=True):
-            yield from differences(*pair, place)
+            yield from differences(*pair, place, free)
     elif isinstance(saved, float) and isinstance(own, int | float):
         if not (math.isclose(saved, own, rel_tol=1e-6) or repr(saved) == repr(own)):
             yield f"{place} is {saved:g} there and {own:g} here"
     elif isinstance(saved, dict | list) or isinstance(own, dict | list) or saved != own:
         yield f"{place} is {_title(saved)} there and {_title(own)} here"
+
+
+def warn_of_unnamed(node: Any, path: object, place: str = "class") -> None:
+    """Say where `differences` is blind: functions are told apart by their names alone."""
+    if isinstance(node, list):
+        for item in node:
+            warn_of_unnamed(item, path, place)
+    elif isinstance(node, dict):
+        if "foreign" in node and _title(node) in ("<lambda>", "partial"):
+            warnings.warn(
+                f"{place} is a function with no name, so it may not be the one that {path} was "
+                "made with. To have it checked, use a named function, or a partial with keywords.",
+                stacklevel=2,
+            )
+        for name, item in _within(node).items():
+            if name not in _FREE:
+                warn_of_unnamed(item, path, name)
+
+
+def _within(node: dict[str, Any]) -> dict[str, Any]:
+    return node.get("options") or node.get("mapping") or {}
 
 
 def _each(options: Mapping[Any, Any], depth: int) -> dict[str, Any]:

@@ -2,6 +2,7 @@ import os
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
 import torch
 
@@ -109,11 +110,29 @@ class Own(Threshold):
     [Own(), Unrolled(Own(), "strength"), unrolled(frame=lambda shape: Wavelet(shape))],
     ids=["method", "unrolled", "frame"],
 )
+@pytest.mark.filterwarnings("ignore:frame is a function with no name")
 def test_a_users_code_is_not_imported(network, tmp_path):
     save_checkpoint(network, path := tmp_path / "weights.pt")
     with pytest.raises(InputError, match=r"needs '.*(Own|<lambda>)'.*load_checkpoint"):
         load_network(path)
     load_checkpoint(network, path)
+
+
+def test_a_lambda_cannot_be_compared(tmp_path):
+    save_checkpoint(unrolled(frame=lambda shape: Wavelet(shape)), path := tmp_path / "weights.pt")
+    with pytest.warns(UserWarning, match="frame is a function with no name"):
+        load_checkpoint(unrolled(frame=lambda shape: Curvelet(shape)), path)
+
+
+def test_what_is_saved_can_be_loaded(tmp_path):
+    extras = {"groups": [{"lr": np.float64(0.5)}], np.int64(1): (np.arange(2)[::-1], np.True_)}
+    save_checkpoint(unrolled(), path := tmp_path / "weights.pt", extras)
+    for unsafe in (Path(), lambda: 0):
+        with pytest.raises(InputError, match="cannot be loaded safely"):
+            save_checkpoint(unrolled(), path, {"extra": unsafe})
+    expected = {"groups": [{"lr": 0.5}], 1: (torch.tensor([1, 0]), True)}
+    torch.testing.assert_close(load_checkpoint(unrolled(), path), expected)
+    assert list(tmp_path.iterdir()) == [path]
 
 
 @pytest.mark.parametrize(
