@@ -33,8 +33,10 @@ def test_a_remix_keeps_the_multiples_with_their_prediction_and_moves_the_primari
     [
         ([], "No gather"),
         ([(np.ones((8, 64)), np.zeros((8, 64)))], "No gather"),
-        ([(np.ones((8, 64)),)], "no pair"),
-        ((np.ones((8, 64)), np.ones((8, 64))), "no pair"),
+        ([(np.ones((8, 64)),)], "no prediction"),
+        ([(np.ones((8, 64)),) * 3], "3 parts"),
+        ([(np.ones((2, 8, 64)),) * 2], r"one \(traces, samples\) gather"),
+        ((np.ones((4, 8, 64)), np.ones((3, 8, 64))), "of shapes"),
     ],
 )
 def test_bad_pairs(pairs, words):

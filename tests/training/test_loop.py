@@ -1,4 +1,5 @@
 import copy
+from functools import partial
 from itertools import cycle
 
 import pytest
@@ -75,7 +76,7 @@ def test_refusals_leave_the_checkpoint_as_it_is(items, tmp_path):
     ]:
         with pytest.raises(InputError, match=words):
             train(network(), items, 2, **options)
-    with pytest.raises(InputError, match="nothing to learn"):
+    with pytest.raises(InputError, match=r"nothing to learn.*primary_sparsity"):
         train(Bayesian(), items, 2)
     assert path.read_bytes() == before
 
@@ -178,6 +179,31 @@ def test_a_run_that_its_callback_stops_resumes_exactly_on_a_shuffled_loader(tmp_
     assert resumed.share == unbroken.share
 
 
+def test_a_partial_keeps_its_arguments_and_gets_the_rate():
+    data, prediction, primaries = given = gathers(1, 1)
+    expected, found = Share(), Share()
+    loss = snr_loss(expected(data, prediction).primaries, primaries, ndim=1)
+    loss.backward()
+    options = {"loss": partial(snr_loss, ndim=1), "optimiser": partial(torch.optim.SGD, momentum=0)}
+    assert train(found, given, 1, rate=0.01, **options) == [pytest.approx(loss.item())]
+    assert found.share.item() == pytest.approx(0.5 - 0.01 * expected.share.grad.item())
+
+
+def test_a_run_resumes_with_its_own_loss_only(tmp_path):
+    run = partial(train, Share(), gathers(1), 2, checkpoint=tmp_path / "run.pt")
+    run(loss=snr_loss, callback=lambda *_: True)
+    for loss, words in [(mse_loss, "mse_loss here"), (partial(snr_loss, ndim=1), "ndim is 2")]:
+        with pytest.raises(InputError, match=f"another loss.*{words}"):
+            run(loss=loss, resume=True)
+
+
+def test_plain_layers_get_data_of_their_precision():
+    layer, given = torch.nn.Bilinear(24, 24, 24), gathers(1, 1)
+    expected = mse_loss(layer(*given[:2]), given[2]).item()
+    doubles = tuple(x.double().numpy() for x in given)
+    assert train(layer, doubles, 1, loss=mse_loss) == [pytest.approx(expected)]
+
+
 @pytest.mark.parametrize("scale", [1e-25, 1, 1e25])
 def test_the_snr_loss_is_the_metric(scale):
     estimate, primaries = scale * torch.randn(2, 3, 8, 24)
@@ -198,6 +224,8 @@ def test_the_snr_loss_is_the_metric(scale):
         ({"loss": snr}, "snr_loss"),
         ({"loss": lambda estimate, primaries: primaries.sum()}, "does not depend"),
         ({"optimiser": torch.optim.SGD(Share().parameters())}, "none of the network's"),
+        ({"optimiser": lambda p: torch.optim.SGD(p), "rate": 0.1}, "rate of its own"),
+        ({"optimiser": partial(torch.optim.SGD, lr=1), "rate": 0.1}, "rate of its own"),
         ({"optimiser": "adam"}, "torch.optim"),
         ({"device": "gpu"}, "device 'gpu'"),
     ],

@@ -10,14 +10,16 @@ from torch.utils.data import Dataset
 from torchsep.arrays import check_device
 from torchsep.errors import InputError, check_count
 from torchsep.methods import Auto
-from torchsep.methods.core.problem import as_tensors
 from torchsep.synthetic.randomness import SeededRandom
 from torchsep.training.curriculum.gathers import loss
 from torchsep.training.dataset import Sample
 from torchsep.training.loop import train
+from torchsep.training.machinery.feeds import is_indexed
+from torchsep.training.machinery.items import PAIR, Reader
 
 _SHIFTS = (8, 40)  # samples
 _LARGEST = (128, 768)  # of a training gather
+_READER = Reader(PAIR, ndim=2)
 
 
 def adapt(
@@ -36,22 +38,22 @@ def adapt(
     the prediction in such a gather is a multiple, so the network learns how far to follow it.
 
     Args:
-        pairs: Items of a gather and its predictions, as of `survey.GatherDataset`; or an array of
-            gathers and one of predictions.
+        pairs: A list or a data set of `(data, prediction)`, or a tuple or dict of all the gathers
+            and all their predictions. In a data set's plain tuples, as of `survey.GatherDataset`,
+            every part after the first is a prediction, so leave out any true primaries.
         steps: Of training, on one gather each.
         gathers: How many, evenly spread, to learn from.
         seed: Of the remixing.
         device: Where to work.
         progress: As for `train`.
     """
-    is_stacked = isinstance(pairs, list | tuple) and len(pairs) and hasattr(pairs[0], "shape")
-    items: Any = list(zip(*pairs, strict=True)) if is_stacked else pairs
-    if not hasattr(items, "__getitem__"):
+    items = _READER.series(pairs, "pairs")
+    if not is_indexed(items):
         raise InputError(f"pairs is a {type(items).__name__}. Give a list or a data set.")
     count = min(check_count("gathers", gathers), len(items))
     method, estimates = Auto().to(check_device(device)), []
     for index in range(count):
-        data, predictions = _pair(items[(2 * index + 1) * len(items) // (2 * count)], device)
+        data, predictions = _pair(items, (2 * index + 1) * len(items) // (2 * count), device)
         with torch.no_grad():
             primaries = method(data, list(predictions)).primaries
         if primaries.any() and not primaries.equal(data):
@@ -62,15 +64,15 @@ def adapt(
     return method.eval()
 
 
-def _pair(item: Any, device: torch.device | str) -> tuple[Tensor, Tensor]:
-    if not isinstance(item, list | tuple) or len(item) < 2 or getattr(item[0], "ndim", 0) != 2:
+def _pair(items: Any, index: int, device: torch.device | str) -> tuple[Tensor, Tensor]:
+    """Return a gather, and its predictions as `(count, traces, samples)`."""
+    data, predictions = _READER.item(items[index], f"Item {index} of pairs", spread=True)
+    if data.ndim != 2 or not data.numel():
         raise InputError(
-            "An item is no pair. Give a (traces, samples) gather, then its prediction."
+            f"Item {index} of pairs has data of shape {tuple(data.shape)}. Give one "
+            "(traces, samples) gather in each item."
         )
-    # A `Sample` has its answer third, which is not looked at.
-    data, *others = item[:2] if isinstance(item, Sample) else item
-    gather, predictions = as_tensors(data, others[0] if len(others) == 1 else others, 2)
-    return gather.to(device), predictions.to(device)
+    return data.to(device), predictions.reshape(-1, *data.shape).to(device)
 
 
 class _Remixes(Dataset[Sample]):

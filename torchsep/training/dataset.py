@@ -1,17 +1,17 @@
 """Gathers with their answers: the user's, or endless seeded ones from modelled earths."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from torchsep.arrays import as_samples
 from torchsep.errors import InputError, check_choice, check_count
 from torchsep.synthetic import KINDS, random_example
 from torchsep.synthetic.randomness import SeededRandom
 from torchsep.training import variations
+from torchsep.training.machinery.items import Reader
 
 SEEDS = 1_000_000  # of `random_example`, for each seed of a data set
 
@@ -27,39 +27,12 @@ class Sample(NamedTuple):
     primaries: Tensor
 
 
-def as_sample(item: Any, name: str, stacked_along: int = 0) -> Sample:
+def as_sample(item: Any, name: str) -> Sample:
     """Check three arrays: a tuple, a dict, or an object that has them by name.
 
-    Several predictions are in a list, or `stacked_along` an axis of their own.
+    Several predictions are in a list, or stacked along an axis of their own.
     """
-    if isinstance(item, list | tuple):
-        parts = dict(zip(Sample._fields, item, strict=False))
-    elif isinstance(item, Mapping):
-        parts = dict(item)
-    else:
-        parts = {key: getattr(item, key) for key in Sample._fields if hasattr(item, key)}
-    if missing := [key for key in Sample._fields if key not in parts]:
-        held = f"has {', '.join(map(str, parts))}" if parts else f"is a {type(item).__name__}"
-        raise InputError(
-            f"{name} {held}, and no {' or '.join(missing)}. Give data, prediction and the true "
-            "primaries. With no known answer, see torchsep.training.adapt."
-        )
-    data, primaries = (as_samples(f"{name}: {key}", parts[key]) for key in ("data", "primaries"))
-    several = isinstance(parts["prediction"], list | tuple)
-    predictions = [
-        as_samples(f"{name}: prediction", each)
-        for each in (parts["prediction"] if several else [parts["prediction"]])
-    ]
-    if not several and predictions[0].ndim == data.ndim + 1:
-        predictions = list(predictions[0].unbind(stacked_along))
-    if data.ndim < 2 or {x.shape for x in (primaries, *predictions)} != {data.shape}:
-        shapes = ", ".join(str(tuple(x.shape)) for x in (data, *predictions, primaries))
-        raise InputError(
-            f"{name} has data, prediction and primaries of shapes {shapes}. Give each the same "
-            "(traces, samples)."
-        )
-    prediction = torch.stack(predictions) if len(predictions) > 1 else predictions[0]
-    return Sample(data, prediction, primaries)
+    return Sample(*Reader().item(item, name, spread=True))
 
 
 def predictions_of(sample: Sample) -> Tensor | list[Tensor]:

@@ -15,15 +15,17 @@ from torch import nn
 
 from torchsep.arrays import check_device
 from torchsep.errors import InputError, check_count
-from torchsep.methods import Auto
-from torchsep.methods.core.options import check_number
+from torchsep.methods import Auto, Method
+from torchsep.methods.core.options import check_number, continuous_options
 from torchsep.progress import progress as shown
 from torchsep.training.losses import Loss, balanced_loss
 from torchsep.training.machinery.feeds import Feed
-from torchsep.training.machinery.optimiser import Choice
+from torchsep.training.machinery.optimiser import Choice, takes_rate
 from torchsep.training.machinery.records import Losses, Record
 from torchsep.training.machinery.trainer import Trainer
+from torchsep.training.unrolled import Unrolled
 
+_RATE = 4e-3
 _WARM_UP = 20  # steps
 _SAVE_EVERY = 100
 _FINE_TUNING = 0.125  # of the rate, for weights that are trained already
@@ -35,7 +37,7 @@ def train(
     dataset: Any,
     steps: int,
     *,
-    rate: float = 4e-3,
+    rate: float = _RATE,
     batch: int = 1,
     loss: Loss = balanced_loss,
     optimiser: Choice = None,
@@ -51,18 +53,19 @@ def train(
     """Fit the parameters of a method in place, and return each step's loss.
 
     Args:
-        network: Called as `network(data, prediction)`; returns a `Separation`. An `Auto` is
-            fine-tuned, at an eighth of the rate.
+        network: Called as `network(data, prediction)`; returns a `Separation` or the
+            primaries. An `Auto` is fine-tuned, at an eighth of the rate.
         dataset: Items of data, prediction and primaries, as tensors or arrays: a list, a data set
-            or a `DataLoader`, or three arrays whose first axis counts the gathers. They are taken
-            in order, round and round.
+            or a `DataLoader`, or a tuple or dict of three arrays or lists whose first axis counts
+            the gathers. They are taken in order, round and round.
         steps: How often to move the parameters.
         rate: The largest learning rate. It falls to zero over the last two thirds of the steps.
         batch: The items in a step. They need not have one shape. A loader's batch is one item.
         loss: Called as `loss(estimate, primaries)`, and given `data` too if it names it. The
             default is the error in dB, with quiet parts raised. `snr_loss` is the plain one.
         optimiser: One of `torch.optim`, a function that builds one from the parameters, or its
-            class, which gets `rate`. It runs as it is, with no schedule and no clipping.
+            class. A class, or a `partial` of one with no `lr`, gets `rate`. It runs as it is, with
+            no schedule and no clipping.
         device: Where to move the network; by default it stays. The data follows it.
         validation: Other items, in any of those forms. The network ends with the weights, its
             first ones included, that had the least loss on them.
@@ -87,6 +90,11 @@ def train(
     if not isinstance(network, nn.Module):
         raise InputError(f"network is {network!r}. Give one that is built, such as Auto().")
     plan = _Plan(steps, rate, batch, validate_every, patience)
+    if plan.rate != _RATE and not takes_rate(optimiser):
+        raise InputError(
+            f"rate is {plan.rate:g}, but this optimiser has a rate of its own. Leave out rate, or "
+            "give the optimiser's class, or a partial of it with no lr."
+        )
     ndim = getattr(network, "ndim", 2)
     feed = Feed(dataset, "the data set", ndim)
     held_out = None if validation is None else Feed(validation, "the validation data", ndim)
@@ -102,7 +110,7 @@ def train(
             "optimiser": None if optimiser is None else type(trainer.optimisers[0]).__name__,
             "validate_every": plan.validate_every if held_out else None,
         }
-        record = Record(network, trainer.optimisers, repeated, checkpoint)
+        record = Record(network, trainer.optimisers, repeated, loss, checkpoint)
         if resume:
             record.resume()
         else:
@@ -198,10 +206,15 @@ def _learnable(network: nn.Module) -> Iterator[tuple[list[nn.Parameter], float]]
     parameters = [p for p in network.parameters() if p.requires_grad]
     frozen = [p for part in network.modules() if isinstance(part, Auto) for p in part.parameters()]
     if not (parameters or frozen):
-        raise InputError(
-            f"This {type(network).__name__} has nothing to learn. Name the options to learn, as in "
-            'Unrolled(method, ["strength"]), or make one a Parameter.'
-        )
+        method = network.method if isinstance(network, Unrolled) else network
+        options = [*continuous_options(method)] if isinstance(method, Method) else []
+        remedy = "Give it a Parameter that requires a gradient."
+        if options:
+            remedy = (
+                f'Name the options to learn, as in Unrolled(method, ["{options[0]}"]), or make one '
+                "a Parameter."
+            )
+        raise InputError(f"This {type(network).__name__} has nothing to learn. {remedy}")
     thawed = [] if parameters else frozen
     for parameter in thawed:
         parameter.requires_grad_()

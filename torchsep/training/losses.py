@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -60,12 +61,13 @@ def balanced_loss(estimate: Tensor, primaries: Tensor, data: Tensor, ndim: int =
 
 
 def evaluate(loss: Loss, estimate: Tensor, primaries: Tensor, data: Tensor, ndim: int) -> Tensor:
-    """Call a loss, with `data` and `ndim` too if it names them, and return its mean."""
+    """Call a loss, with `data` and `ndim` too if it leaves them open. Return its mean."""
     try:
         named = inspect.signature(getattr(loss, "forward", loss)).parameters
     except ValueError:  # one of torch's built-in functions
         named = {}  # type: ignore[assignment]
-    extras = {key: value for key, value in (("data", data), ("ndim", ndim)) if key in named}
+    wanted = named.keys() - (loss.keywords if isinstance(loss, partial) else {})
+    extras = {key: value for key, value in (("data", data), ("ndim", ndim)) if key in wanted}
     value = loss(estimate, primaries.to(estimate.dtype), **extras)
     if not isinstance(value, Tensor):
         raise InputError(

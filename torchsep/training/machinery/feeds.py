@@ -1,6 +1,6 @@
 """The gathers of a run in their order, from a data set, a loader or plain arrays."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain, count, islice
 from typing import Any
@@ -9,7 +9,8 @@ import torch
 from torch.utils.data import DataLoader, IterableDataset, default_collate
 
 from torchsep.errors import InputError
-from torchsep.training.dataset import Sample, as_sample
+from torchsep.training.dataset import Sample
+from torchsep.training.machinery.items import Reader
 
 Fetch = Callable[[], Sample]
 
@@ -24,21 +25,20 @@ class Feed:
     """
 
     def __init__(self, source: Any, name: str, ndim: int) -> None:
-        self.name, self.source = name, source
-        is_triple = isinstance(source, list | tuple) and source and hasattr(source[0], "shape")
-        if is_triple or isinstance(source, Mapping) or not _is_series(source):
-            self.source = _apart(as_sample(source, name), ndim)
-        self._is_indexed = hasattr(self.source, "__getitem__") and hasattr(self.source, "__len__")
-        self._is_indexed &= not isinstance(self.source, IterableDataset)
+        self.name, self.reader = name, Reader(ndim=ndim)
+        self.source = self.reader.series(source, name)
+        self._is_indexed = is_indexed(self.source)
         if self._is_indexed and not len(self.source):
             raise self._empty()
 
     def signature(self) -> str | None:
         """Return what tells one data set from another, if its order is fixed."""
-        if isinstance(self.source, DataLoader):
-            inner = Feed(self.source.dataset, self.name, 2)
-            return inner.signature() if self.source.collate_fn is default_collate else None
-        return f"{float(self._item(0).data.double().norm()):.4g}" if self._is_indexed else None
+        items = self.source
+        if isinstance(items, DataLoader) and items.collate_fn is default_collate:
+            items = items.dataset
+        if not is_indexed(items) or not len(items):
+            return None
+        return f"{float(self._read(items[0], 'Item 0').data.double().norm()):.4g}"
 
     def once(self) -> Iterator[Sample]:
         """Yield each item. Those of a generator are kept, to be gone through again."""
@@ -69,11 +69,15 @@ class Feed:
         return chain(first, items)
 
     def _item(self, index: int) -> Sample:
-        return as_sample(self.source[index], f"Item {index} of {self.name}")
+        return self._read(self.source[index], f"Item {index}")
 
     def _checked(self, item: Any) -> Sample:
         is_batch = isinstance(self.source, DataLoader) and self.source.batch_sampler is not None
-        return as_sample(item, f"An item of {self.name}", stacked_along=int(is_batch))
+        return self._read(item, "An item", collated=is_batch)
+
+    def _read(self, item: Any, label: str, *, collated: bool = False) -> Sample:
+        name = f"{label} of {self.name}"
+        return Sample(*self.reader.item(item, name, spread=True, collated=collated))
 
     def _empty(self) -> InputError:
         return InputError(
@@ -82,8 +86,10 @@ class Feed:
         )
 
 
-def _is_series(source: Any) -> bool:
-    return isinstance(source, Iterable) or hasattr(source, "__getitem__")
+def is_indexed(source: Any) -> bool:
+    """Whether items can be had by their numbers."""
+    has_items = hasattr(source, "__getitem__") and hasattr(source, "__len__")
+    return has_items and not isinstance(source, IterableDataset)
 
 
 def _length(source: Any) -> int | None:
@@ -91,10 +97,3 @@ def _length(source: Any) -> int | None:
         return len(source)
     except TypeError:
         return None
-
-
-def _apart(sample: Sample, ndim: int) -> list[Sample]:
-    if sample.data.ndim <= ndim:
-        return [sample]
-    predictions = sample.prediction.unbind(sample.prediction.ndim - sample.data.ndim)
-    return list(map(Sample, sample.data, predictions, sample.primaries))

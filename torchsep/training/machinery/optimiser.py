@@ -1,6 +1,7 @@
 """What moves the parameters: the user's optimiser, or ours with its schedule."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import torch
@@ -26,7 +27,7 @@ def optimisers_for(
         return [*adam, *([Orthogonalised(wide, rate)] if wide else [])]
     made: Any = choice
     if callable(choice):
-        made = choice(parameters, **{"lr": rate} if isinstance(choice, type) else {})
+        made = choice(parameters, **{"lr": rate} if takes_rate(choice) else {})
     if not isinstance(made, torch.optim.Optimizer) or isinstance(made, torch.optim.LBFGS):
         raise InputError(
             f"optimiser is {choice!r}. Give one of torch.optim that needs no closure, its class, "
@@ -38,6 +39,13 @@ def optimisers_for(
             "network.parameters(); an Unrolled holds a copy of its method."
         )
     return [made]
+
+
+def takes_rate(choice: Choice) -> bool:
+    """Whether the rate is left to us: there is no optimiser yet, nor one bound to a rate."""
+    if isinstance(choice, partial):
+        return isinstance(choice.func, type) and "lr" not in choice.keywords
+    return choice is None or isinstance(choice, type)
 
 
 class Orthogonalised(torch.optim.Optimizer):

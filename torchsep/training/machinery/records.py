@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 from copy import deepcopy
+from functools import partial
+from inspect import isfunction
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,9 @@ import torch
 from torch import nn
 
 from torchsep.checkpoints import Weights, load_checkpoint, read_checkpoint, write_checkpoint
+from torchsep.descriptions import describe, differences, warn_of_unnamed
 from torchsep.errors import InputError
+from torchsep.training.losses import Loss
 
 _IN_VERSION_1 = {"batch": 1, "optimiser": None, "validate_every": None}
 
@@ -41,6 +45,7 @@ class Record:
 
     Args:
         plan: What a resumed run must repeat.
+        loss: It must repeat this too.
         path: Of the checkpoint, if there is to be one.
     """
 
@@ -49,9 +54,11 @@ class Record:
         network: nn.Module,
         optimisers: Sequence[torch.optim.Optimizer],
         plan: dict[str, Any],
+        loss: Loss,
         path: str | PathLike[str] | None,
     ) -> None:
         self.network, self.optimisers, self.plan, self.path = network, optimisers, plan, path
+        self.loss = describe(partial(loss) if isfunction(loss) else loss)  # with its defaults
         self.losses = Losses()
         self.best: Weights | None = None
         self.seed = torch.initial_seed() % 2**32  # of a loader's shuffling
@@ -76,6 +83,12 @@ class Record:
                     f"{self.path} was begun with {name}={saved.get(name)}, not {value}. "
                     "Resume with the same, or load its weights and start a new run."
                 )
+        if found := [*differences(saved.get("loss", self.loss), self.loss, "loss", free=())]:
+            raise InputError(
+                f"{self.path} was begun with another loss: {'; '.join(found)}. Resume with the "
+                "same, or load its weights and start a new run."
+            )
+        warn_of_unnamed(self.loss, self.path, "loss")
         load_checkpoint(self.network, self.path)
         for optimiser, state in zip(self.optimisers, saved["optimisers"], strict=True):
             optimiser.load_state_dict(state)
@@ -101,6 +114,7 @@ class Record:
             return
         latest, states = self.network.state_dict(), [each.state_dict() for each in self.optimisers]
         training = self.plan | {"losses": [*self.losses], "optimisers": states, "seed": self.seed}
+        training["loss"] = self.loss
         if self.best is not None:
             training |= {"validation": self.losses.validation, "latest": latest}
         write_checkpoint(self.network, self.best or latest, self.path, training)

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from torchsep.errors import InputError
-from torchsep.methods import Auto
+from torchsep.methods import Auto, Method
 from torchsep.methods.auto.network import Refiner
 from torchsep.training.dataset import Sample, predictions_of
 from torchsep.training.losses import Loss, evaluate
@@ -67,7 +67,10 @@ class Trainer:
         return fmean(*zip(*found, strict=True))
 
     def _loss_of(self, item: Sample) -> Tensor:
-        sample = Sample(*(x.to(self.parameters[0].device) for x in item))
+        # A method takes either precision, and torch's layers only their own.
+        like = self.parameters[0].real
+        dtype = None if isinstance(self.network, Method) or like.itemsize < 4 else like.dtype
+        sample = Sample(*(x.to(like.device, dtype) for x in item))
         result = self.network(sample.data, predictions_of(sample))
         estimate, ndim = getattr(result, "primaries", result), getattr(self.network, "ndim", 2)
         return evaluate(self.loss, estimate, sample.primaries, sample.data, ndim)
