@@ -16,8 +16,8 @@ from omegaconf.errors import OmegaConfBaseException
 
 from torchsep import methods
 from torchsep.errors import InputError, unknown
-from torchsep.io.numerals import as_meant
 from torchsep.methods.registry import check_not_base
+from torchsep.numerals import as_meant
 
 _PACKAGES = tuple(f"torchsep.{name}" for name in ("methods", "operators", "proximal", "solvers"))
 _HYDRA_KEYS = ("_convert_", "_recursive_")

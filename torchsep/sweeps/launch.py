@@ -12,7 +12,7 @@ import yaml
 from hydra.errors import ConfigCompositionException
 
 from torchsep.errors import InputError
-from torchsep.io.numerals import misread
+from torchsep.numerals import misread
 from torchsep.sweeps.runner import config
 from torchsep.sweeps.runner.overrides import quote_paths, quoted, split, values_of
 from torchsep.sweeps.runner.summary import summarise

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from torchsep.methods import Separation
 
-Separator = Callable[["torch.Tensor", Any], "Separation | torch.Tensor"]
+Separator = Callable[["torch.Tensor", Any], "Separation"]
 Norms = list[tuple[float, float]]
 
 _READ_SAMPLES = 2**20
@@ -194,11 +194,9 @@ def _separate(
     tensors = [torch.from_numpy(array).to(device) for array in (data, *predictions)]
     try:
         with torch.no_grad():
-            result = method(tensors[0], tensors[1] if len(predictions) == 1 else tensors[1:])
+            result: Any = method(tensors[0], tensors[1] if len(predictions) == 1 else tensors[1:])
     except InputError as error:
         raise InputError(f"{gather.files[0].path}, {gather.label}: {error}") from error
-    if isinstance(result, torch.Tensor):  # the primaries alone
-        parts: tuple[Any, Any] = result, tensors[0] - result
-    else:
-        parts = result.primaries, result.multiples
+    is_bare = isinstance(result, torch.Tensor)  # the primaries alone
+    parts = (result, tensors[0] - result) if is_bare else (result.primaries, result.multiples)
     return tuple(torch.as_tensor(part).detach().cpu().numpy() for part in parts)
