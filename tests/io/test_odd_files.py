@@ -50,6 +50,21 @@ def test_integers_are_known_in_either_order(dtype, gain):
     assert [true_format(raw, label).order for label in labels] == ["little"] * 2
 
 
+@pytest.mark.parametrize("step", [1, 0.37])
+@pytest.mark.parametrize("stored", FLOATS, ids=str)
+def test_a_few_rounded_values_are_known_under_any_label(stored, step):
+    raw = stored.encode(step * np.rint(4 * TRACES))
+    assert [true_format(raw, label) for label in FLOATS] == [stored] * 4
+
+
+@pytest.mark.parametrize("gain", [4, 1e4, 1e7])
+@pytest.mark.parametrize("order", BYTE_ORDERS)
+def test_integers_are_known_under_the_label_of_floats(order, gain):
+    stored = SampleFormat("integer", 4, order)
+    raw = (gain * TRACES).astype(stored.dtype).view("u1")
+    assert [true_format(raw, label) for label in FLOATS] == [stored] * 4
+
+
 def unnormalised(values, share):
     words = FLOATS[0].encode(values).view(">u4").astype("u4")
     moved = (words & 0xFF000000) + 2**24 | (words & 0xFFFFFF) >> 4
@@ -68,6 +83,8 @@ def unnormalised(values, share):
         (FLOATS[2].encode(1500 + 10 * TRACES), FLOATS[2]),
         (FLOATS[2].encode(1 + np.abs(TRACES) / 9), FLOATS[2]),
         (FLOATS[2].encode(TRACES * 10.0 ** (5 * noise(24, 100, seed=1))), FLOATS[2]),
+        (FLOATS[2].encode(np.array([[0, 0.5, 1 - 2.0**-24, -0.0]])), FLOATS[2]),
+        (FLOATS[2].encode(np.rint(8 * TRACES) * (np.abs(TRACES) > 1.1)), FLOATS[2]),
         ((256 * np.rint(30 * TRACES)).astype(">i2").view("u1"), SampleFormat("integer", 2, "big")),
         ((4e8 * TRACES).astype(">i4").view("u1"), SampleFormat("integer", 4, "big")),
     ],
@@ -84,6 +101,16 @@ def test_a_mislabelled_file_is_read_and_its_output_is_sound(tmp_path, stored):
     TraceWriter("out.sgy", file).write(np.arange(24), file.read())
     with segyio.open("out.sgy", ignore_geometry=True) as written:
         np.testing.assert_equal(written.trace.raw[:], TRACES)
+
+
+@pytest.mark.parametrize(("trid", "dt"), [(2, 0), (4, 1000)])
+def test_the_interval_is_that_of_the_live_traces(tmp_path, trid, dt):
+    is_first = np.arange(24) == 0
+    headers = {"trid": np.where(is_first, trid, 1), "dt": np.where(is_first, dt, 4000)}
+    stated = open_traces(segy := write_segy(tmp_path / "a.sgy", TRACES, headers))
+    assert not stated.notes
+    for path in (patch(segy, 3217, bytes(2)), write_su(tmp_path / "a.su", TRACES, headers)):
+        assert open_traces(path).interval == 0.004
 
 
 def revision_2(raw, trailers, traces=0):

@@ -12,51 +12,107 @@ from torchsep.io.samples import SampleFormat
 from torchsep.io.traces import HEAVIEST, TraceFile
 
 _TRACES, _BYTES = 64, 2**19  # that are looked at, at most
-_FEWEST = 100  # different words that can tell anything
+_FEWEST, _FEWEST_FOR_ORDER = 100, 16  # different words for a statistic, and for floats' byte order
 _CALM = 8  # octaves: neighbouring samples usually differ in size by less, and swapped ones by 70
 
 
 def examined(file: TraceFile) -> TraceFile:
-    """Return the file with its true sample format, and without header fields that hold junk."""
-    count = min(file.traces, _TRACES, max(_BYTES // file.trace_size, 2))
-    # Steps of the golden ratio meet every channel, where even ones might meet only one.
-    spread = (np.arange(count) * 0.6180339887 % 1 * file.traces).astype(int)
-    records = file.records(np.unique(spread) if count < file.traces else np.arange(count))
-    notes, unused = [], []
-    if LIVE not in file.roles(records) and LIVE not in file.roles():
-        unused.append("trid")
-        notes.append("every trace is flagged as dead or auxiliary, so the flags are ignored")
-    file = replace(file, unused=(*file.unused, *unused))
-    live = records[file.roles(records) == LIVE]
+    """Return the file with its live traces' interval and format, and without fields of junk."""
+    notes, records = [], _some_records(file, range(file.traces))
+    if not len(live := records[file.roles(records) == LIVE]):
+        if len(positions := np.flatnonzero(file.roles() == LIVE)):
+            live = _some_records(file, positions)
+        else:
+            file, live = replace(file, unused=(*file.unused, "trid")), records
+            notes.append("every trace is flagged as dead or auxiliary, so the flags are ignored")
+    lengths = file.column("ns", live)  # a header with another length is junk
+    microseconds = int(next(filter(None, file.column("dt", live[lengths == lengths[0]])), 0))
+    if not file.interval:
+        file = replace(file, interval=microseconds / 1e6 or None)
+    elif microseconds and abs(microseconds - round(file.interval * 1e6, 6)) >= 1:
+        notes.append(
+            f"the trace headers give an interval of {microseconds / 1000:g} ms; "
+            f"using the binary header's {file.interval * 1000:g} ms"
+        )
     if (np.abs(weights := file.column("trwf", live)) > HEAVIEST).any():
         file = replace(file, unused=(*file.unused, "trwf"))
         notes.append("bytes 169-170 of the trace headers are no weighting factors, and are ignored")
     elif weights.any():
         notes.append("the traces' weighting factors are applied, and are 0 in an output")
     raw = live[:, file.header_size :][:, : _BYTES // 24 * 24]
-    if len(raw) and (found := true_format(raw, file.sample_format)) != file.sample_format:
+    if (found := true_format(raw, file.sample_format)) != file.sample_format:
         notes.append(f"the samples are labelled {file.sample_format}, but look like {found}")
         file = replace(file, sample_format=found, header_order=file.order)
     return replace(file, notes=(*file.notes, *notes))
 
 
+def _some_records(file: TraceFile, positions: range | np.ndarray) -> np.ndarray:
+    """Return the stored bytes of a few traces, spread over `positions` from the first on."""
+    count = min(len(positions), _TRACES, max(_BYTES // file.trace_size, 2))
+    # Steps of the golden ratio meet every channel, where even ones might meet only one.
+    spread = (np.arange(count) * 0.6180339887 % 1 * len(positions)).astype(int)
+    chosen = np.unique(spread) if count < len(positions) else range(count)
+    return file.records(np.array([positions[index] for index in chosen]))
+
+
 def true_format(raw: np.ndarray, stated: SampleFormat) -> SampleFormat:
     """Return the format of the bytes `(traces, samples * size)`: `stated`, unless it cannot be."""
-    swapped = replace(stated, order="little" if stated.order == "big" else "big")
-    words = stated.words(raw)
-    if stated.size == 1 or len(np.unique(words.view(f"u{words.itemsize}"))) < _FEWEST:
+    if stated.size == 1:
         return stated
+    orders, words = (stated, stated.swapped), stated.words(raw)
+    kinds = [stated.kind, *(("IEEE float", "IBM float", "integer") if stated.size == 4 else ())]
+    for each in dict.fromkeys(replace(each, kind=kind) for kind in kinds for each in orders):
+        if _are_counts(raw, each):
+            return each
+    different = len(np.unique(words.view(f"u{words.itemsize}")))
     if not stated.kind.endswith("float"):
-        floats = (_float_kind(raw, replace(each, kind="IEEE float")) for each in (stated, swapped))
+        if different < _FEWEST:
+            return stated
+        floats = (_float_kind(raw, replace(each, kind="IEEE float")) for each in orders)
         if stated.size == 4 and _are_exponents(words):
             return next((each for each in floats if _is_calm(raw, each)), stated)
-        return swapped if _is_swapped(raw, stated, swapped) else stated
-    for each in (stated, swapped):
+        return stated.swapped if _is_swapped(raw, *orders) else stated
+    integers = [replace(each, kind="integer") for each in orders] if stated.size == 4 else []
+    for each in integers:
+        if _are_signed_integers(each.words(raw)):
+            return each
+    lack_exponents = not raw[:, (stated.size - 1) * (stated.order == "little") :: stated.size].any()
+    if different < _FEWEST_FOR_ORDER and not lack_exponents:
+        return stated
+    for each in orders:
         if _is_calm(raw, found := _float_kind(raw, each)):
             return found
-    whole = replace(stated, kind="integer")
-    is_whole = stated.size == 4 and np.median(np.abs(whole.words(raw).astype(float))) < 2**23
-    return whole if is_whole and (whole.words(raw) < 0).any() else stated
+    return integers[0] if integers and lack_exponents and different >= _FEWEST else stated
+
+
+def _are_counts(raw: np.ndarray, stored: SampleFormat) -> bool:
+    """Whether samples read thus are 1, 2, 3, 4 and more times one step, and of either sign.
+
+    Coarsely rounded data is so. It has few different words, and no wrong reading keeps the steps.
+    """
+    values = _values(raw, stored)
+    sizes = np.unique(np.abs(values))
+    sizes = sizes[sizes != 0]
+    sizes = sizes[: len(sizes) - len(sizes) // 10]  # without spikes
+    if len(sizes) < 4 or not sizes[-1] / 1024 <= sizes[0] < np.inf:
+        return False
+    step = sizes[0] if stored.kind.endswith("float") else 1
+    counts, kept = sizes / step, values[np.abs(values) <= sizes[-1]]
+    is_whole = np.abs(counts - np.rint(counts)).max() < 0.01
+    return bool(
+        is_whole and (np.rint(counts[:4]) == (1, 2, 3, 4)).all() and kept.min() < 0 < kept.max()
+    )
+
+
+def _are_signed_integers(words: np.ndarray) -> bool:
+    """Read as floats, integers are tiny if positive and huge if negative.
+
+    Nearly round floats of the other byte order are so too, but their low bytes are exponents.
+    """
+    words = np.setdiff1d(words, (0, 0x80)).astype(np.int64)  # zero, and a swapped minus zero
+    sides = (words[words > 0], -words[words < 0])
+    are_small = all(len(side) and np.quantile(side, 0.75) < 2**28 for side in sides)
+    return are_small and bool(np.mean(np.abs((words & 0x7F) - 64) < 32) < 0.9)
 
 
 def _float_kind(raw: np.ndarray, stated: SampleFormat) -> SampleFormat:

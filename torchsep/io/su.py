@@ -38,7 +38,6 @@ def open_su(path: Path, stream: BinaryIO, size: int) -> TraceFile:
         kind="SU",
         shape=(layout.traces, layout.samples),
         sample_format=layout.sample_format,
-        interval=layout.header_value("dt") / 1e6 or None,
         notes=layout.notes,
         unused=(TIME_SCALAR,),
     )

@@ -41,7 +41,7 @@ def open_segy(path: Path, stream: BinaryIO, size: int) -> TraceFile:
         sample_format=layout.sample_format,
         first_byte=layout.start,
         header_size=layout.header_size,
-        interval=(header.microseconds or layout.header_value("dt")) / 1e6 or None,
+        interval=header.microseconds / 1e6 or None,
         in_feet=header.get(3255, "H") == 2,
         notes=(*_notes(header, layout), *layout.notes),
         unused=() if header.revision[0] in (1, 2) else (TIME_SCALAR,),
@@ -56,12 +56,6 @@ def _notes(header: BinaryHeader, layout: Layout) -> Iterator[str]:
     ):
         if claim and claim != layout.samples:
             yield f"the {place} {claim} samples a trace, but the file holds {layout.samples}"
-    in_trace = layout.header_value("dt")
-    if in_trace and header.microseconds and abs(in_trace - header.microseconds) >= 1:
-        yield (
-            f"the trace headers give an interval of {in_trace / 1000:g} ms; "
-            f"using the binary header's {header.microseconds / 1000:g} ms"
-        )
     if header.label_size:
         yield "a tape label comes before the file headers"
     if header.revision[0] in (1, 2) and stated_start(layout.stream, header) != layout.start:

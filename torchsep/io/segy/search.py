@@ -77,7 +77,7 @@ def _readings(stream: BinaryIO, size: int, header: BinaryHeader) -> list[Layout]
             continue
         stated = Layout(stream, start, size, header_size, header.samples, sample_format)
         for whole in dict.fromkeys([stated, replace(stated, samples=stated.header_value("ns"))]):
-            most = _before_trailers(whole, trailers != 0)
+            most = _before_trailers(whole, trailers != 0) if whole.samples else whole
             counted = [start + promised * whole.trace_size] * bool(promised)
             for end in dict.fromkeys(counted + ends):
                 if start <= end <= size:
