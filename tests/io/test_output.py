@@ -7,6 +7,7 @@ import segyio
 from tests.io.files import noise, shot_headers, write_segy, write_su
 from torchsep import InputError
 from torchsep.io import TraceWriter, open_traces, staged
+from torchsep.io.output import check_suffix
 
 OLD, NEW = 100 * noise(24, 20), noise(24, 20, seed=1)
 
@@ -49,6 +50,24 @@ def test_arrays_keep_their_shape(tmp_path, dtype, written):
     out = np.load(rewrite(tmp_path / "a.npy", tmp_path / "b.npy"))
     np.testing.assert_array_equal(out, NEW.reshape(3, 8, 20))
     assert out.dtype == written
+
+
+@pytest.mark.parametrize("dtype", [">f4", "i2"])
+def test_an_array_passes_on_the_auxiliary_traces_of_its_guide(tmp_path, dtype):
+    np.save(tmp_path / "a.npy", data := np.asfortranarray(OLD, dtype))
+    codes = np.tile([1, 4, 2], 8)
+    guide = open_traces(write_segy(tmp_path / "a.sgy", NEW, {"trid": codes}))
+    writer = TraceWriter(tmp_path / "b.npy", open_traces(tmp_path / "a.npy").flagged_by(guide))
+    np.testing.assert_array_equal(np.load(writer.path), data * (codes == 4)[:, None])
+    writer.pass_through(blank=True)
+    assert not np.load(writer.path).any()
+
+
+@pytest.mark.parametrize("ending", ["gzip", "BZIP2", "zstd", "lzma", "rar"])
+def test_compressed_endings_are_refused(tmp_path, ending):
+    like = open_traces(write_segy(tmp_path / "a.sgy", OLD))
+    with pytest.raises(InputError, match=r"named as (gzip|a compressed file).*b\.sgy\.$"):
+        check_suffix(tmp_path / f"b.sgy.{ending}", like)
 
 
 def test_the_writer_refuses_its_input_and_bad_values(tmp_path):

@@ -1,5 +1,6 @@
 """NumPy's .npy: an array whose last axis is time. Its traces are counted in C order."""
 
+from dataclasses import dataclass, field, replace
 from io import BytesIO
 from math import prod
 from pathlib import Path
@@ -10,14 +11,27 @@ import numpy as np
 from numpy.lib import format as npy
 
 from torchsep.errors import InputError
+from torchsep.io.headers import AUXILIARY
 from torchsep.io.samples import SampleFormat
 from torchsep.io.traces import TraceFile
 
 _KINDS: dict[str, Any] = {"f": "IEEE float", "i": "integer", "u": "unsigned integer"}
 
 
+@dataclass(frozen=True, kw_only=True)
 class ArrayFile(TraceFile):
-    """Traces with no headers."""
+    """Traces with no headers. `auxiliary` has the positions that another file flags as such."""
+
+    auxiliary: tuple[int, ...] = field(default=(), repr=False)
+
+    def flagged_by(self, guide: TraceFile) -> "ArrayFile":
+        """Return the array with the auxiliary traces of a file that lends it its headers."""
+        return replace(self, auxiliary=tuple(np.flatnonzero(guide.roles() == AUXILIARY).tolist()))
+
+    def records(self, positions: np.ndarray) -> np.ndarray:
+        array = np.atleast_2d(np.load(self.path, mmap_mode="r"))
+        words = array[np.unravel_index(positions, array.shape[:-1])]
+        return np.ascontiguousarray(words).view(np.uint8)
 
     def frame_for(self, sample_format: SampleFormat) -> tuple[bytes, bytes]:
         before = BytesIO()
@@ -26,9 +40,7 @@ class ArrayFile(TraceFile):
         return before.getvalue(), b""
 
     def _values(self, positions: np.ndarray, live_only: bool) -> np.ndarray:
-        array = np.atleast_2d(np.load(self.path, mmap_mode="r"))
-        words = np.asarray(array[np.unravel_index(positions, array.shape[:-1])])
-        return self.sample_format.decode(words)
+        return self.stored(self.records(positions))
 
 
 def open_npy(path: Path, stream: BinaryIO, size: int) -> TraceFile:

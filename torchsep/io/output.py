@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from torchsep.errors import InputError
 from torchsep.io.detect import KIND_OF_SUFFIX
 from torchsep.io.headers import LIVE
+from torchsep.io.npy import ArrayFile
 from torchsep.io.traces import TraceFile, consecutive
 
 PathName = str | os.PathLike[str]
@@ -23,21 +24,11 @@ PathName = str | os.PathLike[str]
 _CHECKED_BYTES = 2**22
 _WEIGHT = slice(168, 170)
 _OTHER_FORMATS = {
-    "gzip": (".gz", ".tgz"),
-    "a compressed file": (".bz2", ".xz", ".zst", ".zip", ".7z", ".z", ".lz4", ".sgz", ".npz"),
-    "Madagascar (RSF)": (".rsf", ".rsf@"),
-    "another format": (
-        ".h",
-        ".h5",
-        ".hdf5",
-        ".mat",
-        ".nc",
-        ".zgy",
-        ".vds",
-        ".zarr",
-        ".segd",
-        ".tar",
-    ),
+    "gzip": "gz gzip tgz bgz",
+    "a compressed file": "bz bz2 bzip bzip2 tbz tbz2 xz txz lz lzma lzo lz4 zst zstd tzst br sz "
+    "snappy zlib zz z zip zipx 7z 7zip rar sgz npz zfp",
+    "Madagascar (RSF)": "rsf rsf@",
+    "another format": "h h5 hdf5 mat nc zgy vds zarr segd tar",
 }
 
 
@@ -105,18 +96,18 @@ class TraceWriter:
         With `blank`, their samples are zero, as suits a file of multiples.
         """
         like = self.like
-        if not like.header_size:
-            return
         for chunk in like.chunks() if positions is None else [like.checked(positions)]:
-            records = like.records(chunk)
-            flagged = like.roles(records) != LIVE
-            if not flagged.any():
+            if isinstance(like, ArrayFile):
+                flagged = np.intersect1d(chunk, like.auxiliary).astype(int)
+            else:
+                flagged = chunk[like.roles(like.records(chunk)) != LIVE]
+            if not len(flagged):
                 continue
-            headers, samples = np.hsplit(records[flagged], [like.header_size])
+            headers, samples = np.hsplit(records := like.records(flagged), [like.header_size])
             if blank or self._format != like.sample_format:
-                values = np.nan_to_num(like.stored(records[flagged]))
+                values = np.nan_to_num(like.stored(records))
                 samples = self._format.encode(np.zeros_like(values) if blank else values)
-            self._store(chunk[flagged], np.hstack([headers, samples]))
+            self._store(flagged, np.hstack([headers, samples]))
 
     @property
     def written(self) -> TraceFile:
@@ -142,7 +133,7 @@ class TraceWriter:
 def check_suffix(path: Path, like: TraceFile) -> None:
     """Refuse a name that promises another kind of file than the one that will be written."""
     suffix = path.suffix.lower()
-    others = (name for name, suffixes in _OTHER_FORMATS.items() if suffix in suffixes)
+    others = (name for name, suffixes in _OTHER_FORMATS.items() if suffix[1:] in suffixes.split())
     promised = KIND_OF_SUFFIX.get(suffix) or next(others, like.kind)
     if promised != like.kind and suffix != like.path.suffix.lower():
         right = next(suffix for suffix, kind in KIND_OF_SUFFIX.items() if kind == like.kind)
