@@ -5,6 +5,7 @@ temporary file.
 """
 
 import os
+import re
 import shutil
 import sys
 from collections.abc import Iterator, Sequence
@@ -53,6 +54,7 @@ def piped(
     _check(inputs, outputs, resume)
     with TemporaryDirectory(prefix="torchsep-") as folder, ExitStack() as stack:
         pipes, stdout = Pipes(Path(folder)), sys.stdout
+        stack.enter_context(_naming_streams(pipes))
         if PIPE in inputs:
             with pipes.source(PIPE).open("wb") as spool:
                 shutil.copyfileobj(sys.stdin.buffer, spool)
@@ -69,6 +71,20 @@ def piped(
                 stdout.flush()
             except BrokenPipeError:  # the reader has all that it wants
                 os.dup2(os.open(os.devnull, os.O_WRONLY), stdout.fileno())
+
+
+@contextmanager
+def _naming_streams(pipes: Pipes) -> Iterator[None]:
+    """Let errors name a stream, where they would name its temporary file."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        for file, name in ((pipes.source(PIPE), "input"), (pipes.target(PIPE), "output")):
+            for path in (file.resolve(), file):
+                message = re.sub(f"^{re.escape(str(path))}", f"Standard {name}", message)
+                message = message.replace(str(path), f"standard {name}")
+        raise InputError(message) from error
 
 
 def _check(inputs: Sequence[Path], outputs: Sequence[Path | None], resume: bool) -> None:

@@ -12,6 +12,7 @@ from torchsep.io.npy import open_npy
 from torchsep.io.segy.binary import FILE_HEADER_SIZE, LABEL_SIZE, byte_order
 from torchsep.io.segy.file import open_segy
 from torchsep.io.su import open_su
+from torchsep.io.text import LINE_SIZE, is_text
 from torchsep.io.traces import TraceFile
 
 KIND_OF_SUFFIX = {".sgy": "SEG-Y", ".segy": "SEG-Y", ".seg": "SEG-Y", ".su": "SU", ".npy": "NumPy"}
@@ -58,6 +59,8 @@ def _open(path: Path, stream: BinaryIO, size: int) -> TraceFile:
         return open_npy(path, stream, size)
 
     expected = KIND_OF_SUFFIX.get(path.suffix.lower(), "SEG-Y" if byte_order(head) else None)
+    if expected == "SU" and byte_order(head) and is_text(head[:LINE_SIZE]):
+        expected = "SEG-Y"  # under a wrong name, or from a pipe
     refusal = InputError(f"{path} is not SEG-Y, SU or .npy, or is damaged. Give one of those.")
     if expected:
         try:
