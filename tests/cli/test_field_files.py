@@ -94,6 +94,13 @@ def test_a_prediction_may_leave_flagged_traces_out(both, kept):
     assert snr(clean[CHANNEL != 6], found[headers["trid"] == 1]) > 40
 
 
+def test_an_array_keeps_the_traces_that_its_prediction_flags(command):
+    np.save("data.npy", DATA)
+    write_segy("srme.sgy", MULTIPLES, HEADERS | {"trid": np.where(CHANNEL, 1, 4)})
+    command("separate", "data.npy", "srme.sgy", "-o", "out.npy", *QUICK)
+    np.testing.assert_equal(np.load("out.npy")[CHANNEL == 0], DATA[CHANNEL == 0])
+
+
 def test_weights_are_applied_for_any_reader(both):
     weights = 3 + CHANNEL % 3
     data, headers = np.rint(DATA * 2.0 ** weights[:, None]), HEADERS | {"trwf": weights}

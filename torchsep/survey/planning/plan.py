@@ -11,6 +11,7 @@ import numpy as np
 from torchsep.errors import InputError, check_ndim
 from torchsep.io import TraceFile, open_traces
 from torchsep.io.headers import LIVE
+from torchsep.io.npy import ArrayFile
 from torchsep.survey.planning import pairing
 from torchsep.survey.planning.grouping import Grouping, group_array, group_by_keys, group_traces
 from torchsep.survey.planning.headers import Headers, scan_headers
@@ -132,6 +133,8 @@ def plan_survey(
     is_flat = len(files[0].shape) <= 2
     alike = (file for file in files if file.header_size and file.traces == files[0].traces)
     guide = next(alike, files[0]) if is_flat else files[0]
+    if guide is not files[0] and isinstance(files[0], ArrayFile):
+        files = (files[0].flagged_by(guide), *files[1:])
     headers = scan_headers(guide, gather_by).checked()
     pairs = [_pair(files[0], file, headers, pair_by_position) for file in files[1:]]
     partners = [own for own, _ in pairs]
