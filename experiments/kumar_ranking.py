@@ -11,13 +11,13 @@ from torch import Tensor
 
 from torchsep import plot
 from torchsep.errors import InputError, check_count
-from torchsep.methods import Global, Windowed
+from torchsep.methods import Global, Wedge, Windowed
 from torchsep.operators import Curvelet, NormalMoveout, Stack
 from torchsep.prediction import predict_radon
 from torchsep.sweeps import Data, MakeMethod, Report, Row
 from torchsep.sweeps.scoring import Case, measure
 from torchsep.sweeps.support.claims import beats
-from torchsep.sweeps.support.tuning import Tuned, tune
+from torchsep.sweeps.support.tuning import LADDERS, Tuned, tune
 from torchsep.sweeps.support.velocities import rms_velocity
 from torchsep.sweeps.support.volumes import (
     cropped,
@@ -30,6 +30,8 @@ from torchsep.synthetic import Example, salt_velocity
 
 REQUIRES = ("deepwave",)
 _BOUNDS = dict.fromkeys(("amplitude_bound", "phase_bound"), (0.05, 0.1, 0.2, 0.3, 0.5, 0.8, 1.2))
+# The fine frame has so many wedges that the smallest windows would take over 10 GB.
+_ROOMY = {**LADDERS[Wedge], "window": LADDERS[Wedge]["window"][1:]}
 _COARSE = partial(Curvelet, scales=4, angles=8, finest="wavelet")  # the defaults of 3-D
 
 
@@ -107,7 +109,8 @@ def run(settings: Settings, data: Data, method: MakeMethod, seed: int) -> Report
 
 
 def _tuned(name: str, make: MakeMethod, lesson: Case, settings: Settings) -> Tuned:
-    return tune(make, [lesson], settings.tuning_moves, _BOUNDS if "Neelamani" in name else None)
+    ladders = _BOUNDS if "Neelamani" in name else _ROOMY if name.endswith("fine") else None
+    return tune(make, [lesson], settings.tuning_moves, ladders)
 
 
 def _input(case: Case) -> float:
