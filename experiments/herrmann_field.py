@@ -57,7 +57,9 @@ def run(settings: Settings, method: MakeMethod, seed: int) -> Report:
             | {"middle_shots_db": middle_snr(scored, score.estimate), "options": str(cases[key][2])}
             for key, score in found.items()
         ]
-        rival, alone, finer, later = (score.snr for key, score in found.items() if "tuned" in key)
+        rival, alone = found["windowed, tuned"].snr, found["3-D curvelets, tuned"].snr
+        finer = found["3-D curvelets, fine frame, tuned"].snr
+        later = found["3-D curvelets after windowed, tuned"].snr
         claims += [
             beats(f"With errors {name}, 3-D curvelets beat filters, both tuned", alone, rival),
             beats(f"With errors {name}, they do so in a finer frame", finer, rival),

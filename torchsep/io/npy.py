@@ -28,6 +28,9 @@ class ArrayFile(TraceFile):
         """Return the array with the auxiliary traces of a file that lends it its headers."""
         return replace(self, auxiliary=tuple(np.flatnonzero(guide.roles() == AUXILIARY).tolist()))
 
+    def _flagged(self, positions: np.ndarray) -> np.ndarray:
+        return np.intersect1d(positions, self.auxiliary).astype(int)
+
     def records(self, positions: np.ndarray) -> np.ndarray:
         array = np.atleast_2d(np.load(self.path, mmap_mode="r"))
         words = array[np.unravel_index(positions, array.shape[:-1])]

@@ -15,8 +15,6 @@ from numpy.typing import ArrayLike
 
 from torchsep.errors import InputError
 from torchsep.io.detect import KIND_OF_SUFFIX
-from torchsep.io.headers import LIVE
-from torchsep.io.npy import ArrayFile
 from torchsep.io.traces import TraceFile, consecutive
 
 PathName = str | os.PathLike[str]
@@ -97,11 +95,7 @@ class TraceWriter:
         """
         like = self.like
         for chunk in like.chunks() if positions is None else [like.checked(positions)]:
-            if isinstance(like, ArrayFile):
-                flagged = np.intersect1d(chunk, like.auxiliary).astype(int)
-            else:
-                flagged = chunk[like.roles(like.records(chunk)) != LIVE]
-            if not len(flagged):
+            if not len(flagged := like._flagged(chunk)):
                 continue
             headers, samples = np.hsplit(records := like.records(flagged), [like.header_size])
             if blank or self._format != like.sample_format:

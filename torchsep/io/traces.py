@@ -96,6 +96,10 @@ class TraceFile:
         whole = records is None
         return roles_of(self.headers("trid")["trid"] if whole else self.column("trid", records))
 
+    def _flagged(self, positions: np.ndarray) -> np.ndarray:
+        """Return those of `positions` that an output takes over unchanged."""
+        return positions[self.roles(self.records(positions)) != LIVE]
+
     def column(self, key: str, records: Any) -> np.ndarray:
         """Return a header field of stored `records`."""
         return field(key).values(records, self.order)

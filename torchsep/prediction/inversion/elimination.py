@@ -21,7 +21,6 @@ from torchsep.prediction.reconstruction.recording import Recording
 from torchsep.prediction.reconstruction.stations import SHOTS
 
 _SHORTEST = 96  # stations of shots in a stretch, if memory allows
-_STAGES = ("closed loop", "iterated", "one pass")  # each is simpler, and safer, than the last
 _RINGING = 1.2  # times a shot's energy: a prediction that leaves more is unstable
 
 
@@ -82,8 +81,9 @@ def eliminate(
     recording, numbers = calibration.recording, np.arange(shots.start, shots.stop)
     if calibration.surface is None or not np.isin(numbers, recording.live).any():
         return (0 * recording.shots.read(numbers)).expand(1 + len(methods), -1, -1, -1)
-    once = len(calibration.fit.explained) == 1
-    stages = _STAGES[-1 if once else 0 if closed_loop else 1 :]
+    stages = ["one pass"]  # each is simpler, and safer, than the one before it
+    if len(calibration.fit.explained) > 1:
+        stages = ["closed loop", "iterated", *stages] if closed_loop else ["iterated", *stages]
     predict = cache(partial(_predict, recording, numbers, calibration.surface))
     found = []
     for row, data in enumerate(recording.each_quiet(numbers)):

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 _NEIGHBOURS = 8
 _WILD = np.array([[5], [2.5], [2.5]])  # times the `sizes` of the neighbours
-_CONTRAST = 2.2  # times those of both adjacent traces, unless it is twice as wild
+_CONTRAST = 2.2  # the most that sound amplitudes grow from one trace to the next
 _OUTLANDISH = 20  # times the strongest traces of the neighbouring gathers
 _AMONG_FEW = 100  # times the next strongest, in a gather of too few traces for a median
 _LIMIT = 2  # times the neighbours' peak: a spike is what lies above

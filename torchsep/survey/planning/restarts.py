@@ -53,6 +53,8 @@ def _overlap(pair: tuple[np.ndarray, np.ndarray]) -> bool:
 def _repeats(values: np.ndarray) -> list[int]:
     """Find a pattern that opens again and again, such as the distances of a split spread."""
     cuts = np.flatnonzero((values[:-1] == values[0]) & (values[1:] == values[1]))[1:].tolist()
+    if np.diff([0, *cuts, len(values)]).min() < _SHORTEST:  # a blank header opens at every trace
+        return []
     parts = np.split(values, cuts)
     is_varied = all(len(np.unique(part)) >= _SHORTEST for part in parts)
     is_alike = is_varied and all(np.isin(*pair).mean() > 0.8 for pair in pairwise(parts[::-1]))
