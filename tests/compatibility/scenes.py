@@ -4,6 +4,7 @@ import torch
 
 from torchsep import operators
 from torchsep.methods import Bayesian
+from torchsep.synthetic import quick_line
 from torchsep.training import LearnedShrinkage, Unrolled
 
 FRAME_SHAPES = {
@@ -20,6 +21,13 @@ RUNS = {
     "config": "shots.sgy multiples.sgy -o config.sgy --config frame.yaml --multiples removed.sgy",
     "template": "shots.sgy multiples.sgy -o template.sgy --method template --set match=false",
     "tiles": "data.npy prediction.npy -o tiles.npy --method windowed --memory 504MB",
+}
+
+# Each run of `torchsep demultiple`, which the second release has, is stopped after its first piece.
+LINES = {
+    "line": "line.sgy -o line-out.sgy --workers 1",
+    "lone shots": "lone.sgy -o lone-out.sgy --method windowed --workers 1",
+    "radon": "midpoints.sgy -o radon-out.sgy --method global --model radon --workers 1",
 }
 
 CONFIGS = {
@@ -47,6 +55,8 @@ def frames():
     for name, shapes in FRAME_SHAPES.items():
         for shape in shapes:
             yield f"{name} {shape}", getattr(operators, name)(shape)
+    for shape in FRAME_SHAPES["Curvelet"]:
+        yield f"narrow Curvelet {shape}", operators.Curvelet(shape, windows="narrow")
 
 
 def layout(frame):
@@ -59,6 +69,10 @@ def network():
     learn = {"primary_sparsity": "both", "data_weight": "iteration", "floor": "shared"}
     method = Bayesian(iterations=2, match=False)
     return Unrolled(method, learn, shrink=LearnedShrinkage([1], width=4))
+
+
+def line():
+    return quick_line(3, shape=(50, 10, 200), gap=2)
 
 
 def gathers():

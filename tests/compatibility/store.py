@@ -8,11 +8,13 @@ import shutil
 import subprocess
 import sys
 from contextlib import chdir, suppress
+from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import torch
+import yaml
 
 from tests.compatibility import scenes, surface
 from tests.io.files import shot_headers, write_segy
@@ -54,9 +56,20 @@ def store_auto():
     torch.save({name: scenes.separated(Auto(), name) for name in scenes.AUTO}, "auto-results.pt")
 
 
-def separate(arguments):
+def command(arguments):
     with suppress(SystemExit):
-        main(["separate", *arguments.split()])
+        main(arguments.split())
+
+
+def stopped(arguments, pieces):
+    def stop(done, _):
+        if done == pieces:
+            raise KeyboardInterrupt
+
+    with patch("torchsep.cli.report.progress") as progress:
+        progress.return_value.__enter__.return_value = stop
+        progress.return_value.__exit__.return_value = False
+        command(arguments)
 
 
 def store_runs():
@@ -67,26 +80,31 @@ def store_runs():
     write_segy("multiples.sgy", multiples[:24, :48], shot_headers(3, 8))
     for name, text in scenes.CONFIGS.items():
         Path(name).write_text(text)
-    separate("shots.sgy multiples.sgy -o finished.sgy --config named.yaml")
-
-    def stop(done, _):
-        if done == 2:
-            raise KeyboardInterrupt
-
+    command("separate shots.sgy multiples.sgy -o finished.sgy --config named.yaml")
     for arguments in scenes.RUNS.values():
-        with patch("torchsep.cli.report.progress") as progress:
-            progress.return_value.__enter__.return_value = stop
-            progress.return_value.__exit__.return_value = False
-            separate(arguments)
+        stopped(f"separate {arguments}", 2)
+
+
+def store_lines():
+    line = scenes.line()
+    line.save("line.sgy")
+    few = replace(line, data=line.data[:3], sources=line.sources[:3])
+    few.save("lone.sgy")
+    headers = {"cdp": np.repeat([7, 8, 9], 10), "offset": np.tile(-line.offsets.numpy(), 3)}
+    write_segy("midpoints.sgy", few.data.flatten(0, 1).numpy(), headers)
+    command("demultiple lone.sgy -o lone-finished.sgy --method windowed")
+    for arguments in scenes.LINES.values():
+        stopped(f"demultiple {arguments}", 1)
 
 
 def store_sweep(root):
-    command = [sys.executable, "-m", "experiments", *SWEEP.split(), "hydra.sweep.dir=multirun"]
-    subprocess.run(command, cwd=root, check=True)
-    for job in "01":
-        Path("sweep", job, ".hydra").mkdir(parents=True)
-        for name in ("run.yaml", "config.yaml", "table.csv", ".hydra/overrides.yaml"):
-            shutil.copy(root / "multirun" / job / name, Path("sweep", job, name))
+    words = [sys.executable, "-m", "torchsep", "run", *SWEEP.split(), "hydra.sweep.dir=multirun"]
+    subprocess.run(words, cwd=root, check=True)
+    unwanted = shutil.ignore_patterns("*.png", "*.log", "hydra.yaml", "multirun.yaml")
+    shutil.copytree(root / "multirun", "sweep", ignore=unwanted)
+    for path in Path("sweep").glob("*/.inputs.yaml"):
+        # In a checkout the experiments count as the user's code. An installed release notes none.
+        path.write_text(yaml.safe_dump(yaml.safe_load(path.read_text()) | {"code": {}}))
 
 
 if __name__ == "__main__":
@@ -95,6 +113,7 @@ if __name__ == "__main__":
     with chdir(folder):
         store_surface(root)
         store_runs()
+        store_lines()
         store_auto()
         store_sweep(root)
         results = {name: scenes.layout(frame) for name, frame in scenes.frames()}

@@ -3,6 +3,7 @@
 import dataclasses
 import enum
 import inspect
+import typing
 from importlib import import_module
 from pathlib import Path
 
@@ -31,6 +32,8 @@ def describe(name):
     """Return the arguments of a function, the members of a class, or a constant's entries."""
     module, _, attribute = name.rpartition(".")
     value = getattr(import_module(module), attribute)
+    if typing.get_origin(value):  # an alias, which is only for annotations
+        return {}
     if isinstance(value, type):
         return _members(value)
     return {"()": _arguments(value)} if callable(value) else {str(key): None for key in value}

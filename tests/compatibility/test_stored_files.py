@@ -11,41 +11,50 @@ import torch
 from tests.compatibility import scenes
 from tests.compatibility.store import SWEEP
 from tests.running import torchsep
-from torchsep.cli import main
 from torchsep.io import open_traces
 from torchsep.methods import Auto
 from torchsep.sweeps.runner.files import read_table
 from torchsep.synthetic import salt_line
-from torchsep.training import load_checkpoint, train
+from torchsep.training import load_checkpoint, load_network, train
 
-STORED = Path(__file__).parent / "6e43390"
-RESULTS = torch.load(STORED / "results.pt", weights_only=True)
+FIRST, SECOND = "6e43390", "28e34c0"
 FRAMES = dict(scenes.frames())
+pytestmark = pytest.mark.usefixtures("release")
 
 
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "stored"))
+def only(name):
+    return pytest.mark.parametrize("release", [name], indirect=True)
+
+
+@pytest.fixture(params=[FIRST, SECOND])
+def release(request, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(Path(__file__).parent / request.param, tmp_path / "stored"))
+    return request.param
+
+
+@pytest.fixture
+def results(release):
+    return torch.load("results.pt", weights_only=True)
 
 
 def separate(arguments):
-    with pytest.raises(SystemExit) as stop:
-        main(["separate", *arguments.split()])
-    assert not stop.value.code
+    assert not torchsep(f"separate {arguments}")
 
 
-@pytest.mark.parametrize(("name", "frame"), FRAMES.items(), ids=FRAMES)
-def test_the_layout_of_coefficients(name, frame):
-    bands, coefficients = scenes.layout(frame)
-    assert bands == RESULTS[name][0]
-    torch.testing.assert_close(coefficients, RESULTS[name][1])
+def test_the_layout_of_coefficients(results):
+    names = results.keys() - {"network", "salt"}
+    assert len(names) >= 9
+    for name in names:
+        bands, coefficients = scenes.layout(FRAMES[name])
+        assert bands == results[name][0], name
+        torch.testing.assert_close(coefficients, results[name][1], msg=name)
 
 
-def test_a_checkpoint_gives_its_result_and_resumes():
+def test_a_checkpoint_gives_its_result_and_resumes(results):
     network, gathers = scenes.network(), scenes.gathers()
     saved = load_checkpoint(network, "checkpoint.pt")
     primaries = network(*gathers[0][:2]).primaries
-    torch.testing.assert_close(primaries, RESULTS["network"], atol=1e-4, rtol=0)
+    torch.testing.assert_close(primaries, results["network"], atol=1e-4, rtol=0)
     options = {**scenes.TRAINING, "checkpoint": "checkpoint.pt", "resume": True}
     losses = train(scenes.network(), gathers, **options)
     assert losses[:100] == saved["losses"]
@@ -58,6 +67,7 @@ def test_stored_weights_of_auto_give_what_they_gave(name):
     torch.testing.assert_close(found, torch.load("auto-results.pt")[name], atol=1e-4, rtol=0)
 
 
+@only(FIRST)
 def test_a_checkpoint_of_the_whole_method_loads_into_it():
     stored = torch.load("auto-weights.pt")
     weights = {f"cascade.{name}": value for name, value in stored["weights"].items()}
@@ -75,7 +85,7 @@ def of_this_torch(journal):
 
 
 @pytest.mark.parametrize("run", scenes.RUNS)
-def test_a_stopped_run_resumes_and_keeps_its_work(run, capsys):
+def test_a_stopped_run_resumes_and_keeps_its_work(release, run, capsys):
     output = scenes.RUNS[run].split()[3]
     of_this_torch(Path(f"{output}.torchsep.journal"))
     before = Path(f"{output}.torchsep.partial").read_bytes()
@@ -83,9 +93,9 @@ def test_a_stopped_run_resumes_and_keeps_its_work(run, capsys):
     separate(f"{scenes.RUNS[run]} --resume")
     report = capsys.readouterr().out
     assert "with 2 of" in report
-    assert ("template no longer matches" in report) == (run == "template")
-    assert ("the global match now moves" in report) == (run != "template")
-    assert ("auto has a new network" in report) == (run == "auto")
+    assert ("template no longer matches" in report) == (release == FIRST and run == "template")
+    assert ("the global match now moves" in report) == (release == FIRST and run != "template")
+    assert ("auto has a new network" in report) == (release == FIRST and run == "auto")
     if run == "tiles":
         primaries = scenes.waves(2, 40, 140)[0].numpy()
         assert np.abs(np.load(output) - primaries).mean() < 0.15  # the multiples reach 0.64
@@ -93,6 +103,36 @@ def test_a_stopped_run_resumes_and_keeps_its_work(run, capsys):
         finished = 3600 + 16 * (240 + 4 * 48)
         assert Path(output).read_bytes()[:finished] == before[:finished]
         assert open_traces(output).read()[16:].any()
+
+
+@only(SECOND)
+@pytest.mark.parametrize(("run", "traces"), [("line", 250), ("lone shots", 10), ("radon", 10)])
+def test_a_stopped_demultiple_resumes_and_keeps_its_work(run, traces, capsys):
+    data, _, output, *_ = scenes.LINES[run].split()
+    of_this_torch(Path(f"{output}.torchsep.journal"))
+    before = Path(f"{output}.torchsep.partial").read_bytes()
+
+    assert not torchsep(f"demultiple {scenes.LINES[run]} --resume")
+    assert "with 1 of" in capsys.readouterr().out
+    finished = 3600 + traces * (240 + 4 * 200)
+    assert Path(output).read_bytes()[:finished] == before[:finished]
+    recorded, primaries = (open_traces(path).read()[traces:] for path in (data, output))
+    assert 0.5 < np.linalg.norm(primaries) / np.linalg.norm(recorded) < 1
+
+
+@only(SECOND)
+def test_the_record_of_a_demultiple_keeps_its_keys():
+    stored = json.loads(Path("lone-finished.sgy.json").read_text())
+    assert not torchsep("demultiple lone.sgy -o out.sgy --method windowed")
+    record = json.loads(Path("out.sgy.json").read_text())
+    for key in ("options", "fit", "summary"):
+        assert stored[key].keys() <= record[key].keys()
+
+
+@only(SECOND)
+def test_a_checkpoint_builds_its_own_network(results):
+    primaries = load_network("checkpoint.pt")(*scenes.gathers()[0][:2]).primaries
+    torch.testing.assert_close(primaries, results["network"], atol=1e-4, rtol=0)
 
 
 def test_a_stopped_run_with_the_users_weights_resumes_with_nothing_changed(capsys):
@@ -124,21 +164,23 @@ def test_a_record_is_known_and_its_keys_are_still_written():
         assert stored[key].items() <= record[key].items()
 
 
-def test_the_salt_cache_is_read(monkeypatch):
+def test_the_salt_cache_is_read(monkeypatch, results):
     monkeypatch.setattr("torchsep.synthetic.salt.model_line", None)
-    assert salt_line(**scenes.SALT, cache=".").data.equal(RESULTS["salt"])
+    assert salt_line(**scenes.SALT, cache=".").data.equal(results["salt"])
 
 
 def test_a_sweep_keeps_its_finished_jobs(capsys):
     shutil.rmtree("sweep/1")
+    finished = Path("sweep/0/run.yaml").read_text()
     assert not torchsep(f"run {SWEEP} hydra.sweep.dir=sweep")
     assert capsys.readouterr().out.count("torchsep has changed") == 1
-    assert Path("sweep/0/run.yaml").read_text() == (STORED / "sweep/0/run.yaml").read_text()
+    assert Path("sweep/0/run.yaml").read_text() == finished
     rows = read_table(Path("sweep/table.csv"))
     assert {row["seed"] for row in rows} == {"0", "1"}
     assert all(float(row["job_seconds"]) > 0 for row in rows)
 
 
+@only(FIRST)
 def test_a_root_config_of_the_release_sweeps():
     released = "defaults: [open_groups, _self_, data: null, method: null, frame: null, "
     released += "experiment: null]\nseed: 0\nsize: quick\nhydra: {callbacks: {combine_tables: "

@@ -7,7 +7,14 @@ import pytest
 
 from tests.compatibility import surface
 
-RELEASED = json.loads((Path(__file__).parent / "6e43390" / "surface.json").read_text())
+RELEASES = {
+    path.parent.name: json.loads(path.read_text())
+    for path in sorted(Path(__file__).parent.glob("*/surface.json"))
+}
+
+
+def each(group):
+    return [(release, name) for release, released in RELEASES.items() for name in released[group]]
 
 
 def breaks(released, now):
@@ -50,21 +57,26 @@ def test_only_additions_with_defaults_are_no_break(after, broken):
     assert bool(breaks({"f": ["a=<required>", "b=1", "*c=2"]}, {"f": after})) == broken
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_names_and_arguments(name):
-    assert not breaks(RELEASED["names"][name], surface.describe(name))
+def test_every_release_is_held():
+    assert set(RELEASES) == {"6e43390", "28e34c0"}
+
+
+@pytest.mark.parametrize(("release", "name"), each("names"))
+def test_names_and_arguments(release, name):
+    assert not breaks(RELEASES[release]["names"][name], surface.describe(name))
 
 
 def test_names_are_still_exported():
-    assert set(RELEASED["names"]) <= set(surface.public_names())
+    assert {name for _, name in each("names")} <= set(surface.public_names())
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_flags(command):
-    assert not breaks(RELEASED["commands"][command], surface.commands()[command])
+@pytest.mark.parametrize(("release", "command"), each("commands"))
+def test_flags(release, command):
+    assert not breaks(RELEASES[release]["commands"][command], surface.commands()[command])
 
 
-def test_config_keys():
-    now = surface.config_keys(Path(__file__).parents[2])
-    missed = {name: breaks(keys, now.get(name, {})) for name, keys in RELEASED["configs"].items()}
+@pytest.mark.parametrize("release", RELEASES)
+def test_config_keys(release):
+    now, released = surface.config_keys(Path(__file__).parents[2]), RELEASES[release]["configs"]
+    missed = {name: breaks(keys, now.get(name, {})) for name, keys in released.items()}
     assert not any(missed.values()), missed

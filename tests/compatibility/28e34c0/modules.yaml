@@ -1,0 +1,2 @@
+_target_: torchsep.methods.wedge.Wedge
+frame: {_target_: torchsep.operators.morlet.Morlet}

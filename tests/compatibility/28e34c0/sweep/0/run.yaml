@@ -1,0 +1,9 @@
+version: 1
+experiment: herrmann_moveout
+score: 7.3025638602116985
+seconds: 0.23
+cpu_seconds: 0.18
+peak_memory_mb: 317
+threads: 1
+torchsep: 0.2.0
+torch: 2.13.0+cpu

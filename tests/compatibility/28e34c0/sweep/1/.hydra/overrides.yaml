@@ -1,0 +1,4 @@
+- experiment=herrmann_moveout
+- data.traces=16
+- data.samples=64
+- seed=1

@@ -1,0 +1,9 @@
+version: 1
+experiment: herrmann_moveout
+score: 7.3025638602116985
+seconds: 0.17
+cpu_seconds: 0.13
+peak_memory_mb: 331
+threads: 1
+torchsep: 0.2.0
+torch: 2.13.0+cpu

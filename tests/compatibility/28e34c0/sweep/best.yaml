@@ -1,0 +1,2 @@
+_target_: torchsep.methods.Threshold
+match: false
