@@ -2,6 +2,7 @@
 
 from torchsep.solvers.driver import Solution, Solver, Stop, solve
 from torchsep.solvers.fbf import FBF, Term
+from torchsep.solvers.gauss_newton import GaussNewton, with_jacobian
 from torchsep.solvers.ista import FISTA, ISTA
 from torchsep.solvers.lbfgs import LBFGS, with_gradient
 from torchsep.solvers.lsqr import LSQR
@@ -14,10 +15,12 @@ __all__ = [
     "LBFGS",
     "LSQR",
     "BlockRelaxation",
+    "GaussNewton",
     "Solution",
     "Solver",
     "Stop",
     "Term",
     "solve",
     "with_gradient",
+    "with_jacobian",
 ]
