@@ -42,6 +42,10 @@ OPERATORS = {
     "diagonal": lambda: ops.Diagonal(noise(3, 4, dtype=torch.complex128)),
     "matrix": lambda: ops.Matrix(noise(3, 2), (4, 5)),
     "convolution": lambda: ops.MultidimensionalConvolution(noise(3, 4, 7), shots=2),
+    "banded": lambda: ops.BandedConvolution(noise(3, 5, 7), noise(3)),
+    "surface": lambda: ops.Surface(
+        (5, 12), 12.5, 0.004, noise(4), lead=1, depths=(6.0, 9.0), obliquity=1.0
+    ),
     "moveout": lambda: ops.NormalMoveout(torch.tensor([0, -20, 45], device="cpu"), 1500, 14, 0.004),
     "radon": lambda: ops.ParabolicRadon([-30, 5, 50], [-0.003, 0, 0.006, 0.013], 11, 0.004),
     "filter": lambda: ops.NonstationaryFilter(noise(2, 3, 7), (2, 3), (0, 2)),

@@ -17,7 +17,7 @@ from torchsep.operators.frames.wavelets.dual_tree import DualTreeWavelet
 from torchsep.operators.frames.wavelets.orthonormal import Wavelet
 from torchsep.operators.frames.wavelets.undecimated import UndecimatedWavelet
 from torchsep.operators.matrices import Diagonal, Each, Eye, Matrix
-from torchsep.operators.seismic.convolution import MultidimensionalConvolution
+from torchsep.operators.seismic.convolution import BandedConvolution, MultidimensionalConvolution
 from torchsep.operators.seismic.moveout import NormalMoveout, Stack
 from torchsep.operators.seismic.nonstationary import NonstationaryFilter
 from torchsep.operators.seismic.phase_space import (
@@ -27,10 +27,12 @@ from torchsep.operators.seismic.phase_space import (
 )
 from torchsep.operators.seismic.radon import ParabolicRadon
 from torchsep.operators.seismic.scaling import FrameScaling, Pseudodifferential
+from torchsep.operators.seismic.surface import Surface
 
 __all__ = [
     "Band",
     "BandDifference",
+    "BandedConvolution",
     "BlockDiagonal",
     "Cosine",
     "Curvelet",
@@ -59,6 +61,7 @@ __all__ = [
     "Restriction",
     "SecondDerivative",
     "Stack",
+    "Surface",
     "UndecimatedWavelet",
     "VStack",
     "Wavelet",

@@ -2,11 +2,13 @@
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from torchsep.errors import InputError, check_count
 from torchsep.operators.base import LinearOperator
 from torchsep.operators.matrices import cast, hold
 from torchsep.operators.padding import fast_length
+from torchsep.operators.spectra import real_signal
 from torchsep.operators.vectors import tensor_of
 
 _FREQUENCIES_AT_ONCE = 16
@@ -56,6 +58,78 @@ class MultidimensionalConvolution(LinearOperator):
         return convolve(self.check_output(y).flip(-1), cast(self.kernel, y).transpose(0, 1)).flip(
             -1
         )
+
+
+class BandedConvolution(LinearOperator):
+    r"""The same for a towed streamer, whose traces join only stations that lie near each other.
+
+    $$
+    y(s, r, t) = \sum_{k, u} x(s, k, u) K(|k - r|, \max(k, r), t - u)
+    $$
+
+    By reciprocity, one trace serves the way from $k$ to $r$ and the way back. It maps
+    `(..., stations, samples)` to the same, so the shots $s$ are a batch.
+
+    Args:
+        kernel: $K$, `(distances, stations, samples)`: the trace from each station to the one that
+            far behind it, as in `Wavefield.traces`. It may be a `Parameter`.
+        ahead: `(distances,)` weights for the paths that lead ahead, to a later station. They limit
+            the aperture.
+
+    Examples:
+        >>> import torch
+        >>> from torchsep.operators import BandedConvolution
+        >>> kernel, wave = torch.zeros(2, 5, 8), torch.zeros(5, 8)
+        >>> kernel[1, :, 3] = wave[2, 1] = 1  # neighbours are three samples apart
+        >>> (BandedConvolution(kernel)(wave) > 0.5).nonzero().tolist()
+        [[1, 4], [3, 4]]
+    """
+
+    kernel: Tensor
+    ahead: Tensor
+
+    def __init__(self, kernel: Tensor, ahead: Tensor | None = None) -> None:
+        kernel = tensor_of(kernel)
+        if kernel.ndim != 3 or kernel.is_complex():
+            raise InputError(
+                f"The kernel is {kernel.dtype} of shape {tuple(kernel.shape)}. "
+                "Give a real one of shape (distances, stations, samples)."
+            )
+        super().__init__(kernel.shape[1:], kernel.shape[1:])
+        hold(self, "kernel", kernel)
+        hold(self, "ahead", kernel.new_ones(len(kernel)) if ahead is None else ahead)
+        if self.ahead.shape != kernel.shape[:1]:
+            raise InputError(f"Give ahead one weight for each of the {len(kernel)} distances.")
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self._convolved(self.check_input(x), adjoint=False)
+
+    def adjoint(self, y: Tensor) -> Tensor:
+        return self._convolved(self.check_output(y), adjoint=True)
+
+    @staticmethod
+    def matrices(spectra: Tensor, ahead: Tensor) -> Tensor:
+        """Take a kernel's spectra, `(..., distances, stations)`, to `(..., stations, stations)`."""
+        distances, stations = spectra.shape[-2:]
+        # Rows of one length that are read as rows of another are sheared.
+        rows = functional.pad(spectra.mT.flip(-1), (0, stations))
+        rows = rows.flatten(-2)[..., : stations * (stations + distances - 1)]
+        behind = rows.unflatten(-1, (stations, -1))[..., distances - 1 :]
+        index = torch.arange(stations, device=spectra.device)
+        weights = functional.pad(ahead[1:], (1, stations))[(index - index[:, None]).relu()]
+        return torch.addcmul(behind, behind.mT, weights)
+
+    def _convolved(self, x: Tensor, *, adjoint: bool) -> Tensor:
+        samples = x.shape[-1]
+        length = 2 * fast_length(samples)
+        kernel = torch.fft.rfft(cast(self.kernel, x), length).movedim(-1, 0)
+        spectra = torch.fft.rfft(x.reshape(-1, *self.input_shape), length).movedim(-1, 0)
+        parts = []
+        for first in range(0, len(kernel), _FREQUENCIES_AT_ONCE):
+            band = slice(first, first + _FREQUENCIES_AT_ONCE)
+            matrices = self.matrices(kernel[band], cast(self.ahead, x))
+            parts.append(spectra[band] @ (matrices.mH if adjoint else matrices))
+        return real_signal(torch.cat(parts).movedim(0, -1), length)[..., :samples].reshape(x.shape)
 
 
 def convolve(x: Tensor, kernel: Tensor) -> Tensor:
