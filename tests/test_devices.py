@@ -125,6 +125,7 @@ print(json.dumps(counts))
 """
 
 
+@pytest.mark.slow
 def test_a_second_call_moves_little_between_host_and_device():
     root = Path(__file__).parents[1]
     counts = json.loads(subprocess.check_output([sys.executable, "-c", TRAFFIC], cwd=root))

@@ -58,6 +58,7 @@ def test_info(command):
     assert "16 gathers" in command("info", "data.sgy", "--gather-by", "Offset")
 
 
+@pytest.mark.slow
 def test_separate_gives_what_the_library_gives(command):
     command(*SEPARATE, "--multiples", "multiples.sgy", "--qc", "qc.png")
     expected = torchsep.separate(DATA, PREDICTION)
@@ -193,6 +194,7 @@ def test_termination_leaves_no_output(command, monkeypatch):
     assert names() == {"data.sgy", "prediction.sgy"}
 
 
+@pytest.mark.slow
 def test_demo_improves_the_line_and_draws_it(command):
     before, plain, after = map(float, re.findall(r"(\S+) dB", command("demo")))
     assert before < plain < after

@@ -44,6 +44,7 @@ def good(tmp_path_factory):
     return write_segy(path, noise(TRACES, SAMPLES), shot_headers(8, 4))
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     form=st.sampled_from(["SEG-Y", "revision 2", "SU"]),

@@ -56,6 +56,7 @@ def geometry(line, shots=slice(None)):
     return {"fldr": sources, "scalco": -10, "sx": 10 * sources, "gx": 10 * receivers}
 
 
+@pytest.mark.slow
 def test_a_line_gives_what_the_function_gives_and_says_what_it_found(command):
     printed = command(*LINE, "out.sgy", "--multiples", "m.sgy", "--qc", "qc.png")
     expected = cleaned(rays(), "windowed")
@@ -68,6 +69,7 @@ def test_a_line_gives_what_the_function_gives_and_says_what_it_found(command):
     assert Path("qc.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_shuffled_ragged_and_delayed_traces_come_back_in_their_places(command):
     line = rays()
     kept = np.random.default_rng(0).permutation(16 * 24)[:-12]
@@ -78,6 +80,7 @@ def test_shuffled_ragged_and_delayed_traces_come_back_in_their_places(command):
     assert snr(primaries, read("out.sgy")) > snr(primaries, data) + 6
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_a_killed_run_resumes_to_the_serial_bytes(command, monkeypatch):
     monkeypatch.setattr("torchsep.survey.planning.demultiple.usual_length", lambda _: 16)
@@ -114,6 +117,7 @@ def test_flat_midpoint_gathers_go_by_radon(command):
     assert snr(primaries.repeat(2, 1), read("out.sgy")) > snr(primaries, data) + 8
 
 
+@pytest.mark.slow
 def test_gained_data_is_left_as_it_is_with_a_warning(capsys):
     rays().save("gained.sgy", rays().data * torch.arange(256) ** 2)
     with pytest.raises(SystemExit) as stop:

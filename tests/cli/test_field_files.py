@@ -70,6 +70,7 @@ def with_flagged_traces():
     return np.insert(data, starts, np.r_[np.nan, np.full(127, 900)], 0), headers
 
 
+@pytest.mark.slow
 def test_flagged_traces_take_no_part_and_are_copied(both, command):
     clean, _ = both(DATA * (CHANNEL != 6)[:, None], HEADERS)
     data, headers = with_flagged_traces()

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 import torch
+from torchsep.prediction.inversion.subtraction import subtract_locally
 
 from tests.io.files import noise
 from tests.prediction.lines import rays
 from torchsep.io import open_traces
 from torchsep.methods import Auto, Bayesian, Threshold
 from torchsep.metrics import snr
-from torchsep.prediction.inversion.subtraction import subtract_locally
 from torchsep.training import Unrolled, save_checkpoint, train
 
 PRIMARIES, MULTIPLES = noise(3, 16, 64), noise(3, 16, 64, seed=1)
@@ -24,6 +24,7 @@ def folder(tmp_path, monkeypatch):
     np.save("prediction.npy", GATHERS[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [Auto, lambda: Unrolled(Bayesian(iterations=2, frame="wavelet"), {"data_weight": "iteration"})],
@@ -50,6 +51,7 @@ def test_tiles_are_matched_once(command):
     assert snr(np.load("b.npy"), np.load("a.npy")) > 90
 
 
+@pytest.mark.slow
 def test_demultiple_takes_it_and_set_changes_it(command):
     rays().save("line.sgy")
     save_checkpoint(Unrolled(Threshold(strength=0.5), "strength"), "network.pt")

@@ -105,6 +105,7 @@ def test_a_stopped_run_resumes_and_keeps_its_work(release, run, capsys):
         assert open_traces(output).read()[16:].any()
 
 
+@pytest.mark.slow
 @only(SECOND)
 @pytest.mark.parametrize(("run", "traces"), [("line", 250), ("lone shots", 10), ("radon", 10)])
 def test_a_stopped_demultiple_resumes_and_keeps_its_work(run, traces, capsys):
@@ -120,6 +121,7 @@ def test_a_stopped_demultiple_resumes_and_keeps_its_work(run, traces, capsys):
     assert 0.5 < np.linalg.norm(primaries) / np.linalg.norm(recorded) < 1
 
 
+@pytest.mark.slow
 @only(SECOND)
 def test_the_record_of_a_demultiple_keeps_its_keys():
     stored = json.loads(Path("lone-finished.sgy.json").read_text())
@@ -169,6 +171,7 @@ def test_the_salt_cache_is_read(monkeypatch, results):
     assert salt_line(**scenes.SALT, cache=".").data.equal(results["salt"])
 
 
+@pytest.mark.slow
 def test_a_sweep_keeps_its_finished_jobs(capsys):
     shutil.rmtree("sweep/1")
     finished = Path("sweep/0/run.yaml").read_text()

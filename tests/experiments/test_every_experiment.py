@@ -14,6 +14,7 @@ from torchsep.sweeps.runner.targets import locate
 UNSCORED = {"field", "herrmann_sparsity", "leaderboard", "pham_table1", "shahidi_symbol"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", shipped.names())
 def test_quick_run_fills_its_folder_and_makes_its_finding(name):
     for module in getattr(locate(f"experiments.{name}"), "REQUIRES", ()):

@@ -20,6 +20,7 @@ def weights_in(folder):
     return saved["weights"]
 
 
+@pytest.mark.slow
 def test_train_auto_repeats_itself_resumes_and_serves_auto(tmp_path):
     assert not train_auto("first")
     assert not train_auto("second")

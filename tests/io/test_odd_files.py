@@ -220,6 +220,7 @@ def give_up(*_):
     raise TimeoutError
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", [write_segy, write_su])
 def test_any_damage_ends_in_a_result_or_a_message(tmp_path, write):
     path, rng = write(tmp_path / "a", TRACES[:, :40], HEADERS), np.random.default_rng(0)

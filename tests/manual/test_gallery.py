@@ -5,6 +5,7 @@ import pytest
 gallery, nbformat = map(pytest.importorskip, ("docs.hooks.gallery", "nbformat"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", gallery.examples(), ids=lambda example: example.name)
 def test_example_ends_in_a_picture_and_is_a_notebook(example):
     example.run()

@@ -183,6 +183,7 @@ def test_norm_matches_the_dense_matrix(operator):
     assert 0.97 * expected <= operator.norm(60, like=x) <= expected * (1 + 1e-9)
 
 
+@pytest.mark.slow
 def test_compiles_with_no_graph_break(operator):
     if isinstance(operator, ops.External):
         pytest.skip("runs in NumPy")

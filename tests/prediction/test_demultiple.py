@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from torchsep.prediction.inversion import calibration, elimination
 
 from tests.prediction.lines import cleaned, rays, removed, waves
 from torchsep import InputError
@@ -14,7 +15,6 @@ from torchsep.methods import Windowed
 from torchsep.metrics import snr
 from torchsep.operators import NormalMoveout
 from torchsep.prediction import demultiple, demultiplying
-from torchsep.prediction.inversion import calibration, elimination
 from torchsep.synthetic import Earth, layered_shot
 
 PAST_THE_START = slice(10, None)
@@ -35,6 +35,7 @@ def lone(data, *method, **options):
     return demultiple(data, None, flat_shot().offsets[8:], flat_shot().interval, *method, **options)
 
 
+@pytest.mark.slow
 def test_a_line_under_a_true_free_surface():
     line = waves()
     once, whole = cleaned(line, passes=1), cleaned(line, "auto")
@@ -53,6 +54,7 @@ def test_a_line_under_a_true_free_surface():
     assert -0.1 + 0.004 * np.abs(fit.wavelet).argmax() == pytest.approx(0.1, abs=0.03)
 
 
+@pytest.mark.slow
 def test_over_a_wide_gap_the_closed_loop_helps_and_the_subtraction_helps_again():
     line = waves(gap=125, water=120)
     iterated, whole = cleaned(line, closed_loop=False), cleaned(line, "auto")
@@ -60,6 +62,7 @@ def test_over_a_wide_gap_the_closed_loop_helps_and_the_subtraction_helps_again()
     assert removed(line, whole.multiples) > removed(line, whole.prediction) + 2
 
 
+@pytest.mark.slow
 def test_a_line_with_every_trouble():
     line = waves().spoiled(1)
     result, live = cleaned(line), line.data.any(-1)
@@ -67,6 +70,7 @@ def test_a_line_with_every_trouble():
     assert not result.primaries[~live].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "least"),
     [
@@ -85,12 +89,14 @@ def test_other_wavelets_depths_and_spacings(options, least):
     assert result.fit.spacing <= 16.7
 
 
+@pytest.mark.slow
 def test_the_spreading_of_a_point_source():
     line, fall = waves(), (0.004 * torch.arange(256) - 0.1).clamp_min(0.05) ** -0.5
     line = replace(line, data=line.data * fall, primaries=line.primaries * fall)
     assert removed(line, cleaned(line, closed_loop=False).multiples, PAST_THE_START) > 17
 
 
+@pytest.mark.slow
 def test_a_fixed_spread():
     shot, stations = flat_shot(), torch.arange(32)
     apart = stations - stations[::2, None]
@@ -127,12 +133,14 @@ def test_a_closed_loop_that_rings_is_left_open(monkeypatch):
     assert torch.equal(found.multiples, left_open.multiples)
 
 
+@pytest.mark.slow
 def test_nothing_wraps_round_a_flat_earth_in_a_long_record():
     shot = layered_shot(traces=96, samples=1200, spread="end-on")
     result = demultiple(shot.data[8:], None, shot.offsets[8:], shot.interval, None)
     assert snr(shot.multiples[8:, 800:], result.multiples[:, 800:]) > 12
 
 
+@pytest.mark.slow
 def test_order_direction_scale_and_kind_change_nothing():
     line, shots, channels = rays(), torch.randperm(16), torch.randperm(24)
     data = 1e-12 * line.data[shots][:, channels].double().numpy()
@@ -142,6 +150,7 @@ def test_order_direction_scale_and_kind_change_nothing():
     assert snr(plain().multiples[shots][:, channels], 1e12 * result.multiples) > 50
 
 
+@pytest.mark.slow
 def test_where_the_line_is_cut_hardly_matters(monkeypatch):
     monkeypatch.setattr(demultiplying, "usual_length", lambda _: 12)
     assert 25 < snr(plain().multiples, cleaned(rays(), passes=1).multiples) < np.inf
@@ -170,6 +179,7 @@ def test_a_line_without_multiples_is_left_alone():
     assert not cleaned(replace(line, data=line.primaries), "auto").multiples.any()
 
 
+@pytest.mark.slow
 def test_gradients_reach_the_data_and_the_method():
     line, damping = rays(), torch.tensor(0.1, requires_grad=True)
     data = line.data[:12, :20].clone().requires_grad_()
@@ -223,6 +233,7 @@ for data, sources in [(line.data[:12, :20], line.sources[:12]), (line.data[8, :2
 """
 
 
+@pytest.mark.slow
 def test_another_device_gives_the_same():
     subprocess.run([sys.executable, "-c", ELSEWHERE], cwd=Path(__file__).parents[2], check=True)
 

@@ -81,6 +81,7 @@ def test_a_group_that_would_be_ignored_is_an_error():
         arguments("field", "data=layered")
 
 
+@pytest.mark.slow
 def test_the_seed_decides_the_result(tmp_path):
     def rows(seed):
         small = composed("herrmann_noise", f"seed={seed}", "data.traces=16", "data.samples=256")
@@ -96,6 +97,7 @@ def test_a_file_name_stays_text(name):
     assert composed("score", "data=folder", f"data.path={name}").data.path == name
 
 
+@pytest.mark.slow
 def test_a_joblib_sweep_over_segy_files_ends_with_one_table(tmp_path):
     pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
     events = crossing_events(32, 128)

@@ -26,6 +26,7 @@ def call(*command, **options):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_a_table_and_sweeps_the_users_class(tmp_path_factory):
     home = tmp_path_factory.mktemp("installed")
     call(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", home, cwd=ROOT)
@@ -57,6 +58,7 @@ def test_the_wheel_runs_a_table_and_sweeps_the_users_class(tmp_path_factory):
         assert (folder / name).read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_manual_goes_from_a_class_to_a_tuned_config():
     pytest.importorskip("hydra_plugins.hydra_optuna_sweeper")
     page = (ROOT / "docs/sweeps.md").read_text()

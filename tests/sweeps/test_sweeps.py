@@ -34,6 +34,7 @@ def gains(folder="out"):
     return [float(row["gain_db"] or "nan") for row in read_table(Path(folder, "table.csv"))]
 
 
+@pytest.mark.slow
 def test_a_failed_job_is_a_row_and_only_it_runs_again():
     write_lab()
     write("break at 0.5", "")
@@ -71,6 +72,7 @@ def test_a_stopped_sweep_has_its_table_and_goes_on_with_more_values():
     assert gains() == pytest.approx([20, 6.02, 0], abs=0.01)
 
 
+@pytest.mark.slow
 def test_new_code_or_data_runs_again_and_the_old_result_is_kept(monkeypatch, capsys):
     write_lab()
     assert not torchsep(f"{MINE} method.share=0.5")
@@ -111,6 +113,7 @@ def test_the_best_file_gives_the_best_score_at_the_command_line():
     )
 
 
+@pytest.mark.slow
 def test_optuna_climbs_survives_a_failure_and_repeats_no_trial():
     pytest.importorskip("hydra_plugins.hydra_optuna_sweeper")
     write_lab()

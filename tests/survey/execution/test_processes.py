@@ -69,6 +69,7 @@ def assert_same(first, second):
     assert Path(first).read_bytes() == Path(second).read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_a_killed_run_resumes_to_the_serial_bytes(capsys):
     from torchsep.cli import main
@@ -89,6 +90,7 @@ def test_a_killed_run_resumes_to_the_serial_bytes(capsys):
     assert not list(Path().glob("*.torchsep.*"))
 
 
+@pytest.mark.slow
 def test_tiles_on_workers_give_the_serial_bytes(client):
     resources = Resources(memory="720MB", scheduler=client.scheduler.address)
     assert run(Global(ndim=3), "out.sgy", resources).pieces == 8
@@ -108,6 +110,7 @@ def test_an_input_that_workers_cannot_see_keeps_the_work(client):
     assert run(Global(), "out.sgy", resume=True).resumed_pieces >= 5
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_nothing_and_the_work_in_flight_is_bounded(client, monkeypatch):
     import psutil
 

@@ -74,6 +74,7 @@ def run(method, output, **resources):
     return Path(output).read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_helper", ["work", "die"])
 def test_a_helper_gives_the_serial_bytes_even_if_it_dies(in_helper, caplog):
     shared = run(Watched(os.getpid(), in_helper), "out.sgy", workers=2)
@@ -88,6 +89,7 @@ def test_a_fault_in_a_helper_is_raised_here():
     assert not Path("out.sgy").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
 def test_a_busy_helper_ends_with_its_run(stop):
     script = (
