@@ -15,14 +15,14 @@ from torchsep import io, plot
 from torchsep.errors import check_choice
 from torchsep.methods import Method, build
 from torchsep.metrics import snr
-from torchsep.prediction.demultiplying import PASSES, as_shots, line_multiples
+from torchsep.prediction import SRME, Shots, close_loop, fit_surface, regularize, subtract
 from torchsep.survey.predict import plan_prediction, predict_survey
 from torchsep.sweeps import Report, Row
 from torchsep.synthetic import StreamerLine, streamer_line
 
 REQUIRES = ("deepwave",)
 FIRST_SEED = 900_000  # beyond the seeds of the lines that the defaults were chosen on
-STAGES = {"one pass": (1, False), "iterated": (PASSES, False), "closed loop": (PASSES, True)}
+STAGES = ("one pass", "iterated", "closed loop")
 PREDICT = "predict"
 STRETCH = 8  # shots
 
@@ -76,18 +76,23 @@ def _estimates(
     line: StreamerLine, stages: list[str], methods: dict[str, Method]
 ) -> Iterator[tuple[tuple[str, str], Tensor]]:
     yield ("input", "none"), line.data
+    wavefield = regularize(Shots.of(line.data, line.sources, line.offsets, line.interval))
     for stage in stages:
         if stage == PREDICT:
             pairs = list(zip(line.data, _predicted(line), strict=True))
             for name, method in methods.items():
                 yield (stage, name), torch.stack([method(*pair).primaries for pair in pairs])
         else:
-            shots = as_shots(line.data, line.sources, line.offsets, line.interval)
-            found, fit = line_multiples(shots, list(methods.values()), *STAGES[stage])
+            fit = (
+                fit_surface(wavefield, passes=1) if stage == "one pass" else fit_surface(wavefield)
+            )
             if fit.doubt:
-                print(f"The {line.description} line was left as it is: {fit.doubt}.")
-            for name, multiples in zip(["none", *methods], found, strict=True):
-                yield (stage, name), line.data - multiples.view_as(line.data)
+                print(f"The {line.description} line is in doubt: {fit.doubt}.")
+            own = close_loop(wavefield, fit) if stage == "closed loop" else wavefield
+            prediction = SRME(fit.surface, passes=fit.passes)(own)
+            yield (stage, "none"), line.data - prediction
+            for name, method in methods.items():
+                yield (stage, name), line.data - subtract(own, prediction, method)
 
 
 def _predicted(line: StreamerLine) -> Tensor:

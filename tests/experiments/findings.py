@@ -17,6 +17,12 @@ def adapt():
     assert 0 < abs(column("gain_db")["mean"]) < 0.5  # two steps move it, and do no harm
 
 
+def blend():
+    snr = column("snr_db", by=("set", "multiples"))
+    for name in ("restrained", "free"):
+        assert snr[name, "blend"] > min(snr[name, "prediction"], snr[name, "method"]) + 0.3
+
+
 def field():
     (attenuation,), (correlation,) = (column(n).values() for n in ("attenuation_db", "correlation"))
     assert attenuation > 0.2

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from torchsep.cli.demultiple import Route, demultiple
+from torchsep.cli.demultiple import Known, Route, demultiple
 from torchsep.cli.options import Machine, MethodChoice, Outputs
 from torchsep.cli.picture import picture_format
 from torchsep.cli.report import say
@@ -40,7 +40,9 @@ def demo(
         )
         line.save(data)
         say("Running", "torchsep demultiple line.sgy -o out.sgy --qc qc.png, on a modelled line")
-        demultiple(data, Outputs(primaries, qc=picture), MethodChoice(), Route(), Machine())
+        demultiple(
+            data, Outputs(primaries, qc=picture), MethodChoice(), Route(), Known(), Machine()
+        )
         copyfile(picture, drafts[output])
 
         plain = prediction.demultiple(

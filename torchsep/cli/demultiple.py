@@ -2,17 +2,18 @@
 
 import sys
 import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument
+from typer import Argument, Option
 
 from torchsep.cli.options import GatherBy, Machine, MethodChoice, Model, Outputs, Velocity
 from torchsep.cli.picture import picture_format
-from torchsep.cli.pipes import Pipes
 from torchsep.cli.report import (
     describe_data,
+    describe_fit,
     describe_route,
     describe_workers,
     list_outputs,
@@ -20,19 +21,71 @@ from torchsep.cli.report import (
     summarise,
     watching,
 )
+from torchsep.errors import InputError
 
 if TYPE_CHECKING:
     from torchsep.io import TraceFile
     from torchsep.prediction import LineFit
+    from torchsep.survey.predict import PredictionPlan
 
 
 @dataclass(frozen=True)
 class Route:
-    """How the multiples are predicted: the arguments of `plan_demultiple`."""
+    """How the multiples are predicted: the arguments of `plan_prediction`."""
 
     model: Model = None
     velocity: Velocity = 1500.0
     gather_by: GatherBy = None
+
+
+@dataclass(frozen=True)
+class Known:
+    """What SRME is told, and then does not estimate."""
+
+    sea_floor: Annotated[
+        str | None,
+        Option(
+            metavar="SECONDS|FILE|headers",
+            help="The sea floor's two-way time: one, a table of shot numbers and times, or from "
+            "the water depths in the trace headers.",
+        ),
+    ] = None
+    wavelet: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The source's signature: SEG-Y, SU, .npy or text."),
+    ] = None
+    source_depth: Annotated[float | None, Option(metavar="M", help="For the source's ghost.")] = (
+        None
+    )
+    streamer_depth: Annotated[
+        float | None, Option(metavar="M", help="For the receivers' ghost.")
+    ] = None
+    spreading: Annotated[
+        float | None,
+        Option(metavar="POWER", help="0.5 for a point source, less n after a gain of t^n."),
+    ] = None
+    aperture: Annotated[
+        float | None, Option(metavar="M", help="How far ahead of the spread a multiple may bounce.")
+    ] = None
+    passes: Annotated[
+        int | None,
+        Option(metavar="N", help="The most that are taken; 8 by default. 1 is plain SRME."),
+    ] = None
+    fit: Annotated[
+        Path | None, Option(metavar="FILE", help="Use this fit from --save-fit, and fit nothing.")
+    ] = None
+    force: Annotated[bool, Option("--force", help="Go on despite a doubt.")] = False
+    blend: Annotated[
+        bool,
+        Option("--blend/--no-blend", help="Follow the method only where the prediction needs it."),
+    ] = True
+
+    def steering(self) -> dict[str, Any]:
+        """Return the keywords of `demultiple_survey`."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        with suppress(KeyError, ValueError):
+            given["sea_floor"] = float(given["sea_floor"])
+        return given
 
 
 def demultiple(
@@ -40,79 +93,94 @@ def demultiple(
     outputs: Outputs,
     choice: MethodChoice,
     route: Route,
+    known: Known,
     machine: Machine,
+    save_fit: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write all that was estimated, for --fit.")
+    ] = None,
 ) -> None:
     """Remove the multiples from a recorded line, with nothing to tune."""
-    with outputs.piped([data]) as (files, inputs, pipes):
-        _demultiple(inputs[0], files, choice, route, machine, pipes)
-
-
-def _demultiple(
-    data: Path, outputs: Outputs, choice: MethodChoice, route: Route, machine: Machine, pipes: Pipes
-) -> None:
     from torchsep import io
 
-    started, recorded = time.monotonic(), io.open_traces(data)
-    paths, resources = outputs.checked(recorded, choice.files), machine.resources()
-    description, _, method = choice.build(None)
-    machine.check_device()
+    with outputs.piped([data]) as (files, (source,), pipes):
+        started = time.monotonic()
+        recorded = io.open_traces(source)
+        steering = known.steering()
+        read = [Path(x) for x in steering.values() if isinstance(x, str | Path)]
+        paths = files.checked(recorded, [*choice.files, *read], {"Fit": save_fit})
+        resources = machine.resources()
+        description, _, method = choice.build(None)
+        machine.check_device()
 
-    from torchsep.prediction.demultiplying import check_local
-    from torchsep.survey.demultiple import demultiple_survey
-    from torchsep.survey.execution.pieces import torch_threads
-    from torchsep.survey.execution.run import Request
-    from torchsep.survey.planning.demultiple import plan_demultiple
+        from torchsep.survey import demultiple_survey
+        from torchsep.survey.planning.demultiple import within_memory
+        from torchsep.survey.predict import plan_prediction
 
-    check_local(method)
-    describe_data(recorded)
-    with torch_threads(resources.threads):
-        plan = plan_demultiple(data, resources, **asdict(route))
-    describe_route(plan.route)
-    for note in plan.notes:
-        say("", f"note: {note}")
-    say("Method", f"{description} on {machine.device}")
-    describe_workers(resources, plan.processes)
-    fits: list[LineFit] = []
-
-    def report(fit: "LineFit") -> None:
-        fits.append(fit)
-        _describe_fit(fit)
-
-    def draw(primaries: "TraceFile", path: Path) -> None:
-        from torchsep.survey.pictures import draw_line
-
-        assert outputs.qc
-        figure = draw_line(plan, fits[0] if fits else None, primaries)
-        figure.savefig(path, format=picture_format(outputs.qc), dpi=100)
-
-    if plan.recording:
-        print("Fitting the wavelet and the ghosts", file=sys.stderr)
-    with watching(outputs.output, "Removing multiples", "Finished piece") as show:
-        request = Request(
-            outputs.output,
-            outputs.multiples,
-            resources,
-            outputs.resume,
-            outputs.overwrite,
-            options={"command": "demultiple", "method": description, **asdict(route)},
-            extras={outputs.qc: draw} if outputs.qc else {},
-            progress=show,
-        )
-        summary = demultiple_survey(plan, method.eval(), request, report)
-    summarise(summary)
-    list_outputs(paths, pipes)
-    say("Time", f"{time.monotonic() - started:.1f} s")
-    if fits and fits[0].doubt:
-        print(f"Warning: {data} was left as it is: {fits[0].doubt}.", file=sys.stderr)
+        describe_data(recorded)
+        plan = plan_prediction(source, **asdict(route))
+        if save_fit and plan.shots is None:
+            raise InputError(
+                "Radon has no fit to save. Leave out --save-fit, or pass --model srme."
+            )
+        describe_route(plan)
+        say("Method", f"{description} on {machine.device}")
+        describe_workers(resources, within_memory(plan, resources)[1])
+        findings = _Findings(plan, known.force)
+        with watching(files.output, "Removing multiples", "Done", as_share=True) as show:
+            summary = demultiple_survey(
+                plan,
+                files.output,
+                files.multiples,
+                method=method.eval(),
+                resources=resources,
+                resume=files.resume,
+                overwrite=files.overwrite,
+                options={"command": "demultiple", "method": description, **asdict(route)},
+                extras=findings.extras(files.qc, save_fit),
+                progress=show,
+                report=findings.report,
+                **steering,
+            )
+        summarise(summary, is_expected=findings.is_declined)
+        list_outputs(paths, pipes)
+        say("Time", f"{time.monotonic() - started:.1f} s")
+        if findings.fit and findings.is_declined:
+            print(f"Warning: {data} was left as it is: {findings.fit.doubt}.", file=sys.stderr)
 
 
-def _describe_fit(fit: "LineFit") -> None:
-    if fit.doubt:
-        say("Warning", f"{fit.doubt}.")
-        say("", "The data is left as it is.")
-        return
-    say("Stations", f"every {fit.spacing:.3g} m, for frequencies up to {fit.top:.0f} Hz")
-    say("Sea floor", f"near {fit.sea_floor:.2f} s")
-    say("Wavelet", f"peaks {1000 * fit.delay:.0f} ms after the shot")
-    say("Ghosts", "as from depths of {:.0f} and {:.0f} m".format(*fit.depths))
-    say("Passes", ", ".join(f"{share:.0%}" for share in fit.explained) + " of the data explained")
+@dataclass
+class _Findings:
+    """The fit, once the job has found it, and the files that show it."""
+
+    plan: "PredictionPlan"
+    is_forced: bool
+    fit: "LineFit | None" = None
+    is_declined: bool = False
+
+    def report(self, fit: "LineFit") -> None:
+        self.fit = fit
+        self.is_declined = bool(fit.doubt) and not (self.is_forced and len(fit.taps))
+        describe_fit(fit)
+        if fit.doubt:
+            say("Warning", f"{fit.doubt}.")
+            say(
+                "",
+                "The data is left as it is; --force goes on."
+                if self.is_declined
+                else "Going on, by --force.",
+            )
+
+    def extras(self, picture: Path | None, saved: Path | None) -> dict[Path, Any]:
+        def draw(primaries: "TraceFile", path: Path) -> None:
+            from torchsep.survey.pictures import draw_line
+
+            assert picture
+            draw_line(self.plan, self.fit, primaries).savefig(
+                path, format=picture_format(picture), dpi=100
+            )
+
+        def save(_: "TraceFile", path: Path) -> None:
+            assert self.fit
+            self.fit.save(path)
+
+        return {path: make for path, make in ((picture, draw), (saved, save)) if path}

@@ -1,6 +1,6 @@
 """The options that commands share, and what can be refused of them before any work."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -65,12 +65,22 @@ class Outputs:
             files = {name: pipes.target(getattr(self, name)) for name in ("output", "multiples")}
             yield replace(self, **files), list(map(pipes.source, inputs)), pipes
 
-    def checked(self, data: "TraceFile", others: Sequence[Path | None]) -> dict[str, Path]:
-        """Return each output under its label, if none would harm `data` or the other inputs."""
+    def checked(
+        self,
+        data: "TraceFile",
+        others: Sequence[Path | None],
+        more: Mapping[str, Path | None] | None = None,
+    ) -> dict[str, Path]:
+        """Return each output, and `more`, under its label, if none would harm `data` or the other inputs."""
         from torchsep.io.output import check_suffix, check_targets
         from torchsep.survey.execution.run import record_path
 
-        named = {"Primaries": self.output, "Multiples": self.multiples, "Picture": self.qc}
+        named = {
+            "Primaries": self.output,
+            "Multiples": self.multiples,
+            "Picture": self.qc,
+            **(more or {}),
+        }
         paths = {label: path for label, path in named.items() if path is not None}
         inputs = [data.path, *filter(None, others)]
         if self.qc:

@@ -2,14 +2,24 @@
 
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from torchsep.cli.options import GatherBy, Model, Velocity
+from torchsep.cli.options import GatherBy, Machine, Model, Velocity
 from torchsep.cli.pipes import piped
-from torchsep.cli.report import describe, describe_route, describe_wild, say
-from torchsep.progress import progress
+from torchsep.cli.report import (
+    describe,
+    describe_fit,
+    describe_route,
+    describe_wild,
+    describe_workers,
+    say,
+    watching,
+)
+
+if TYPE_CHECKING:
+    from torchsep.prediction import LineFit
 
 
 def predict(
@@ -17,12 +27,13 @@ def predict(
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE", help="The prediction, in the data's format.")
     ],
+    machine: Machine,
     model: Model = None,
     onset: Annotated[
         float | None,
         Option(
             metavar="SECONDS",
-            help="The time before which there are no multiples; 0 mutes nothing. By default, a "
+            help="The time before which there are no multiples. By default, a "
             "little under twice the sea floor's time in each gather.",
         ),
     ] = None,
@@ -36,38 +47,65 @@ def predict(
     ] = None,
     velocity: Velocity = 1500.0,
     gather_by: GatherBy = None,
+    resume: Annotated[bool, Option("--resume", help="Continue a run that was stopped.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing output.")] = False,
 ) -> None:
     """Predict the multiples of a file from the file alone."""
     from torchsep import io
-    from torchsep.io.output import check_suffix
+    from torchsep.io.output import check_suffix, check_targets
 
-    with piped([data], [output]) as pipes:
+    with piped([data], [output], resume=resume) as pipes:
         source, target = pipes.source(data), pipes.target(output)
         started = time.monotonic()
         recorded = io.open_traces(source)
-        with io.staged([target], inputs=[source], overwrite=overwrite) as drafts:
-            check_suffix(target, recorded)
-            describe("Data", recorded)
+        check_targets([target], [source], overwrite or resume)
+        check_suffix(target, recorded)
+        resources = machine.resources()
+        machine.check_device()
+        describe("Data", recorded)
 
-            from torchsep.survey.execution.summary import name_traces
-            from torchsep.survey.predict import plan_prediction, predict_survey
+        from torchsep.survey.demultiple import run_multiples
+        from torchsep.survey.execution.run import Request
+        from torchsep.survey.planning.demultiple import within_memory
+        from torchsep.survey.predict import one_pass, plan_prediction
 
-            plan = plan_prediction(
-                source, model, gather_by=gather_by, onset=onset, cut=cut, velocity=velocity
-            )
-            describe_route(plan)
-            writer = io.TraceWriter(drafts[target], recorded)
-            with progress("Predicting", "Finished step") as show:
-                onsets = predict_survey(plan, writer, show)
+        route: dict[str, Any] = {
+            "gather_by": gather_by,
+            "onset": onset,
+            "cut": cut,
+            "velocity": velocity,
+        }
+        plan = plan_prediction(source, model, **route)
+        onsets = list[float]()
+        describe_route(plan)
+        describe_workers(resources, within_memory(plan, resources)[1])
+        options = {"command": "predict", "model": model, **route}
+        request = Request(
+            None,
+            target,
+            resources,
+            resume,
+            overwrite,
+            options,
+            watch=lambda x: onsets.extend(x.onsets),
+        )
+        with watching(target, "Predicting", "Done", as_share=True) as show:
+            summary = run_multiples(plan, None, one_pass(plan), request, show, _report)
 
         if onsets:
             span = " to ".join(dict.fromkeys(f"{end:.2f}" for end in (min(onsets), max(onsets))))
             found = "a little under twice the sea floor's time; --onset sets another"
             say("Onset", f"{span} s, {found if onset is None else 'as given'}")
-        if blank := len(plan.gathers.labels) - len(onsets):
+        if summary.resumed_pieces:
+            say("Resumed", f"with {summary.resumed_pieces} of {summary.pieces} pieces already done")
+        elif blank := summary.gathers - len(onsets):
             say("", f"note: {blank} of the gathers had too few live offsets, and got no multiples")
-        gathers = zip(plan.gathers.labels, plan.gathers.positions, strict=True)
-        describe_wild(name_traces(gathers, plan.record.wild))
+        describe_wild(summary.wild_traces)
         say("Prediction", pipes.shown(target))
         say("Time", f"{time.monotonic() - started:.1f} s")
+
+
+def _report(fit: "LineFit") -> None:
+    describe_fit(fit)
+    if fit.doubt:
+        say("Warning", f"{fit.doubt}.")

@@ -11,6 +11,7 @@ from torchsep.progress import progress
 if TYPE_CHECKING:
     from torchsep.cli.pipes import Pipes
     from torchsep.io import TraceFile
+    from torchsep.prediction import LineFit
     from torchsep.survey import Resources, Summary
     from torchsep.survey.predict import PredictionPlan
 
@@ -51,6 +52,22 @@ def describe_route(plan: "PredictionPlan") -> None:
         say("", f"note: {note}")
 
 
+def describe_fit(fit: "LineFit") -> None:
+    """Print each estimate, so that a user can see which one is wrong."""
+    if not len(fit.taps):
+        return
+    span = " to ".join(dict.fromkeys(f"{x:.3g}" for x in (fit.floors.min(), fit.floors.max())))
+    say("Stations", f"every {fit.spacing:.3g} m, for frequencies up to {fit.top:.0f} Hz")
+    say("Sea floor", f"at {span} s")
+    say("Wavelet", f"peaks {1000 * fit.delay:.3g} ms after the shot")
+    say("Ghosts", "as from depths of {:.1f} and {:.1f} m".format(*fit.depths))
+    gain = f", so a gain of about t^{0.5 - fit.spreading:.1f} is undone" * (fit.spreading < -0.25)
+    say("Spreading", f"{fit.spreading:.2f}, where a point source has 0.5{gain}")
+    say("Aperture", f"{fit.aperture:.0f} m")
+    shares = ", ".join(f"{share:.0%}" for share in fit.explained)
+    say("Passes", f"{shares} of the data explained; {fit.reason}")
+
+
 def describe_workers(resources: "Resources", processes: int) -> None:
     """Print who will do the work."""
     if resources.scheduler is not None:
@@ -61,8 +78,8 @@ def describe_workers(resources: "Resources", processes: int) -> None:
         say("Workers", f"{processes} on this machine, within {resources.memory} together")
 
 
-def summarise(summary: "Summary") -> None:
-    """Print what a run did."""
+def summarise(summary: "Summary", *, is_expected: bool = False) -> None:
+    """Print what a run did. Warn if it removed nothing, unless that `is_expected`."""
     dead = f", {summary.dead_gathers} of them dead" if summary.dead_gathers else ""
     say("Separated", f"{summary.gathers} gather{'s' * (summary.gathers > 1)}{dead}")
     if summary.resumed_pieces:
@@ -77,7 +94,8 @@ def summarise(summary: "Summary") -> None:
     for row, text in enumerate(rows or ["no gather"] * (summary.gathers > 2)):
         say("" if row else "Stands out", text)
     describe_wild(summary.wild_traces)
-    if max(summary.energy_removed, summary.median_energy_removed) < _ALMOST_NOTHING:
+    most = max(summary.energy_removed, summary.median_energy_removed)
+    if most < _ALMOST_NOTHING and not is_expected:
         say("Warning", "almost nothing was removed. The multiples may be weak, or gone already. Or")
         say("", "the prediction is empty, of other data, late or early, or paired or gathered")
         say("", "wrongly. Check the rows above, and look at the picture of --qc.")
@@ -101,18 +119,20 @@ def list_outputs(paths: Mapping[str, Path], pipes: "Pipes") -> None:
 
 
 @contextmanager
-def watching(output: Path, title: str, logged: str) -> Iterator[Callable[[int, int], None]]:
+def watching(
+    output: Path, title: str, logged: str, *, as_share: bool = False
+) -> Iterator[Callable[..., None]]:
     """Yield a function that shows progress. If the run stops with work kept, say how to go on."""
     from torchsep.survey.execution.workspace import journal_path
 
     has_begun = False
     try:
-        with progress(title, logged) as show:
+        with progress(title, logged, as_share=as_share) as show:
 
-            def watch(done: int, total: int) -> None:
+            def watch(done: int, total: int, step: str = "") -> None:
                 nonlocal has_begun
                 has_begun = True
-                show(done, total)
+                show(done, total, f": {step.lower()}" * bool(step))
 
             yield watch
     finally:

@@ -2,6 +2,7 @@
 
 from torchsep.methods.auto.method import Auto
 from torchsep.methods.bayesian import Bayesian, unmixing
+from torchsep.methods.blend import Blend
 from torchsep.methods.core.frames import build_frame
 from torchsep.methods.core.iterative import Iterative
 from torchsep.methods.core.method import Method
@@ -23,6 +24,7 @@ __all__ = [
     "METHODS",
     "Auto",
     "Bayesian",
+    "Blend",
     "Estimate",
     "Global",
     "Iterative",

@@ -1,16 +1,17 @@
 """What a processor looks at after a line has lost its multiples."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from torchsep.arrays import Array, on_host
+from torchsep.prediction.fit import WAVELET_START
 
 _LONGEST_LAG = 0.4  # of the record
-_WAVELET_START = -0.1  # seconds
+_PICKS = {"Sea floor": "tab:blue", "First multiple": "tab:orange"}
 
 
 def line_check(
@@ -18,6 +19,7 @@ def line_check(
     interval: float,
     wavelet: np.ndarray | None = None,
     *,
+    picks: Mapping[str, np.ndarray] | None = None,
     title: str = "",
 ) -> Figure:
     """Draw a row for each section: before, after and removed, then both autocorrelations.
@@ -25,6 +27,7 @@ def line_check(
     `sections` maps a name to the data and the primaries, `(traces, samples)` from time zero. They
     are drawn under a gain of time, on the data's scale. Multiples repeat, so they show in an
     autocorrelation as bands that should fade. A last row has the `wavelet` and its spectrum.
+    `picks` has, for any section, the times of the sea floor and its first multiple on each trace.
     """
     heights = [4.6] * len(sections) + [1.9] * (wavelet is not None)
     figure = Figure(figsize=(16, 0.5 + sum(heights)), layout="constrained")
@@ -40,6 +43,8 @@ def line_check(
             _show(axes, image, clip, interval, f"{name}: {label}")
         for axes, (label, image) in zip(panels[3:], images.items(), strict=False):
             _show(axes, _autocorrelations(image), 0.3, interval, f"Autocorrelation {label}")
+        if picks and name in picks:
+            _show_picks(panels[:3], picks[name])
         panels[0].set_ylabel("Time (s)")
         panels[3].set_ylabel("Lag (s)")
     if wavelet is not None:
@@ -55,6 +60,16 @@ def _show(axes: Axes, image: np.ndarray, clip: float, interval: float, title: st
     axes.set_xlabel("Trace")
 
 
+def _show_picks(panels: Sequence[Axes], picks: np.ndarray) -> None:
+    for axes in panels:
+        for times, (label, colour) in zip(picks, _PICKS.items(), strict=True):
+            traces = 1 + np.arange(len(times))
+            axes.plot(
+                traces, times, "--", color=colour, lw=1, label=label, scalex=False, scaley=False
+            )
+    panels[0].legend(loc="lower left", fontsize="small")
+
+
 def _autocorrelations(traces: np.ndarray) -> np.ndarray:
     samples = traces.shape[-1]
     lags = np.fft.irfft(np.abs(np.fft.rfft(traces, 2 * samples)) ** 2)
@@ -62,7 +77,10 @@ def _autocorrelations(traces: np.ndarray) -> np.ndarray:
 
 
 def _show_wavelet(time: Axes, spectrum: Axes, *, wavelet: np.ndarray, interval: float) -> None:
-    time.plot(_WAVELET_START + interval * np.arange(len(wavelet)), wavelet, color="black")
+    times = WAVELET_START + interval * np.arange(len(wavelet))
+    strong = np.flatnonzero(np.abs(wavelet) >= 0.02 * np.abs(wavelet).max())
+    shown = slice(max(strong[0] - 16, 0), strong[-1] + 16)
+    time.plot(times[shown], wavelet[shown], color="black")
     time.set(title="Estimated wavelet, with its ghosts", xlabel="Time after the shot (s)")
     size = np.abs(np.fft.rfft(wavelet, 4 * len(wavelet))) + 1e-12
     spectrum.plot(

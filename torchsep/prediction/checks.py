@@ -1,9 +1,15 @@
 """The checks of what a prediction is given."""
 
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import wraps
+
+import torch
 from torch import Tensor
 
 from torchsep.arrays import Array, as_samples
 from torchsep.errors import InputError
+from torchsep.operators.autocast import Arguments, Result, full_precision
 
 
 def as_traces(name: str, values: Array, axes: tuple[str, ...]) -> Tensor:
@@ -28,3 +34,17 @@ def wavefields(
             f"{tuple(recorded.shape)}. Give the same traces of both."
         )
     return recorded, estimate
+
+
+def plain_torch(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Run without autocast, and with the host as the default device.
+
+    What is made without a device is geometry, which meets NumPy's.
+    """
+
+    @wraps(function)
+    def guarded(*args: Arguments.args, **options: Arguments.kwargs) -> Result:
+        with nullcontext() if torch.get_default_device().type == "cpu" else torch.device("cpu"):
+            return full_precision(function)(*args, **options)
+
+    return guarded

@@ -1,24 +1,24 @@
 """From a recorded line to its primaries, with nothing to tune."""
 
-from collections.abc import Sequence
+import warnings
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Generic
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from torchsep.arrays import Array, SameKind, like, on_host
-from torchsep.errors import InputError, check_count, check_flag, check_positive
+from torchsep.arrays import Array, SameKind, like
+from torchsep.errors import InputError, check_flag
 from torchsep.methods import Method
-from torchsep.methods.registry import as_method
-from torchsep.operators.autocast import full_precision
-from torchsep.prediction.checks import as_traces
-from torchsep.prediction.inversion.calibration import PASSES, LineFit, calibrate
-from torchsep.prediction.inversion.elimination import around, eliminate, stretches, usual_length
-from torchsep.prediction.reconstruction.recording import Recording
-from torchsep.prediction.reconstruction.shots import Shots
+from torchsep.prediction.checks import as_traces, plain_torch
+from torchsep.prediction.fit import LineFit
+from torchsep.prediction.regularization.wavefield import regularize
+from torchsep.prediction.shots import Shots
+from torchsep.prediction.srme import SRME
+from torchsep.prediction.subtraction import local_method, subtract
+from torchsep.prediction.surface.closed_loop import close_loop
+from torchsep.prediction.surface.fitting import PASSES, fit_surface
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,8 +28,8 @@ class Demultiple(Generic[SameKind]):
     Attributes:
         primaries: All but the surface multiples: the direct wave and the noise stay in.
         multiples: The surface multiples.
-        prediction: The same before the last, local subtraction.
-        fit: What was found for the line. If it has a `doubt`, the multiples are zero.
+        prediction: The same before the adaptive subtraction.
+        fit: What was found for the line. If it has a `doubt`, the multiples are zero, unless forced.
     """
 
     primaries: SameKind
@@ -41,7 +41,7 @@ class Demultiple(Generic[SameKind]):
         return f"Demultiple(shape={tuple(self.primaries.shape)}, doubt={self.fit.doubt!r})"
 
 
-@full_precision
+@plain_torch
 def demultiple(
     data: SameKind,
     sources: Array | None,
@@ -52,29 +52,46 @@ def demultiple(
     passes: int = PASSES,
     closed_loop: bool = True,
     velocity: float = 1500.0,
+    sea_floor: float | Array | None = None,
+    wavelet: Array | None = None,
+    source_depth: float | None = None,
+    streamer_depth: float | None = None,
+    spreading: float | None = None,
+    aperture: float | None = None,
+    fit: LineFit | None = None,
+    force: bool = False,
+    blend: bool = True,
     **options: Any,
 ) -> Demultiple[SameKind]:
     """Predict the surface multiples of a 2-D marine line from the line alone, and subtract them.
 
-    The shots are cleaned and put on regular stations, with their near offsets. The wavelet, the
-    ghosts and the obliquity are fitted for the line, by iterated SRME. What was not recorded is
-    then inverted for, and a local method mends what the prediction still gets wrong.
+    It is `regularize`, `fit_surface`, `close_loop`, `SRME` and `subtract` in turn. Whatever they
+    estimate can be given instead. If the prediction is in doubt, it warns and removes nothing.
 
-    Gradients reach the data and the method's parameters. What is fitted by iteration, such as the
-    wavelet, is held fixed for them.
+    Gradients reach the data and the method's parameters. With `fit` they are exact. Without it they
+    leave out how the estimates move with the data, and the backward pass warns of that.
 
     Args:
-        data: `(shots, channels, samples)`, from the time of the shot, with no gain or NMO. A dead
-            or absent trace is zero. One gather may be `(channels, samples)`.
-        sources: Metres along the line, `(shots,)`, in any order and spacing. With None each gather
-            is taken by itself, over a flat earth.
+        data: `(shots, channels, samples)`, from the time of the shot, with no NMO. A dead or absent
+            trace is zero. One gather may be `(channels, samples)`.
+        sources: Metres along the line, `(shots,)`, in any order and spacing; or x and y, `(shots, 2)`.
+            With None each gather is taken by itself, over a flat earth.
         offsets: Receiver less source in metres: `(channels,)` for a towed streamer, or
-            `(shots, channels)` for any spread.
+            `(shots, channels)` for any spread. With x and y they have a last axis of 2 as well.
         interval: Seconds between samples.
-        method: The last subtraction: a name or an instance, as in `torchsep.separate`, or None.
+        method: The adaptive subtraction: a name or an instance, as in `torchsep.separate`, or None.
         passes: The most that are taken. They stop when one no longer helps. 1 is plain SRME.
-        closed_loop: Invert for the near offsets and for the start of the line, after the passes.
+        closed_loop: Invert for the start of the line, after the passes.
         velocity: Of water, in metres per second.
+        sea_floor: Its two-way time in seconds: one, or one for each shot.
+        wavelet: The source's signature at the data's interval, as in `fit_surface`.
+        source_depth: In metres.
+        streamer_depth: In metres.
+        spreading: A half for a point source, less the power of any gain of time that was applied.
+        aperture: Metres by which a multiple may bounce ahead of the spread.
+        fit: That of an earlier result, on data in the same units. Nothing is then fitted again.
+        force: Go on despite a doubt.
+        blend: Follow the method only as far as `Blend` trusts it.
         **options: The arguments of the named method's class.
 
     Examples:
@@ -87,81 +104,40 @@ def demultiple(
         >>> result.fit.doubt is None, snr(truth, result.primaries) > snr(truth, shot)
         (True, True)
     """
-    passes, closed_loop = check_count("passes", passes), check_flag("closed_loop", closed_loop)
+    local = _method(method, options)
+    known = {"wavelet": wavelet, "source_depth": source_depth, "streamer_depth": streamer_depth}
+    with _tracking(data):
+        shots = Shots.of(data, sources, offsets, interval, velocity)
+        field = regularize(shots, sea_floor=sea_floor, fit=fit)
+        fit = fit_surface(field, **known, spreading=spreading, aperture=aperture, passes=passes)
+        if fit.doubt and not (check_flag("force", force) and len(fit.taps)):
+            warnings.warn(f"Nothing was removed, as {fit.doubt}.", stacklevel=4)
+            return _result(data, None, None, fit)
+        if check_flag("closed_loop", closed_loop):
+            field = close_loop(field, fit)
+            fit = field.fit
+        prediction = SRME(fit.surface, aperture=fit.aperture, passes=fit.passes)(field)
+        multiples = prediction if local is None else subtract(field, prediction, local, blend=blend)
+        return _result(data, multiples, prediction, fit)
+
+
+def _method(method: str | Method | None, options: dict[str, Any]) -> Method | None:
     if method is None and options:
         raise InputError(f"With no method, {', '.join(options)} would be ignored. Name a method.")
-    methods = [] if method is None else [check_local(as_method(method, options))]
-    tracked = torch.is_grad_enabled() and isinstance(data, Tensor)
-    # The closed loop needs autograd, even if the caller does not.
-    with torch.inference_mode(False), torch.set_grad_enabled(tracked), _geometry_on_host():
-        recorded = as_traces("data", data, ("channels", "samples"))
-        recorded = recorded.clone() if recorded.is_inference() else recorded
-        shots = as_shots(recorded, sources, offsets, interval, velocity)
-        found, fit = line_multiples(shots, methods, passes, closed_loop)
-        prediction, multiples = (found[row].view(recorded.shape) for row in (0, -1))
-        parts = [like(data, x, dtype=True) for x in (recorded - multiples, multiples, prediction)]
+    return None if method is None else local_method(method, **options)
+
+
+def _tracking(data: Array) -> AbstractContextManager:
+    """No gradient can reach an array."""
+    return nullcontext() if isinstance(data, Tensor) else torch.no_grad()
+
+
+def _result(
+    data: Array, multiples: Tensor | None, prediction: Tensor | None, fit: LineFit
+) -> Demultiple:
+    recorded = as_traces("data", data, ())
+    removed, predicted = (
+        0 * recorded if x is None else x.view_as(recorded) for x in (multiples, prediction)
+    )
+    parts = [like(data, part, dtype=True) for part in (recorded - removed, removed, predicted)]
     return Demultiple(parts[0], parts[1], parts[2], fit)
-
-
-def line_multiples(
-    shots: Shots, methods: Sequence[Method], passes: int, closed_loop: bool
-) -> tuple[Tensor, LineFit]:
-    """Return `(1 + methods, traces, samples)`: one prediction, and what each method makes of it."""
-    recording = Recording.examine(shots)
-    calibration = calibrate(recording, passes)
-    found = [
-        eliminate(*around(calibration, each), methods, closed_loop=closed_loop)
-        for each in stretches(recording, usual_length(recording))
-    ]
-    order = np.argsort(shots.positions.ravel())
-    return torch.cat(found, 1).flatten(1, 2)[:, order], calibration.fit
-
-
-def _geometry_on_host() -> AbstractContextManager:
-    """What is made without a device is geometry, which meets NumPy's, so it must be the host's."""
-    return nullcontext() if torch.get_default_device().type == "cpu" else torch.device("cpu")
-
-
-def check_local(method: Method) -> Method:
-    """Return a method if it can make the last subtraction."""
-    if method.ndim != 2:
-        raise InputError("The last subtraction works shot by shot. Leave out ndim=3.")
-    return method
-
-
-def as_shots(
-    data: Tensor, sources: Array | None, offsets: Array, interval: float, velocity: float = 1500.0
-) -> Shots:
-    """Check the arguments of `demultiple`, and put the shots in their order along the line."""
-    if data.ndim > 3:
-        raise InputError(f"data has shape {tuple(data.shape)}. Give (shots, channels, samples).")
-    shape = (1, *data.shape[:-1])[-2:]
-    distances = _lengths("offsets", offsets, [shape[1:], shape])
-    places = None if sources is None else _lengths("sources", sources, [shape[:1]])
-    positions = np.arange(shape[0] * shape[1]).reshape(shape)
-    distances = np.broadcast_to(distances, shape)
-    if not np.ptp(distances, axis=1).any():
-        raise InputError("All traces of a shot have one offset. Give each channel's, in metres.")
-    shots = Shots(
-        *Shots.arrange(places, list(distances), list(positions)),
-        fetch=data.flatten(0, -2).__getitem__,
-        samples=data.shape[-1],
-        interval=check_positive("interval", interval),
-        velocity=check_positive("velocity", velocity),
-    ).checked()
-    if places is not None and np.ptp(places) < max(shots.reach) / 2:
-        raise InputError(
-            f"The sources span {np.ptp(places):g} m, under half of the longest offset. Give them "
-            "in metres, or give sources=None to take the earth under each shot as flat."
-        )
-    return shots
-
-
-def _lengths(name: str, values: Array, shapes: list[tuple[int, ...]]) -> np.ndarray:
-    lengths = on_host(name, values).numpy()
-    if lengths.shape not in shapes or not np.isfinite(lengths).all():
-        wanted = " or ".join(map(str, shapes))
-        raise InputError(
-            f"{name} has shape {lengths.shape}. Give {wanted} finite lengths in metres."
-        )
-    return lengths

@@ -15,7 +15,7 @@ from torchsep.operators import NormalMoveout
 from torchsep.operators.autocast import full_precision
 from torchsep.operators.padding import fast_length
 from torchsep.prediction.checks import wavefields
-from torchsep.prediction.offsets import as_offsets, trace_widths, usual_spacing
+from torchsep.prediction.geometry import as_offsets, trace_widths, usual_spacing
 
 _LONGEST = 100_000  # spacings from the source to the farthest trace
 
@@ -59,13 +59,15 @@ def predict_gather(
     """
     recorded, estimate = wavefields(data, primaries, ("traces", "samples"))
     signed = as_offsets(offsets, recorded.shape[-2])
-    spacing, distances = usual_spacing(signed), signed.abs()
+    spacing = usual_spacing(signed)
+    distances = signed.abs()
     if (farthest := float(distances.max())) > _LONGEST * spacing:
         raise InputError(
             f"The offsets reach {farthest:g} but are only {spacing:g} apart. "
             "Give distances from the source, not coordinates."
         )
-    fields, known = torch.stack([recorded, estimate]), distances
+    fields = torch.stack([recorded, estimate])
+    known = distances
     if interval is not None:
         interval = check_positive("interval", interval)
         fields, known = _fill_near_offsets(fields, distances, spacing, interval, velocity)
@@ -91,7 +93,8 @@ def _fill_near_offsets(
     fields: Tensor, distances: Tensor, spacing: float, interval: float, velocity: float | Tensor
 ) -> tuple[Tensor, Tensor]:
     """Append traces from the nearest offset in to zero; return them all, and their distances."""
-    nearest, index = float(distances.min()), int(distances.argmin())
+    nearest = float(distances.min())
+    index = int(distances.argmin())
     count = math.floor(nearest / spacing + 0.25)
     if count == 0:
         return fields, distances

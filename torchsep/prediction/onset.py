@@ -8,13 +8,13 @@ from torch import Tensor
 from torchsep.arrays import Array
 from torchsep.errors import check_positive
 from torchsep.prediction.checks import as_traces
-from torchsep.prediction.offsets import as_offsets
+from torchsep.prediction.geometry import as_offsets
 
 _NEAREST = 5  # traces that are searched
 _STRONG = 0.4  # of their largest amplitude: noise in the water is weaker, and the sea floor is not
+_FLAT = 0.25  # the semblance of primaries after NMO is above this
 _WAVELET = 0.1  # seconds
 _RISE = 0.05  # seconds over which the onset is tapered
-_DIP = 0.85  # of its time if flat: the earliest that a sloping sea floor's reflection arrives
 
 
 def find_onset(
@@ -68,22 +68,16 @@ def _sea_floor(gather: Tensor, distances: Tensor, times: Tensor, velocity: float
     return math.sqrt(squares[peaks[:, 0] > 0].median())
 
 
+def is_corrected(gather: Tensor, offsets: Array, interval: float) -> bool:
+    """Say whether a gather stacks well before its multiples begin, as it does after NMO."""
+    shallow = gather[:, : round(find_onset(gather, offsets, interval) / interval)]
+    stack = shallow.sum(0).square() / (shallow != 0).sum(0).clamp_min(1)
+    return bool(stack.sum() >= _FLAT * shallow.square().sum())
+
+
 def after_onset(multiples: Tensor, interval: float, onset: float) -> Tensor:
     """Zero all up to `onset` seconds after the first sample, and rise to one in 0.05 s."""
     if onset <= 0:
         return multiples
     steps = torch.arange(multiples.shape[-1], dtype=multiples.dtype, device=multiples.device)
     return multiples * ((interval * steps - onset) / _RISE).clamp(0, 1)
-
-
-def below_water(
-    shot: Tensor, offsets: Tensor, interval: float, onset: float, velocity: float
-) -> Tensor:
-    """Mute the direct wave, whose convolution with a primary would predict that primary.
-
-    Only offsets within twice the water's depth are muted; further out, refractions come first.
-    """
-    floor, direct = onset / 2, offsets.abs()[:, None] / velocity
-    arrival = _DIP * (floor**2 + direct.square()).sqrt() * (direct < floor)
-    times = interval * torch.arange(shot.shape[-1], dtype=torch.float64)
-    return shot * ((times - arrival) / _RISE + 1).clamp(0, 1).to(shot)

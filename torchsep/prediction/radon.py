@@ -17,7 +17,7 @@ from torchsep.operators import ParabolicRadon
 from torchsep.operators.autocast import full_precision
 from torchsep.operators.small_systems import solve_small
 from torchsep.prediction.checks import as_traces
-from torchsep.prediction.offsets import as_offsets
+from torchsep.prediction.geometry import as_offsets
 from torchsep.prediction.onset import after_onset
 
 _FREQUENCY = 30.0  # hertz: the defaults suit a wavelet that peaks near this
@@ -80,11 +80,13 @@ def predict_radon(
             "Moveout cannot be measured on fewer than 3 different offsets. "
             "Give a midpoint gather and each trace's offset."
         )
-    interval, damping = check_positive("interval", interval), check_positive("damping", damping)
+    interval = check_positive("interval", interval)
+    damping = check_positive("damping", damping)
     check_count("reweightings", reweightings, minimum=0)
     if onset != 0:
         onset = check_positive("onset", onset)
-    period, samples = max(1 / _FREQUENCY, 4 * interval), recorded.shape[-1]
+    period = max(1 / _FREQUENCY, 4 * interval)
+    samples = recorded.shape[-1]
     cut = 1.5 * period if cut is None else check_positive("cut", cut)
     if moveouts is None:
         greatest = max(min(fold * period / 2, _LARGEST, samples * interval / 2), 3 * cut)
@@ -95,10 +97,8 @@ def predict_radon(
     peak = recorded.abs().amax((-2, -1), keepdim=True)
     peak = peak.where(peak > 0, 1)
     live = recorded != 0
-    spectra, alive = (
-        radon.spectra(_fill_mute(recorded / peak, live)),
-        live.any(-1)[..., None, :, None],
-    )
+    spectra = radon.spectra(_fill_mute(recorded / peak, live))
+    alive = live.any(-1)[..., None, :, None]
     ridge = damping * len(grid)
     model = _fit(radon, spectra, alive, recorded.new_ones(spectra.shape[-3], len(grid), 1), ridge)
     for _ in range(reweightings):
@@ -125,7 +125,8 @@ def _fit(
     """Return `(..., frequencies, moveouts, 1)`, by the smaller of the two normal equations."""
     parts = []
     for band, matrix in radon.matrices(spectra):
-        scale, target = weights[..., band, :, :].sqrt(), spectra[..., band, :, :]
+        scale = weights[..., band, :, :].sqrt()
+        target = spectra[..., band, :, :]
         matrix = matrix * (alive * scale.mT)
         if matrix.shape[-2] < matrix.shape[-1]:
             parts.append(scale * (matrix.mH @ _solve(matrix @ matrix.mH, target, ridge)))
@@ -158,5 +159,6 @@ def _grid(moveouts: tuple[float, float], cut: float, step: float, duration: floa
             f"Moveouts from {ends[0]:g} to {ends[1]:g} s are too long for a record of "
             f"{duration:g} s. Give cut, moveouts and the interval in seconds."
         )
-    first, last = math.floor(ends[0] / step), math.ceil(ends[1] / step)
+    first = math.floor(ends[0] / step)
+    last = math.ceil(ends[1] / step)
     return step * torch.arange(first, last + 1, dtype=torch.float64, device="cpu")

@@ -1,5 +1,6 @@
 """A method run over a whole file: gathers, tiles, resume and workers."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from torchsep.survey.execution.pieces import GatherResult, separate_gather
@@ -10,6 +11,7 @@ from torchsep.survey.separate import separate_survey
 
 if TYPE_CHECKING:
     from torchsep.survey.dataset import GatherDataset
+    from torchsep.survey.demultiple import demultiple_survey
 
 __all__ = [
     "Gather",
@@ -18,16 +20,18 @@ __all__ = [
     "Plan",
     "Resources",
     "Summary",
+    "demultiple_survey",
     "plan_survey",
     "separate_gather",
     "separate_survey",
 ]
 
 
-def __getattr__(name: str) -> Any:
-    """Load torch only for the Dataset, so that planning and `torchsep info` do not wait for it."""
-    if name != "GatherDataset":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from torchsep.survey.dataset import GatherDataset
+_WITH_TORCH = {"GatherDataset": "dataset", "demultiple_survey": "demultiple"}
 
-    return GatherDataset
+
+def __getattr__(name: str) -> Any:
+    """Load torch only for what needs it, so that planning and `torchsep info` do not wait for it."""
+    if name not in _WITH_TORCH:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_WITH_TORCH[name]}"), name)

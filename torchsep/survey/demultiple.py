@@ -1,35 +1,131 @@
-"""From a recorded file to its primaries: `prediction.demultiple`, a piece at a time."""
+"""From a recorded file to its primaries: the steps of `prediction.demultiple`, as a file job."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from math import prod
+from pathlib import Path
+from typing import Any
 
+from torchsep.io import TraceFile
+from torchsep.io.output import PathName
 from torchsep.methods import Method
 from torchsep.prediction import LineFit
-from torchsep.prediction.demultiplying import check_local
+from torchsep.prediction.pool import Step
+from torchsep.prediction.subtraction import local_method
 from torchsep.survey.execution.pieces import Job
 from torchsep.survey.execution.run import Request, run
 from torchsep.survey.execution.summary import Summary
-from torchsep.survey.jobs.demultiple import LineJob, RadonJob
-from torchsep.survey.planning.demultiple import DemultiplePlan
-from torchsep.survey.planning.tiles import Tiling
+from torchsep.survey.jobs.multiples import LineJob, RadonJob
+from torchsep.survey.jobs.pool import Progress
+from torchsep.survey.planning.demultiple import earlier_pieces, pieces_of, within_memory
+from torchsep.survey.planning.prediction import PredictionPlan, plan_prediction
+from torchsep.survey.planning.resources import Resources
+from torchsep.survey.planning.steering import Steering
+
+Show = Callable[[int, int, str], None]
 
 
 def demultiple_survey(
-    plan: DemultiplePlan,
-    method: Method,
-    request: Request,
-    report: Callable[[LineFit], None] = lambda _: None,
+    data: PathName | PredictionPlan,
+    primaries: PathName,
+    multiples: PathName | None = None,
+    *,
+    method: str | Method = "auto",
+    resources: Resources | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    options: Mapping[str, Any] | None = None,
+    extras: Mapping[Path, Callable[[TraceFile, Path], None]] | None = None,
+    progress: Show | None = None,
+    report: Callable[[LineFit], None] | None = None,
+    **steering: Any,
 ) -> Summary:
-    """Remove the multiples of every piece. SRME tells `report` what it found for the line first."""
-    route, resources, gathers = plan.route, request.resources, plan.work.gathers
-    shared = check_local(method), resources, request.multiples is not None, route.record
-    job: Job
-    if plan.recording is None:
-        offsets = [route.geometry.offsets[gather.positions[0]] for gather in gathers]
-        job = RadonJob.of(*shared, dict(enumerate(offsets)))
-    else:
-        here = str(resources.device) if resources.scheduler is None else "cpu"
-        job = LineJob.of(*shared, plan.recording, here, report)
-        request = replace(request, options={**request.options, "stations": plan.recording.spacing})
-    whole = [Tiling(gather.shape, (1, 1)) for gather in gathers]
-    return run(plan.work, whole, job, request, plan.processes)
+    """Remove the multiples from a recorded file, as `torchsep demultiple` does.
+
+    The outputs and their record appear only when complete.
+
+    Args:
+        data: The file, or its plan from `plan_prediction`, which takes the model and the velocity.
+        primaries: The file to write.
+        multiples: A file for the multiples.
+        method: The adaptive subtraction: a name or an instance.
+        resources: The device, the memory budget and the workers.
+        resume: Continue a run that was stopped, if there is one.
+        overwrite: Replace existing outputs and, without `resume`, an unfinished run.
+        options: Further settings to record, and to hold a resumed run to.
+        extras: More outputs, each made at the end from the primaries and the path to write.
+        progress: Called with the work done, the whole of it, and the name of the present step.
+        report: Is given SRME's fit. Without it, a doubt that leaves the data as it is is a warning.
+        **steering: The keywords of `prediction.demultiple` that steer SRME. `sea_floor`, `wavelet`
+            and `fit` may also be files, and `sea_floor` may be "headers".
+
+    Examples:
+        >>> from torchsep.survey import demultiple_survey
+        >>> from torchsep.synthetic import quick_line
+        >>> quick_line(3, shape=(12, 20, 256)).save("line.sgy")
+        >>> summary = demultiple_survey("line.sgy", "primaries.sgy", method="windowed", passes=3)
+        >>> summary.gathers, summary.energy_removed > 0
+        (12, True)
+    """
+    plan = data if isinstance(data, PredictionPlan) else plan_prediction(data)
+    given = Steering.of(plan, steering)
+
+    def warn(fit: LineFit) -> None:
+        if fit.doubt and not given.force:
+            warnings.warn(
+                f"Nothing is removed from {plan.record.file.path}, as {fit.doubt}.", stacklevel=2
+            )
+
+    request = Request(
+        primaries,
+        multiples,
+        resources or Resources(),
+        resume,
+        overwrite,
+        options or {},
+        extras or {},
+    )
+    return run_multiples(plan, local_method(method), given, request, progress, report or warn)
+
+
+def run_multiples(
+    plan: PredictionPlan,
+    method: Method | None,
+    steering: Steering,
+    request: Request,
+    show: Show | None,
+    report: Callable[[LineFit], None],
+) -> Summary:
+    """Run the job of `demultiple` or, with no method, that of `predict`."""
+    budget, processes = within_memory(plan, request.resources)
+    keeps = request.multiples is not None
+    job, progress = job_for(plan, method, steering, request.resources, keeps, budget, show, report)
+    options = {
+        **request.options,
+        **({} if plan.shots is None else {"stations": None}),
+        **steering.described(),
+    }
+    request = replace(request, options=options, progress=progress)
+    return run(pieces_of(plan), job, request, processes, earlier_pieces(plan))
+
+
+def job_for(
+    plan: PredictionPlan,
+    method: Any,
+    steering: Steering,
+    resources: Resources,
+    keeps_multiples: bool,
+    budget: int,
+    show: Show | None,
+    report: Callable[[LineFit], None],
+) -> tuple[Job, Callable[[int, int], None]]:
+    """Return the job, and what takes the progress of its pieces."""
+    shared = (method, resources, keeps_multiples, plan.record, plan.onset)
+    shown = show or (lambda *_: None)
+    if plan.shots is None:
+        offsets = dict(enumerate(plan.geometry.offsets[at] for at in plan.gathers.positions))
+        return RadonJob.of(*shared, plan.cut, offsets), lambda *counts: shown(*counts, "Radon")
+    progress = Progress(shown, prod(plan.record.file.shape))
+    job = LineJob.of(*shared, plan.shots, steering, budget, progress, report)
+    return job, lambda *counts: progress(Step.SUBTRACT, *counts)

@@ -12,8 +12,8 @@ from torchsep.plot.line import line_check
 from torchsep.prediction import LineFit
 from torchsep.survey.execution.matching import read_tamed
 from torchsep.survey.execution.pieces import GatherResult
-from torchsep.survey.planning.demultiple import DemultiplePlan
 from torchsep.survey.planning.plan import Plan
+from torchsep.survey.planning.prediction import PredictionPlan
 
 _NARROWEST, _WIDEST = 8, 1000  # gathers in a section of near traces
 
@@ -51,28 +51,38 @@ def draw_result(result: GatherResult) -> Figure:
     )
 
 
-def draw_line(plan: DemultiplePlan, fit: LineFit | None, primaries: TraceFile) -> Figure:
+def draw_line(plan: PredictionPlan, fit: LineFit | None, primaries: TraceFile) -> Figure:
     """Draw the middle gather and a near trace of each, before and after `demultiple`."""
-    route, data = plan.route, plan.work.data
-    gathers = [section for gather in plan.work.gathers for section in gather.sections()]
-    drawn = gathers[:: -(-len(gathers) // _WIDEST)]
-    middle, nearest = gathers[len(gathers) // 2], []
-    for gather in (middle, *drawn):
-        positions = gather.positions[0]
-        offsets = route.geometry.offsets[positions]
-        near = positions[np.argsort(np.abs(offsets), kind="stable")[:8]]
-        nearest.append(near[data.read(near).any(-1).argmax()])
-        if gather is middle:
-            side = -1 if offsets.sum() < 0 else 1
-            traces = positions[np.argsort(side * offsets, kind="stable")]
-    record, after = route.record, replace(route.record, file=primaries)
-    sections = {middle.label: traces, "Nearest traces": np.array(nearest[1:])}
-    if len(gathers) < _NARROWEST:
-        del sections["Nearest traces"]
-    pairs = {name: (record.read(at), after.read(at)) for name, at in sections.items()}
+    record = plan.record
+    offsets = plan.geometry.offsets
+    gathers = plan.gathers
+    order = np.arange(len(gathers.labels)) if plan.shots is None else plan.shots.numbers
+    middle = order[len(order) // 2]
+    drawn = order[:: -(-len(order) // _WIDEST)]
+    traces = gathers.positions[middle]
+    traces = traces[
+        np.argsort(np.sign(offsets[traces].sum() or 1) * offsets[traces], kind="stable")
+    ]
+    sections = {gathers.labels[middle]: (traces, np.full(len(traces), middle))}
+    if len(order) >= _NARROWEST:
+        near = [
+            at[np.argsort(np.abs(offsets[at]), kind="stable")[:8]]
+            for at in (gathers.positions[x] for x in drawn)
+        ]
+        sections["Nearest traces"] = (
+            np.array([at[record.file.read(at).any(-1).argmax()] for at in near]),
+            drawn,
+        )
+    after = replace(record, file=primaries)
+    picks = {}
+    pairs = {name: (record.read(at), after.read(at)) for name, (at, _) in sections.items()}
+    if fit is not None and len(fit.floors):
+        for name, (at, shots) in sections.items():
+            picks[name] = fit.delay + np.hypot(
+                [[1], [2]] * fit.floors[shots], offsets[at] / fit.velocity
+            )
+    wavelet = fit.wavelet if fit and len(fit.wavelet) else None
+    doubt = f": in doubt, as {fit.doubt}" if fit and fit.doubt else ""
     return line_check(
-        pairs,
-        record.interval,
-        None if fit is None or fit.doubt else fit.wavelet,
-        title=f"{data.path.name}{f': left as it is, as {fit.doubt}' if fit and fit.doubt else ''}",
+        pairs, record.interval, wavelet, picks=picks, title=record.file.path.name + doubt
     )

@@ -1,6 +1,7 @@
 """Separate all the gathers of a plan, with the predictions that it pairs them with."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -59,4 +60,7 @@ def separate_survey(
     # A method of the caller's may count on being called in this process.
     shared = resources.workers is not None or type(method).__module__.startswith("torchsep.")
     processes = processes_for(resources, plan.gathers) if shared else 1
-    return run(plan, tilings, Job.of(method, resources, multiples is not None), request, processes)
+    old = replace(plan, gathers=plan.earlier, notes=("the gathers are as they were",))
+    others = ((each, [resources.tiling(x) for x in each.gathers]) for each in [old] if each.gathers)
+    job = Job.of(method, resources, multiples is not None)
+    return run((plan, tilings), job, request, processes, others)

@@ -65,6 +65,11 @@ class Unrolled(Method):
         children = self.method.named_children()
         return {name: s.values().detach() for name, s in children if isinstance(s, Schedule)}
 
+    @property
+    def is_restrained(self) -> bool:
+        """That of the method."""
+        return self.method.is_restrained
+
     def prepare(self, problem: Problem) -> Problem:
         return self._present().prepare(problem)
 

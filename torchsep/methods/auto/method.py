@@ -85,6 +85,11 @@ class Auto(Method):
                 self, SHIPPED_WEIGHTS if weights is None else str(weights), strict=False
             )
 
+    @property
+    def is_restrained(self) -> bool:
+        """The network of version 0.1 was not trained on good predictions."""
+        return isinstance(self.network, Refiner)
+
     def _adopt(self, weights: Weights) -> Weights:
         """Take on the network that saved `weights` are for, and return them under our names."""
         named = {re.sub(r"^(\w+\.)?stages", "network.stages", k): v for k, v in weights.items()}

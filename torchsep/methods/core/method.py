@@ -50,6 +50,11 @@ class Method(nn.Module):
         self.ndim = check_ndim(ndim)
         self.match = check_flag("match", match)
 
+    @property
+    def is_restrained(self) -> bool:
+        """Whether it leaves a good prediction almost as it is, so that `Blend` can trust it more."""
+        return False
+
     def estimate(self, problem: Problem) -> Estimate:
         """Separate a batch of gathers of unit RMS, whose predictions are matched."""
         raise NotImplementedError

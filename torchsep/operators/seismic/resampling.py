@@ -7,14 +7,21 @@ OVERSAMPLING = 8
 
 
 def resample(traces: Tensor, positions: Tensor) -> Tensor:
-    """Read traces at fractional sample `positions`, of the same shape; zero beyond their ends."""
+    """Read traces at fractional sample `positions`, to which they broadcast; zero past their ends."""
     samples = traces.shape[-1]
     length = samples + 32
     fine = torch.fft.irfft(torch.fft.rfft(traces, length), OVERSAMPLING * length) * OVERSAMPLING
+    fine = fine.expand(*positions.shape[:-1], -1)
     index = positions.clamp(-1, samples) * OVERSAMPLING
     left = index.floor().long()
     pair = (fine.gather(-1, (left + step) % fine.shape[-1]) for step in (0, 1))
     return torch.lerp(next(pair), next(pair), index - left) * (positions < samples)
+
+
+def resized(traces: Tensor, before: int, after: int) -> Tensor:
+    """Pad traces to `before` samples, and return the same span of time in `after` samples."""
+    spectra = torch.fft.rfft(traces, before, norm="forward")[..., : min(before, after) // 2]
+    return torch.fft.irfft(spectra, after, norm="forward")
 
 
 def lanczos(positions: Tensor, count: int, reach: int) -> Tensor:

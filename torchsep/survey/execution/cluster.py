@@ -1,9 +1,8 @@
-"""Pieces separated by Dask workers. They read their own traces; only the caller writes."""
+"""Pieces separated by Dask workers. They read their own traces; the caller writes the result."""
 
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from itertools import islice
 from operator import call
@@ -11,7 +10,7 @@ from pickle import loads
 from typing import Any
 
 from torchsep.errors import InputError
-from torchsep.survey.execution.pieces import Job, Outcome, Piece
+from torchsep.survey.execution.pieces import Work
 
 _IN_FLIGHT = 2  # pieces for each worker thread: one at work and one waiting
 _RECOUNT_SECONDS = 2
@@ -34,7 +33,7 @@ def connect(address: str) -> Any:
         ) from error
 
 
-def outcomes(client: Any, job: Job, pieces: Iterator[Piece]) -> Iterator[Outcome]:
+def outcomes(client: Any, job: Work, pieces: Iterator[Any]) -> Iterator[Any]:
     """Yield each piece's outcome as it arrives. Dask gives a lost worker's pieces to another."""
     from cloudpickle import dumps
     from distributed import KilledWorker, wait
@@ -42,7 +41,7 @@ def outcomes(client: Any, job: Job, pieces: Iterator[Piece]) -> Iterator[Outcome
 
     from torchsep import __version__
 
-    flying: dict[Any, Piece] = {}
+    flying: dict[Any, Any] = {}
     while True:
         try:
             # Counted afresh, as a queueing system starts and ends workers when it likes.
@@ -50,7 +49,7 @@ def outcomes(client: Any, job: Job, pieces: Iterator[Piece]) -> Iterator[Outcome
         except (OSError, RuntimeError, CancelledError) as error:
             raise _lost_scheduler() from error
         for piece in islice(pieces, max(0, room)):
-            task = partial(_work, job.narrowed(piece), _anchored(piece), __version__)
+            task = partial(_work, job.narrowed(piece), piece.anchored(), __version__)
             # The scheduler sees only bytes, so it needs no torchsep.
             flying[client.submit(compose(call, loads), dumps(task), pure=False)] = piece
         if not flying:
@@ -58,7 +57,7 @@ def outcomes(client: Any, job: Job, pieces: Iterator[Piece]) -> Iterator[Outcome
         with suppress(TimeoutError, CancelledError):
             wait(list(flying), _RECOUNT_SECONDS, return_when="FIRST_COMPLETED")
         for future in [future for future in flying if future.done()]:
-            label = flying.pop(future).gather.label
+            label = flying.pop(future).label
             try:
                 outcome = future.result()
             except KilledWorker as error:
@@ -81,13 +80,7 @@ def _lost_scheduler() -> InputError:
     return InputError("The Dask scheduler was lost. Start the cluster again, and pass --resume.")
 
 
-def _anchored(piece: Piece) -> Piece:
-    """Give the files absolute paths, as a worker has a current folder of its own."""
-    files = tuple(replace(file, path=file.path.absolute()) for file in piece.gather.files)
-    return replace(piece, gather=replace(piece.gather, files=files))
-
-
-def _work(job: Job, piece: Piece, version: str) -> Outcome:
+def _work(job: Work, piece: Any, version: str) -> Any:
     from torchsep import __version__
 
     if version != __version__:
@@ -98,6 +91,7 @@ def _work(job: Job, piece: Piece, version: str) -> Outcome:
         return job.do(piece)
     except OSError as error:
         raise InputError(
-            f"A worker cannot read {error.filename or 'an input'}: {error.strerror}. "
-            "Put the inputs where every worker sees them under the same path."
+            f"A worker cannot read or write {error.filename or 'an input'}: {error.strerror}. "
+            "Put the inputs, and the output of demultiple or predict, where every worker sees them "
+            "under the same path."
         ) from error

@@ -24,11 +24,6 @@ def identify(
     """Describe a run in plain JSON values."""
     import torch
 
-    layout = hashlib.sha256()
-    for gather, tiling in zip(plan.gathers, tilings, strict=True):
-        layout.update(f"{tiling.shape}{tiling.counts}".encode())
-        for positions in gather.positions:
-            layout.update(positions.astype("<i8").tobytes())
     identity = {
         "torchsep": __version__,
         "torch": torch.__version__,
@@ -36,9 +31,19 @@ def identify(
         "inputs": [seal.digest for seal in seals],
         "options": {**options, "tiles": describe_tiles(tilings)},
         "method": _describe(method),
-        "layout": layout.hexdigest(),
+        "layout": layout(plan, tilings),
     }
     return json.loads(json.dumps(identity, default=_describe))
+
+
+def layout(plan: Plan, tilings: Sequence[Tiling]) -> str:
+    """Return a digest of the traces and the tiles of each piece."""
+    digest = hashlib.sha256()
+    for gather, tiling in zip(plan.gathers, tilings, strict=True):
+        digest.update(f"{tiling.shape}{tiling.counts}".encode())
+        for positions in gather.positions:
+            digest.update(positions.astype("<i8").tobytes())
+    return digest.hexdigest()
 
 
 def describe_tiles(tilings: Sequence[Tiling]) -> str | None:
@@ -61,6 +66,7 @@ def check_resumable(before: Entry, now: Entry, plan: Plan) -> list[str]:
             "this one does not know. Upgrade torchsep, or start again with --overwrite and no "
             "--resume."
         )
+    is_srme = "stations" in before.get("options", {})
     before, now = _comparable(before), _comparable(now)
     method = dict(before.get("method", {}))
     method["odd_files"] = bool(plan.notes or any(f.notes for f in (plan.data, *plan.predictions)))
@@ -73,7 +79,7 @@ def check_resumable(before: Entry, now: Entry, plan: Plan) -> list[str]:
             f"Cannot resume: {_difference(before, now, plan)}. Repeat the command with its first "
             "inputs and options, or start again with --overwrite and no --resume."
         )
-    return changes_since(revision, method)
+    return changes_since(revision, method | {"srme": is_srme})
 
 
 def _shipped_weights() -> str:
@@ -83,9 +89,11 @@ def _shipped_weights() -> str:
 
 
 def _comparable(identity: Entry) -> Entry:
-    """Leave out torchsep's version, where its classes lay then, and options that it lacked."""
+    """Leave out torchsep's version, where its classes lay then, options that it lacked, and
+    the stations, which follow from the data.
+    """
     kept = {key: value for key, value in identity.items() if key not in ("torchsep", "revision")}
-    text = json.dumps(kept)
+    text = re.sub(r', "stations": [^,}]+', "", json.dumps(kept))
     for option in _ADDED_DEFAULTS:
         text = text.replace(f", {option}", "")
     return json.loads(re.sub(r"(<class 'torchsep\.)[\w.]+\.", r"\1", text))

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import torch
 
     from torchsep.methods import Separation
+    from torchsep.survey.execution.steps import Steps
 
 Separator = Callable[["torch.Tensor", Any], "Separation"]
 Norms = list[tuple[float, float]]
@@ -75,6 +76,16 @@ class Piece:
     filters: np.ndarray | None = None
     seals: tuple[Seal, ...] = ()
 
+    @property
+    def label(self) -> str:
+        """Its name, for a message."""
+        return self.gather.label
+
+    def anchored(self) -> "Piece":
+        """Give the files absolute paths, as a worker has a current folder of its own."""
+        files = tuple(replace(file, path=file.path.absolute()) for file in self.gather.files)
+        return replace(self, gather=replace(self.gather, files=files))
+
     def read(self) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
         """Return what `read_tamed` does. A tile's traces are matched whole, and then cut."""
         if self.times is None:
@@ -99,7 +110,8 @@ class Piece:
 class Outcome:
     """What a piece gave: the primaries, then the multiples if wanted; and its `section_norms`.
 
-    `wild` has the positions of the traces that were tamed.
+    `wild` has the positions of the traces that were tamed. A prediction gives the `onsets` of those
+    of its gathers that have one.
     """
 
     index: int
@@ -107,6 +119,15 @@ class Outcome:
     parts: tuple[np.ndarray, ...]
     norms: Norms
     wild: Sequence[int] = ()
+    onsets: Sequence[float] = ()
+
+
+class Work(Protocol):
+    """What workers do: a job on its pieces, or a step on its tasks. Each of those has a `label`."""
+
+    def narrowed(self, piece: Any, /) -> "Work": ...
+
+    def do(self, piece: Any, /) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +144,8 @@ class Job:
         """Return the job for these resources. `more` are the attributes of a subclass."""
         return cls(method, str(resources.device), resources.threads, keeps_multiples, *more)
 
-    def prepared(self) -> "Job":
-        """Return the job with whatever it must find out before its first piece."""
+    def prepared(self, steps: "Steps") -> "Job":
+        """Return the job with whatever it must work out before its first piece."""
         return self
 
     def narrowed(self, piece: Piece) -> "Job":

@@ -38,6 +38,7 @@ CHANGES = (
         lambda method: bool(method.get("odd_files")),
         "flagged traces, weights, delays, merged gathers and mislabelled samples are now heeded",
     ),
+    Change(lambda method: bool(method.get("srme")), "demultiple has a new prediction"),
 )
 REVISION = 1 + len(CHANGES)
 

@@ -1,13 +1,11 @@
 """Where finished pieces go: gathers to the drafts, tiles to files until they can be blended."""
 
-import zlib
 from collections.abc import Iterator, Sequence
 from functools import partial
 from math import hypot, prod
 from pathlib import Path
 
 import numpy as np
-from numpy.lib import format as npy
 
 from torchsep.io import TraceWriter
 from torchsep.survey.execution.journal import Entry
@@ -20,7 +18,7 @@ from torchsep.survey.execution.pieces import (
     section_norms,
     torch_threads,
 )
-from torchsep.survey.execution.workspace import Workspace
+from torchsep.survey.execution.workspace import Workspace, checksum, save_array
 from torchsep.survey.planning.plan import Gather, Plan
 from torchsep.survey.planning.tiles import Tiling
 
@@ -29,6 +27,8 @@ _BLENDED_SAMPLES = 2**20
 
 class Store:
     """The finished work of a run. An earlier run's pieces count if their checksums still hold.
+
+    `blanks` says of each writer whether its flagged traces are zero, as suits multiples.
 
     Attributes:
         norms: For each finished gather or volume, by its place in the plan, its `section_norms`.
@@ -41,8 +41,12 @@ class Store:
         tilings: Sequence[Tiling],
         workspace: Workspace,
         writers: Sequence[TraceWriter],
+        blanks: Sequence[bool],
     ) -> None:
-        self._gathers, self._tilings, self._writers = plan.gathers, tilings, writers
+        self._gathers = plan.gathers
+        self._tilings = tilings
+        self._writers = writers
+        self._blanks = blanks
         self._journal, self._folder = workspace.journal, workspace.tiles
         self.norms: dict[int, Norms] = {}
         self.wild: set[int] = set()
@@ -92,9 +96,7 @@ class Store:
             return
         self._folder.mkdir(0o700, exist_ok=True)
         path, parts = self._path(index, tile), np.stack(outcome.parts)
-        with path.open("wb") as stream:  # numpy.save would not say that the disk is full
-            npy.write_array_header_1_0(stream, npy.header_data_from_array_1_0(parts))
-            stream.write(parts.tobytes("A"))
+        save_array(path, parts)
         entry: Entry = {"gather": index, "tile": tile, "crc": self._checksums(index, tile)}
         entry |= {"wild": outcome.wild} if outcome.wild else {}
         self._journal.add(entry, [path])
@@ -125,9 +127,9 @@ class Store:
             self._path(index, tile).unlink()
 
     def _write(self, number: int, gather: Gather, traces: np.ndarray) -> None:
-        """Write to the primaries or, as number 1, to the multiples."""
+        """Write to one of the outputs."""
         self._writers[number].write(gather.positions[0], gather.restored(traces))
-        self._writers[number].pass_through(gather.positions[0], blank=number > 0)
+        self._writers[number].pass_through(gather.positions[0], blank=self._blanks[number])
 
     def _finish(self, index: int, norms: Norms) -> None:
         entry: Entry = {"gather": index, "crc": self._checksums(index, None), "norms": norms}
@@ -140,7 +142,7 @@ class Store:
         if tile is None:
             return [writer.checksum(self._gathers[index].positions[0]) for writer in self._writers]
         path = self._path(index, tile)
-        return [zlib.crc32(path.read_bytes())] if path.exists() else []
+        return [checksum(path)] if path.exists() else []
 
     def _load(self, index: int, part: int, tile: int) -> np.ndarray:
         return np.load(self._path(index, tile), mmap_mode="r")[part]

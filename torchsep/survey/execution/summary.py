@@ -107,6 +107,7 @@ def write_record(
         "predictions": predictions,
         "grouping": plan.grouping,
         **findings,
+        "options": identity["options"] | findings.get("options", {}),
         "summary": asdict(replace(summary, wild_traces=summary.wild_traces[:_MOST_RECORDED])),
     }
     path.write_text(json.dumps(record, indent=2) + "\n", encoding="ascii")
@@ -115,7 +116,7 @@ def write_record(
 def is_record(path: Path) -> bool:
     """Say whether `path` is the record of some run, and so no file of the user's own."""
     with suppress(OSError, ValueError, AttributeError):
-        if path.is_file() and path.stat().st_size < 2**20:
+        if path.is_file() and path.stat().st_size < 2**24:
             return json.loads(path.read_bytes()).get("format") == FORMAT
     return False
 

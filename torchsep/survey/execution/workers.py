@@ -18,7 +18,7 @@ from queue import Empty, SimpleQueue
 from threading import Event, Lock, Thread
 from typing import IO, Any, Self
 
-from torchsep.survey.execution.pieces import Job, Outcome, Piece
+from torchsep.survey.execution.pieces import Work
 
 _AHEAD = 3  # pieces for each helper, so that it has work while this process is busy with its own
 _PATIENCE = 0.2  # seconds: a shorter run starts no helper
@@ -34,8 +34,10 @@ class Workers:
 
     def __init__(self, count: int) -> None:
         self._job = b""
-        self._waiting: SimpleQueue[Piece | None] = SimpleQueue()
-        self._returned: SimpleQueue[Outcome | Piece] = SimpleQueue()
+        self._waiting: SimpleQueue[Any] = SimpleQueue()
+        self._returned: SimpleQueue[tuple[Any, Any]] = (
+            SimpleQueue()
+        )  # an outcome, or a failed piece
         self._closed, self._lock = Event(), Lock()
         self._helpers: list[subprocess.Popen[bytes]] = []
         self._feeders = [Thread(target=self._feed, daemon=True) for _ in range(count - 1)]
@@ -55,8 +57,9 @@ class Workers:
         for feeder in self._feeders:
             feeder.join()
 
-    def outcomes(self, job: Job, pieces: Iterator[Piece]) -> Iterator[Outcome]:
+    def outcomes(self, job: Work, pieces: Iterator[Any]) -> Iterator[Any]:
         """Yield each piece's outcome, in any order."""
+        self._job = b""
         with suppress(Exception):  # a helper then fails, and says so
             self._job = _pickled(job) if self._feeders else b""
         unfinished = 0
@@ -69,20 +72,19 @@ class Workers:
             yield self._next(job)
             unfinished -= 1
 
-    def _next(self, job: Job) -> Outcome:
+    def _next(self, job: Work) -> Any:
         if self._returned.empty():
             with suppress(Empty):
                 piece = self._waiting.get_nowait()
-                assert piece is not None
                 return job.narrowed(piece).do(piece)
-        returned = self._returned.get()
-        if isinstance(returned, Outcome):
-            return returned
-        outcome = job.narrowed(returned).do(returned)
+        outcome, failed = self._returned.get()
+        if failed is None:
+            return outcome
+        outcome = job.narrowed(failed).do(failed)
         logging.getLogger(__name__).warning(
             "Note: a worker failed on %s, so the run goes on with one process fewer. It was "
             "killed, ran out of memory, or could not import the method.",
-            returned.gather.label,
+            failed.label,
         )
         return outcome
 
@@ -99,12 +101,12 @@ class Workers:
                 pickle.load(helper.stdout)  # it is ready
                 job = None
                 while piece := self._waiting.get():
-                    _send(helper.stdin, (None if job else (job := self._job), piece))
-                    self._returned.put(pickle.load(helper.stdout))
+                    _send(helper.stdin, (None if job is self._job else (job := self._job), piece))
+                    self._returned.put((pickle.load(helper.stdout), None))
                     piece = None
         except Exception:
             if piece:
-                self._returned.put(piece)
+                self._returned.put((None, piece))
 
     def _start(self) -> "subprocess.Popen[bytes] | None":
         with self._lock:
@@ -142,11 +144,11 @@ def serve() -> None:
     Thread(target=listen, daemon=True).start()
     try:
         _send(results, None)
-        pickled, piece = orders.get()
-        job = pickle.loads(pickled)
+        job: Any = None
         while True:
+            pickled, piece = orders.get()
+            job = job if pickled is None else pickle.loads(pickled)
             _send(results, job.narrowed(piece).do(piece))
-            _, piece = orders.get()
     finally:
         os._exit(1)
 
@@ -156,7 +158,7 @@ def _send(stream: IO[bytes], message: object) -> None:
     stream.flush()
 
 
-def _pickled(job: Job) -> bytes:
+def _pickled(job: Work) -> bytes:
     """Cloudpickle, which comes with the `cluster` extra, also takes what a script defines."""
     try:
         from cloudpickle import dumps

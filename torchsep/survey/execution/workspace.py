@@ -4,9 +4,14 @@ import hashlib
 import os
 import shutil
 import sys
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial, reduce
 from pathlib import Path
+
+import numpy as np
+from numpy.lib import format as npy
 
 from torchsep.errors import InputError
 from torchsep.io.locks import try_lock
@@ -27,6 +32,22 @@ def beside(path: Path, suffix: str) -> Path:
 def journal_path(output: Path) -> Path:
     """Name the journal of the run that writes `output`."""
     return beside(Path(os.path.realpath(output)), ".torchsep.journal")
+
+
+def save_array(path: Path, values: np.ndarray) -> None:
+    """Write an .npy file. `numpy.save` would not say that the disk is full."""
+    values = np.ascontiguousarray(values)
+    with path.open("wb") as stream:
+        npy.write_array_header_1_0(stream, npy.header_data_from_array_1_0(values))
+        stream.write(values.data)
+
+
+def checksum(path: Path) -> int:
+    """Return the CRC-32 of a file."""
+    with path.open("rb") as stream:
+        return reduce(
+            lambda crc, block: zlib.crc32(block, crc), iter(partial(stream.read, 2**22), b""), 0
+        )
 
 
 class Workspace:

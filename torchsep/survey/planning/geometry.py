@@ -6,12 +6,13 @@ import numpy as np
 
 from torchsep.errors import InputError
 from torchsep.io import TraceFile
+from torchsep.prediction.geometry import principal_axis
 from torchsep.survey.planning.grouping import Grouping, split_at_restarts
 from torchsep.survey.planning.headers import Headers
 
 _METRES_IN_A_DEGREE = 111_195.0
 _DEGREES = {2: 1 / 3600, 3: 1.0}  # in each angular unit of the header `counit`
-_FOOT = 0.3048
+FOOT = 0.3048
 _USUAL_SPACING = 15.0  # metres
 
 
@@ -47,7 +48,7 @@ def read_geometry(headers: Headers) -> Geometry:
 def _of_live_traces(headers: Headers) -> Geometry:
     file, live = headers.file, headers.live
     units, columns = file.headers("counit")["counit"][live], headers.at(live)
-    unit = _FOOT if file.in_feet else 1.0
+    unit = FOOT if file.in_feet else 1.0
     stated = columns["offset"] * unit
     sources, receivers = (np.stack([columns[f"{end}x"], columns[f"{end}y"]], -1) for end in "sg")
     if not receivers.any() or not (receivers - sources).any():
@@ -78,11 +79,6 @@ def _of_live_traces(headers: Headers) -> Geometry:
         )
     offsets = np.where(vectors @ heading < 0, -distances, distances)
     return Geometry(offsets, sources * scale, heading, basis)
-
-
-def principal_axis(vectors: np.ndarray) -> np.ndarray:
-    """Return the unit vector along which `vectors`, `(n, 2)`, mostly lie."""
-    return np.linalg.eigh(vectors.T @ vectors)[1][:, -1]
 
 
 def group_shots(geometry: Geometry, headers: Headers) -> Grouping | None:

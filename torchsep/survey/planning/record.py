@@ -29,6 +29,7 @@ class Record:
     peak: float
     samples: int
     wild: Mapping[int, float] = field(default_factory=dict)
+    device: str = "cpu"
 
     @classmethod
     def scan(cls, headers: Headers, gathers: Sequence[np.ndarray]) -> "Record":
@@ -54,10 +55,10 @@ class Record:
         return repairs.tamed(self.file.read_live(positions), limits)
 
     def read(self, positions: np.ndarray) -> Tensor:
-        """Return float32 `(traces, samples)`."""
+        """Return float32 `(traces, samples)`, on the `device`."""
         values = self.tamed(positions).astype(np.float64) / self.peak
         moved = repairs.shifted(values, self._delays(positions), self.samples)
-        return torch.from_numpy(moved).float()
+        return torch.from_numpy(moved).to(self.device, torch.float32)
 
     def restore(self, positions: np.ndarray, traces: Tensor) -> np.ndarray:
         """Give traces like those that `read` returns the file's delays and units."""

@@ -50,7 +50,7 @@ class Resources:
     def tiling(self, gather: Gather) -> Tiling:
         """Return tiles for `gather` that fit the budget: a single one, if it fits whole."""
         tiling, budget = Tiling(gather.shape, (1,) * len(gather.shape)), as_bytes(self.memory)
-        while (needed := _expected_bytes(tiling.tile_shape, gather)) > budget:
+        while (needed := expected_bytes(tiling.tile_shape, gather)) > budget:
             if (finer := tiling.finer()) is None:
                 raise InputError(
                     f"{gather.files[0].path}, {gather.label}: {self.memory} of memory is too "
@@ -74,7 +74,7 @@ def count_processes(resources: Resources, pieces: int, each_bytes: int) -> int:
 def processes_for(resources: Resources, gathers: Sequence[Gather]) -> int:
     """Return the same for gathers, each whole or in the tiles that it needs."""
     tiled = [(resources.tiling(gather), gather) for gather in gathers]
-    largest = max(_expected_bytes(tiling.tile_shape, gather) for tiling, gather in tiled)
+    largest = max(expected_bytes(tiling.tile_shape, gather) for tiling, gather in tiled)
     return count_processes(resources, sum(len(tiling) for tiling, _ in tiled), largest)
 
 
@@ -87,7 +87,7 @@ def count_cores() -> int:
     return cores
 
 
-def _expected_bytes(shape: tuple[int, ...], gather: Gather) -> int:
+def expected_bytes(shape: tuple[int, ...], gather: Gather) -> int:
     padded = prod(side + max(16, side // 8) for side in shape)  # as the methods pad
     precision = max(file.sample_format.for_results().size for file in gather.files) // 4
     return PROCESS_BYTES + padded * _SAMPLE_BYTES * precision * len(gather.files) // 2

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from torchsep.prediction import demultiple, find_onset, predict_gather
-from torchsep.prediction.onset import after_onset, below_water
+from torchsep.prediction.onset import after_onset
 from torchsep.synthetic import StreamerLine, streamer_line
 from torchsep.synthetic.modelling.cache import Tensors, cached
 from torchsep.synthetic.modelling.scene import WATER
@@ -74,6 +74,11 @@ def _model(seed: int, sea: str) -> Tensors:
 def _flat_earth(shot: Tensor, line: StreamerLine) -> Tensor:
     """One unfiltered pass from the shot alone, which is wrong in time wherever the earth dips."""
     onset = find_onset(shot, line.offsets, line.interval, velocity=WATER)
-    reflections = below_water(shot, line.offsets, line.interval, onset, WATER)
+    # The direct wave is muted within twice the water's depth; further out, refractions come first.
+    floor = onset / 2
+    direct = line.offsets.abs()[:, None] / WATER
+    arrival = 0.85 * (floor**2 + direct.square()).sqrt() * (direct < floor)
+    times = line.interval * torch.arange(shot.shape[-1], dtype=torch.float64)
+    reflections = shot * ((times - arrival) / 0.05 + 1).clamp(0, 1).to(shot)
     raw = predict_gather(reflections, line.offsets, interval=line.interval)
     return after_onset(raw, line.interval, onset)

@@ -1,0 +1,168 @@
+"""Fit the coefficients of `Blend`, on what SRME predicts of lines under a true free surface."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from torchsep import plot
+from torchsep.methods import Blend, Method, build
+from torchsep.operators.seismic.resampling import resample
+from torchsep.prediction import demultiple
+from torchsep.solvers import LBFGS, solve, with_gradient
+from torchsep.sweeps import Report, Row
+from torchsep.synthetic import streamer_line
+from torchsep.synthetic.modelling.cache import Tensors, cached
+from torchsep.synthetic.randomness import SeededRandom
+
+REQUIRES = ("deepwave",)
+FIRST_SEED = 700_000
+KINDS = ("line", "spoiled", "lone")
+CELL = (4, 16)  # over which the errors are summed, to save memory
+RIDGE = 1e-4
+
+
+@dataclass
+class Settings:
+    """The coefficients are fitted on some `lines`, and scored on other `tests`.
+
+    Attributes:
+        shape: Each line's shots, channels and samples.
+        water: Its depth in metres. By default it is drawn.
+        shots: How many of them count. A third as many again have their prediction spoiled in time
+            and size, as bounces out of the plane would; and as many are predicted by themselves.
+        free: The methods that share the second set. The first is that of `auto`.
+        harm: How many times a primary that is taken counts, beside a multiple that is left.
+    """
+
+    lines: int = 18
+    tests: int = 6
+    shape: list[int] = field(default_factory=lambda: [52, 64, 420])
+    water: float | None = None
+    shots: int = 12
+    free: list[str] = field(default_factory=lambda: ["windowed", "wedge"])
+    harm: float = 4.0
+
+
+class Cases(NamedTuple):
+    """For each shot and cell: the evidence, and the products that give the error of any blend."""
+
+    evidence: Tensor
+    products: Tensor
+    kinds: Tensor
+
+    def losses(self, weights: Tensor, harm: float = 1.0) -> Tensor:
+        """Return each shot's error over its primaries, in dB."""
+        ee, ec, cc, ep, cp, pp = self.products.unbind(1)
+        error = (ee + 2 * weights * ec + weights**2 * cc).sum(-1)
+        taken = (ep + weights * cp).sum(-1).square() / pp.sum(-1)
+        return 10 * ((error + (harm - 1) * taken) / pp.sum(-1)).log10()
+
+    def weights(self, coefficients: Tensor) -> Tensor:
+        """Return how far each cell follows the method."""
+        return (coefficients @ self.evidence).sigmoid()
+
+
+def run(settings: Settings, seed: int) -> Report:
+    """Fit both sets, and score the prediction, the method and their blend on the other lines."""
+    seeds = [FIRST_SEED + 1000 * seed + number for number in range(settings.lines + settings.tests)]
+    lines = [_predicted(each, settings) for each in seeds]
+    rows: list[Row] = []
+    fitted: list[Row] = []
+    curves = {}
+    for name, methods in {"restrained": ["auto"], "free": settings.free}.items():
+        parts = lines[: settings.lines], lines[settings.lines :]
+        training, test = (_cases(part, [build(method) for method in methods]) for part in parts)
+
+        def loss(coefficients: Tensor, cases: Cases = training) -> Tensor:
+            losses = cases.losses(cases.weights(coefficients), settings.harm)
+            return losses.mean() + RIDGE * coefficients.square().sum()
+
+        solution = solve(LBFGS(with_gradient(loss), torch.zeros(6), tolerance=1e-3), 100)
+        found = solution.state.x
+        curves[name] = solution.history["objective"]
+        fitted.append({"set": name, **{f"c{n}": round(x, 2) for n, x in enumerate(found.tolist())}})
+        choices = {"prediction": 0.0, "method": 1.0, "blend": test.weights(found)}
+        for choice, weights in choices.items():
+            scores = -test.losses(torch.as_tensor(weights))
+            kinds = {f"{x}_db": float(scores[test.kinds == n].mean()) for n, x in enumerate(KINDS)}
+            rows.append({"set": name, "multiples": choice, **kinds, "snr_db": float(scores.mean())})
+    return Report(rows, {"fit": plot.convergence(curves)}, {"coefficients": fitted})
+
+
+def _predicted(seed: int, settings: Settings) -> Tensors:
+    name = (
+        f"blend-line-{seed}-{'x'.join(map(str, settings.shape))}-{settings.water}-{settings.shots}"
+    )
+    return cached(name, 1, lambda: _model(seed, settings), len(settings.free) > 1)
+
+
+@torch.no_grad()
+def _model(seed: int, settings: Settings) -> Tensors:
+    """Return some shots' data, primaries and predictions, under the gain that `subtract` applies."""
+    rng = SeededRandom(f"blend {seed}")
+    (count, channels, samples) = settings.shape
+    spacing = rng.choice((12.5, 12.5, 15.0, 18.0))
+    line = streamer_line(
+        seed,
+        ("deep", "rugged", "shallow")[seed % 3],
+        shape=(count, channels, samples),
+        spacing=spacing,
+        shot_spacing=rng.choice((2, 2, 3)) * spacing,
+        gap=rng.uniform(30, 170),
+        frequency=rng.uniform(165, 225) / spacing,
+        minimum_phase=rng.chance(0.4),
+        water=settings.water,
+    )
+    result = demultiple(line.data, line.sources, line.offsets, line.interval, None, force=True)
+    period = result.fit.period / line.interval
+    cases = []
+    for kind, number in enumerate((settings.shots, *[math.ceil(settings.shots / 3)] * 2)):
+        # The first shots are badly predicted, and few in a real line.
+        for shot in (max(rng.randrange(count), rng.randrange(count)) for _ in range(number)):
+            sailed = (line.sources[shot] - line.sources[0]) / line.offsets.abs()
+            prediction = result.prediction[shot]
+            distrust = (1 - sailed).relu() * (kind < 2)
+            if KINDS[kind] == "spoiled":
+                delay, size = (
+                    rng.uniform(0.1, 0.6) * rng.smooth((channels, samples), 3) for _ in range(2)
+                )
+                prediction = (
+                    resample(prediction, torch.arange(samples) + period * delay / 2) * size.exp()
+                )
+            elif KINDS[kind] == "lone":
+                lone = line.data[shot], None, line.offsets, line.interval, None
+                prediction = demultiple(*lone, force=True).prediction
+            gain = (
+                (torch.arange(samples) - result.fit.delay / line.interval).clamp_min(period).sqrt()
+            )
+            traces = torch.stack([line.data[shot], line.primaries[shot], prediction]) * gain
+            cases.append((traces / traces[0].std(), distrust.float(), torch.tensor(kind)))
+    traces, distrusts, kinds = map(torch.stack, zip(*cases, strict=True))
+    return {"traces": traces, "distrust": distrusts, "kinds": kinds, "period": torch.tensor(period)}
+
+
+@torch.no_grad()
+def _cases(lines: list[Tensors], methods: list[Method]) -> Cases:
+    """Errors count from each trace's first multiple on, under a gain of time."""
+    found = []
+    for line, method in ((line, method) for line in lines for method in methods):
+        data, primaries, prediction = line["traces"].unbind(1)
+        multiples = method(data, prediction).multiples
+        blend = Blend(method, period=float(line["period"]), distrust=line["distrust"])
+        evidence = [term.expand_as(data) for term in blend.evidence(data, prediction, multiples)]
+        size = (data - primaries).abs()
+        begun = (size > 0.1 * size.amax(-1, keepdim=True)).cummax(-1).values
+        e, c, p = (
+            x * begun * torch.arange(data.shape[-1]).sqrt()
+            for x in (prediction - (data - primaries), multiples - prediction, primaries)
+        )
+        products = [e * e, e * c, c * c, e * p, c * p, p * p]
+        cells = (
+            functional.avg_pool2d(torch.stack(x, 1), CELL).flatten(2) for x in (evidence, products)
+        )
+        found.append((*cells, line["kinds"]))
+    return Cases(*map(torch.cat, zip(*found, strict=True)))

@@ -1,0 +1,1 @@
+"""What is found of a line, and mended, before its multiples are predicted."""

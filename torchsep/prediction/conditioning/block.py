@@ -1,0 +1,89 @@
+"""A block of neighbouring shots, made fit for SRME."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchsep.operators.seismic.resampling import resample
+from torchsep.prediction.conditioning import direct_wave, noise, relief, sea_floor
+from torchsep.prediction.conditioning.sampling import Sampling
+from torchsep.prediction.fit import LineFit
+from torchsep.prediction.shots import Shots
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The shots `own` among a few `wider` ones, which tell their signal from their noise."""
+
+    wider: Shots
+    own: slice
+    fit: LineFit
+
+    @classmethod
+    def of(cls, shots: Shots, fit: LineFit, own: range) -> "Block":
+        """Return the block of these shots of a line."""
+        reach = 0 if shots.along is None else noise.NEIGHBOURS
+        first = max(min(own.start - reach, len(shots) - 2 * reach - 1), 0)
+        last = max(own.stop + reach, 2 * reach + 1)
+        return cls(shots[first:last], slice(own.start - first, own.stop - first), fit)
+
+    @property
+    def shots(self) -> Shots:
+        """Its own."""
+        return self.wider[self.own]
+
+    @cached_property
+    def quiet(self) -> Tensor:
+        """The shots at one strength, without spikes, swell or wild traces."""
+        traces = self.wider.read()
+        traces = traces / self._strengths(self.wider, traces)
+        period = self.fit.period / self.wider.interval
+        if self.wider.along is None:
+            return torch.cat([noise.quieten(shot, period) for shot in traces.split(1)])
+        return noise.quieten(traces, period)[self.own]
+
+    def restored(self, traces: Tensor) -> Tensor:
+        """Give traces like the `quiet` ones the data's units, and each source's strength."""
+        return traces * self._strengths(self.shots, traces)
+
+    def seconds(self, like: Tensor) -> Tensor:
+        """Return the offsets as seconds of travel through the water."""
+        return torch.from_numpy(self.shots.offsets / self.fit.velocity).to(like)
+
+    def without_direct_wave(self, sampling: Sampling) -> Tensor:
+        """Return the quiet shots less the direct wave's model, at the step of `sampling`."""
+        times = sampling.samples, sampling.interval, self.fit.period
+        return torch.stack(
+            [
+                sampling.coarsen(shot - direct_wave.at(self.fit.direct, own, *times) * (shot != 0))
+                for shot, own in zip(self.quiet, self.seconds(self.quiet), strict=True)
+            ]
+        )
+
+    def levelled(self, traces: Tensor, step: float, *, undo: bool = False) -> Tensor:
+        """Take the times of the sea floor's relief out of lone shots, or put them back."""
+        fit = self.fit
+        shots = self.shots
+        results = []
+        if shots.along is not None or not fit.reliefs[shots.numbers].any():
+            return traces
+        samples = torch.arange(traces.shape[-1]).to(traces)
+        for shot, number, offsets in zip(traces, shots.numbers, shots.offsets, strict=True):
+            own = fit.reliefs[number], fit.floors[number], offsets / fit.velocity
+            shifts = relief.lateness(*own, step * samples - fit.delay) / step
+            if undo:
+                shifts = -relief.lateness(*own, step * (samples - shifts) - fit.delay) / step
+            results.append(resample(shot, samples + shifts))
+        return torch.stack(results)
+
+    def mute(self, times: Tensor, later: float | np.ndarray = 0.0) -> Tensor:
+        """Return weights that pass what has met the sea floor, or come so many seconds `later`."""
+        floors = torch.from_numpy(self.fit.floors[self.shots.numbers] + later).to(times)
+        return sea_floor.after_first_arrival(floors, self.seconds(times), times, self.fit.period)
+
+    def _strengths(self, shots: Shots, like: Tensor) -> Tensor:
+        strengths = self.fit.level * self.fit.strengths[shots.numbers]
+        return torch.from_numpy(strengths[:, None, None]).to(like)

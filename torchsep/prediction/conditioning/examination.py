@@ -1,0 +1,188 @@
+"""What is found of a line before SRME: its band, its direct wave and its sea floor."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchsep.arrays import Array, on_host
+from torchsep.errors import InputError
+from torchsep.prediction.conditioning import direct_wave, noise, relief, sea_floor
+from torchsep.prediction.conditioning.block import Block
+from torchsep.prediction.conditioning.sampling import (
+    Sampling,
+    bandwidth,
+    dominant_period,
+    station_spacing,
+)
+from torchsep.prediction.fit import LineFit
+from torchsep.prediction.pool import Step, blocks
+from torchsep.prediction.shots import Shots
+
+_EXAMINED = 6  # shots, for what holds along the whole line
+_PICKED = 24  # the nearest channels, in which the sea floor is sought
+_SAMPLES = 2**22  # in a block of shots
+_FRESNEL_ZONES = 2.2  # in the aperture, of a reflector a little under the sea floor
+_CORRECTED = (
+    "the sea floor is flat across the offsets, so NMO has been applied or the offsets are wrong. "
+    "Give the shots as they were recorded, or give midpoint gathers to Radon"
+)
+
+
+@torch.no_grad()
+def examine(
+    shots: Shots, floors: float | Array | None, fit: LineFit | None
+) -> tuple[LineFit, np.ndarray]:
+    """Return `fit` with all that it lacks for these shots, and which of them are live.
+
+    `floors` are the sea floor's times, if they are known: one, or one for each given shot.
+    """
+    known = None if floors is None else _checked(floors, shots)
+    runs = blocks(range(len(shots)), _SAMPLES / (shots.offsets.shape[1] * shots.samples))
+    tasks = (partial(_levels, shots[run.start : run.stop]) for run in runs)
+    levels = np.concatenate(shots.pool.map(Step.READ, tasks))
+    live = np.flatnonzero(np.isfinite(levels).sum(1) > 1)
+    if not len(live):
+        return LineFit("no shot has two live traces"), live
+
+    given = np.argsort(shots.numbers)
+    if fit is not None:
+        _check_suits(fit, shots)
+        if fit.sources.shape == shots.sources.shape and np.allclose(
+            fit.sources, shots.sources[given], rtol=0, atol=shots.spacing / 100
+        ):
+            return fit if known is None else replace(fit, floors=known), live
+    strengths = np.ones(len(shots)) if shots.along is None else noise.source_strengths(levels)
+    own = {"sources": shots.sources[given], "strengths": strengths[given]}
+    if fit is None:
+        level = float(np.exp(np.nanmedian(levels)))
+        blank = LineFit(None, interval=shots.interval, velocity=shots.velocity, level=level, **own)
+        chosen = np.unique(live[((np.arange(_EXAMINED) + 0.5) * len(live) / _EXAMINED).astype(int)])
+        few = [Block.of(shots, blank, range(shot, shot + 1)) for shot in chosen]
+        (found,) = shots.pool.map(Step.BAND, [partial(_line_wide, few, known)])
+    else:
+        found = replace(fit, corrections=np.zeros(0), **own)
+    found = _picked(shots, found, known)
+    if fit is None:
+        found = replace(found, sea_floor=float(np.median(found.floors)))
+        found = replace(found, aperture=usual_aperture(found, shots))
+    return found, live
+
+
+def _levels(shots: Shots) -> np.ndarray:
+    return noise.levels(shots.read())
+
+
+@torch.no_grad()
+def _line_wide(few: list[Block], known: np.ndarray | None) -> LineFit:
+    """Find the band, the direct wave and the wavelet's delay from a few shots."""
+    fit = few[0].fit
+    shots = few[0].shots
+    traces = torch.cat([block.shots.read() / fit.level for block in few]).flatten(0, 1)
+    fit = replace(fit, period=dominant_period(traces[traces.any(-1)], fit.interval))
+    few = [replace(block, fit=fit) for block in few]
+    quiet = torch.cat([block.quiet for block in few])
+    main, top = bandwidth(quiet[quiet.any(-1)], fit.interval, fit.period)
+    fit = replace(fit, top=top, spacing=station_spacing(shots.spacing, main, fit.velocity))
+
+    offsets = torch.cat([block.seconds(quiet) for block in few])
+    numbers = np.concatenate([block.shots.numbers for block in few])
+    given = None if known is None else torch.from_numpy(known[numbers]).to(quiet)
+    units = fit.interval, fit.period
+    aligned = direct_wave.Aligned(quiet, offsets, *units)
+    traces = quiet
+    delay = guess = aligned.delay()
+    for _ in range(2):  # the direct wave is fitted above the sea floor, which is picked without it
+        near = sea_floor.NearTraces(traces, offsets, *units)
+        picks = near.pick(delay, given)
+        delay, decay = near.delay(picks, guess), near.decay(picks, delay)
+        direct = aligned.fit(picks.floors(delay, fit.period), delay, likely_gain(decay))
+        traces = quiet - direct_wave.at(direct, offsets, shots.samples, *units) * (quiet != 0)
+    doubt = _CORRECTED if sea_floor.is_flat(traces, offsets, picks, *units) else None
+    return replace(fit, doubt=doubt, direct=direct, delay=delay, decay=decay)
+
+
+def likely_spreading(decay: float) -> tuple[float, float, float]:
+    """Return the least, the likeliest and the greatest spreading for data that falls as t^-`decay`.
+
+    A line source's data falls by a power of about 0.5 to 2.3, and a point source's by a half more.
+    The slower data falls, the surer it is that a gain was applied, and a negative power undoes it.
+    """
+    least = min(max(2 * (decay - 0.9), decay - 2.3), 0)
+    likeliest = max(min(2 * (decay - 0.6), 0), min(decay - 1.5, 0.5))
+    return least, likeliest, min(decay - 0.5, 0.5)
+
+
+def likely_gain(decay: float) -> float:
+    """Return the power of time by which such data seems to have been multiplied."""
+    return max(-likely_spreading(decay)[1], 0)
+
+
+def _picked(shots: Shots, fit: LineFit, known: np.ndarray | None) -> LineFit:
+    """Return the fit with the sea floor under each shot. One with no pick takes its neighbours'."""
+    is_line = shots.along is not None
+    given = np.argsort(shots.numbers)
+    if is_line and known is not None:
+        return replace(fit, floors=known)
+    near = shots.nearest(_PICKED) if is_line else shots
+    runs = blocks(range(len(shots)), _SAMPLES / 4 / (near.offsets.shape[1] * shots.samples))
+    tasks = (partial(_floors, Block.of(near, fit, run), known) for run in runs)
+    floors, reliefs = map(np.concatenate, zip(*shots.pool.map(Step.PICK, tasks), strict=True))
+    picked = np.flatnonzero(np.isfinite(floors))
+    floors = (
+        np.interp(np.arange(len(shots)), picked, floors[picked])
+        if len(picked)
+        else np.full(len(shots), fit.period)
+    )
+    floors = sea_floor.smoothed(floors) if is_line else floors
+    return replace(fit, floors=floors[given] if known is None else known, reliefs=reliefs)
+
+
+@torch.no_grad()
+def _floors(block: Block, known: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    fit = block.fit
+    shots = block.shots
+    sampling = Sampling.of(shots.samples, fit.interval, fit.top)
+    traces = block.without_direct_wave(sampling)
+    units = (sampling.step, fit.period)
+    offsets = block.seconds(traces)
+    hints = None if known is None else torch.from_numpy(known[shots.numbers]).to(traces)
+    picks = sea_floor.NearTraces(traces, offsets, *units).pick(fit.delay, hints)
+    floors = picks.floors(fit.delay, fit.period).cpu().double().numpy()
+    lone = zip(traces, offsets, floors, strict=True) if shots.along is None else ()
+    reliefs = [relief.measure(*each, fit.delay, *units) for each in lone]
+    return floors, np.reshape(reliefs, (-1, len(relief.KNOTS)))
+
+
+def usual_aperture(fit: LineFit, shots: Shots) -> float:
+    """Return the metres by which a multiple may bounce ahead of the spread, unless one is given."""
+    zone = fit.wavelength * (fit.sea_floor / fit.period + 10) ** 0.5
+    return min(_FRESNEL_ZONES * zone, max(*shots.reach, 8 * fit.spacing))
+
+
+def _checked(floors: float | Array, shots: Shots) -> np.ndarray:
+    times = on_host("sea_floor", floors).numpy()
+    end = shots.samples * shots.interval
+    if times.shape not in ((), (len(shots),)):
+        raise InputError(
+            f"sea_floor has shape {times.shape}. Give one time, or one for each of the "
+            f"{len(shots)} shots."
+        )
+    for time in times[~((times > 0) & (times < end))]:
+        raise InputError(
+            f"A sea floor at {time:g} s lies outside the record, which ends at {end:g} s. Give its "
+            "two-way time in seconds."
+        )
+    return np.broadcast_to(times, len(shots)).copy()
+
+
+def _check_suits(fit: LineFit, shots: Shots) -> None:
+    if not isinstance(fit, LineFit) or not fit.period:
+        raise InputError("The fit is empty. Give the fit of a result, or LineFit.load(path).")
+    if not np.isclose(fit.interval, shots.interval):
+        raise InputError(
+            f"The fit is for samples {1000 * fit.interval:g} ms apart, and these are "
+            f"{1000 * shots.interval:g} ms. Resample the data, or leave out the fit."
+        )

@@ -1,0 +1,165 @@
+"""All that is estimated for a line, and the file that keeps it."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from torchsep.errors import InputError
+from torchsep.operators import Surface
+
+FORMAT = "torchsep fit"
+VERSION = 1
+WAVELET_START = -0.1
+"""Seconds after the shot at which `LineFit.wavelet` starts."""
+
+
+def _nothing() -> Any:
+    return field(default_factory=lambda: np.zeros(0), repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class LineFit:
+    """What was found for a line, or given. As `fit=`, it is used in place of any new estimate.
+
+    What belongs to single shots is reused only for shots at the same `sources`. Those of another
+    line get their own sea floor, strengths and closed loop.
+
+    Attributes:
+        doubt: Why the prediction is not trusted, and nothing was removed; None if it is.
+        explained: After each pass, the share of the typical energy, from the first multiple on,
+            that the prediction accounts for.
+        delay: Seconds from the shot to the wavelet's peak.
+        sea_floor: Its usual two-way time in seconds.
+        depths: Those that the ghosts imply for the source and receivers, in metres. Fitted ones
+            are rough, unless a ghost's notch lies in the data's band, and the lesser is first.
+        obliquity: The power of one over the cosine of the angle at the surface: 1 with both ghosts.
+        spreading: The power of time that gives the data the spreading of a line source: a half
+            for a point source, less the power of any gain.
+        top: The highest frequency that is predicted, in hertz.
+        spacing: Metres between the stations at which multiples bounce.
+        wavelet: With ghosts, at the data's interval, from 0.1 s before the shot. It peaks at 1.
+        reason: Why the passes stopped.
+        passes: For `SRME`: 1 if the surface is that of plain SRME, or None for the passes' limit.
+        period: The dominant one, in seconds. It is the unit of every length and time in the fit.
+        aperture: Metres by which a multiple may bounce ahead of the spread.
+        decay: The power of time by which the amplitudes fall. It hints at any gain.
+        interval: The data's, in seconds.
+        velocity: Of water, in metres per second.
+        level: The usual amplitude of a shot, by which the data is divided.
+        direct: The direct wave: its wavelet, and then the power of the offset by which it falls.
+        shape: The stations and time steps of the wavefield.
+        step: Seconds between those steps.
+        taps: The surface's filter, at that step.
+        lead: How many of them come before time zero.
+        sources: `(shots, 2)`: x and y of each shot, in the order of the data.
+        floors: The sea floor's two-way time under each.
+        strengths: How much stronger each shot's source is than the usual one.
+        reliefs: For lone shots, how the sea floor's time changes along each one's spread.
+        corrections: What the closed loop changed, if it has run.
+    """
+
+    doubt: str | None
+    explained: tuple[float, ...] = ()
+    delay: float = 0.0
+    sea_floor: float = 0.0
+    depths: tuple[float, float] = (0.0, 0.0)
+    obliquity: float = 0.0
+    spreading: float = 0.0
+    top: float = 0.0
+    spacing: float = 0.0
+    wavelet: np.ndarray = _nothing()
+    reason: str = ""
+    passes: int | None = None
+    period: float = 0.0
+    aperture: float = 0.0
+    decay: float = field(default=0.0, repr=False)
+    interval: float = field(default=0.0, repr=False)
+    velocity: float = 1500.0
+    level: float = field(default=1.0, repr=False)
+    direct: np.ndarray = _nothing()
+    shape: tuple[int, int] = field(default=(0, 0), repr=False)
+    step: float = field(default=0.0, repr=False)
+    taps: np.ndarray = _nothing()
+    lead: int = field(default=0, repr=False)
+    sources: np.ndarray = _nothing()
+    floors: np.ndarray = _nothing()
+    strengths: np.ndarray = _nothing()
+    reliefs: np.ndarray = _nothing()
+    corrections: np.ndarray = _nothing()
+
+    @property
+    def wavelength(self) -> float:
+        """The dominant one in the water, in metres."""
+        return self.velocity * self.period
+
+    @cached_property
+    def surface(self) -> Surface:
+        """The fitted wavelet, ghosts and spreading, as an operator on one shot of the wavefield."""
+        if not len(self.taps):
+            raise InputError(
+                f"The fit has no surface, as {self.doubt or 'fit_surface has not run'}."
+            )
+        return Surface(
+            self.shape,
+            self.spacing,
+            self.step,
+            torch.from_numpy(self.taps.copy()),
+            lead=self.lead,
+            depths=np.array(self.depths, float),
+            obliquity=np.array(self.obliquity, float),
+            velocity=self.velocity,
+            spreading=self.spreading,
+        )
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the attributes as plain JSON values, with the format's name and version."""
+        values = {
+            k: x.tolist() if isinstance(x, np.ndarray) else x for k, x in asdict(self).items()
+        }
+        return {"format": FORMAT, "version": VERSION, **values}
+
+    @classmethod
+    def from_dict(cls, values: Any, name: str = "The fit") -> "LineFit":
+        """Undo `as_dict`."""
+        if not isinstance(values, dict) or values.get("format") != FORMAT:
+            raise InputError(f"{name} is not a fit. Give a file that --save-fit wrote.")
+        if values.get("version") != VERSION:
+            raise InputError(
+                f"{name} is a fit of version {values.get('version')}, and this torchsep reads "
+                f"version {VERSION}. Upgrade torchsep, or fit the line again."
+            )
+        blank = vars(cls(None))
+        try:
+            return cls(**{key: _like(example, values[key]) for key, example in blank.items()})
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{name} is damaged ({error!r}). Fit the line again.") from error
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit as JSON, for `load` or `--fit`."""
+        Path(path).write_text(json.dumps(self.as_dict()) + "\n", encoding="ascii")
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "LineFit":
+        """Read what `save` or `--save-fit` wrote."""
+        with Path(path).open("rb") as stream:
+            try:
+                values = json.load(stream) if stream.peek(1).lstrip()[:1] == b"{" else None
+            except (ValueError, RecursionError):
+                values = None
+        return cls.from_dict(values, str(path))
+
+
+def _like(example: Any, value: Any) -> Any:
+    """Give a stored value the type of the attribute's default."""
+    if example is None or isinstance(example, str):
+        return value
+    numbers = np.array(value, float)
+    if not np.isfinite(numbers).all():
+        raise ValueError("a value is not finite")
+    return numbers if isinstance(example, np.ndarray) else type(example)(value)

@@ -1,1 +1,0 @@
-"""The free surface taken out of a regular wavefield, and the fits that it needs."""

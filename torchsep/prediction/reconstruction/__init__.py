@@ -1,1 +1,0 @@
-"""From recorded shots to the clean, regular wavefield that SRME needs."""

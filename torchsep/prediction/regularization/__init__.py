@@ -1,0 +1,1 @@
+"""From recorded traces to the wavefield on regular stations that SRME needs."""

@@ -1,0 +1,65 @@
+"""A rough moveout correction that can be undone, which leaves kriging gentler slopes to follow."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchsep.operators.seismic.resampling import resample
+
+_WAVELET = 0.7  # periods from its peak to its end
+_GRADIENT, _FASTEST = 0.018, 1.8  # of the water's velocity: gained in a period, and the most
+
+
+@dataclass(frozen=True, eq=False)
+class Flattening:
+    """Hyperbolas whose velocity grows with time. Nothing above the sea floor is stretched.
+
+    Times are counted in samples, and offsets in stations.
+
+    Attributes:
+        floors: `(lateral,)`: the sea floor's two-way time.
+        delay: From the first sample to the wavelet's peak at the source.
+        period: The dominant one.
+        slowness: The water's.
+    """
+
+    floors: Tensor
+    delay: float
+    period: float
+    slowness: float
+
+    def __getitem__(self, lateral: slice) -> "Flattening":
+        return replace(self, floors=self.floors[lateral])
+
+    def apply(self, traces: Tensor, offsets: np.ndarray) -> Tensor:
+        """Flatten `(offsets, lateral, samples)`."""
+        pairs = zip(traces, offsets.tolist(), strict=True)
+        return torch.stack([resample(section, self._positions(section, x)) for section, x in pairs])
+
+    def undo(self, traces: Tensor, offsets: np.ndarray) -> Tensor:
+        """Give flattened traces the moveout of these `offsets`."""
+        samples = torch.arange(traces.shape[-1]).to(traces)
+        sections = []
+        for section, offset in zip(traces, offsets.tolist(), strict=True):
+            positions = self._positions(section, offset)
+            after = torch.searchsorted(positions, samples.expand_as(positions).contiguous())
+            after = after.clamp(1, len(samples) - 1)
+            early = positions.gather(-1, after - 1)
+            late = positions.gather(-1, after)
+            sections.append(resample(section, after - (late - samples) / (late - early)))
+        return torch.stack(sections)
+
+    def _positions(self, section: Tensor, offset: float) -> Tensor:
+        samples = torch.arange(section.shape[-1]).to(section)
+        floors = self.floors[:, None]
+        # The sea floor's own wavelet moves as a whole, and the stretch is made up below it.
+        held = (0.4 * floors).clamp_max(_WAVELET * self.period)
+        burial = samples - self.delay - floors
+        burial = (burial - held * (1.5 - burial / held / 2).clamp(0, 1)).relu()
+        speeds = (1 + _GRADIENT * burial / self.period).clamp_max(_FASTEST)
+        delays = torch.hypot(floors + burial, offset * self.slowness / speeds) - (floors + burial)
+        # The moveout falls with time, and is held back where it would fold the trace over.
+        steps = delays.diff(prepend=torch.zeros_like(floors)).clamp_min(-0.6)
+        return samples + steps.cumsum(-1)

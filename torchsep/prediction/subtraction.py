@@ -1,0 +1,148 @@
+"""Adaptive subtraction: a local method mends what the prediction still gets wrong, shot by shot."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from torchsep.errors import InputError, check_flag
+from torchsep.methods import Blend, Method
+from torchsep.methods.registry import as_method
+from torchsep.operators.padding import fast_length
+from torchsep.operators.seismic.resampling import resized
+from torchsep.prediction.checks import plain_torch
+from torchsep.prediction.conditioning.block import Block
+from torchsep.prediction.conditioning.examination import likely_gain
+from torchsep.prediction.regularization.grid import line_source_gain
+from torchsep.prediction.regularization.wavefield import Wavefield
+from torchsep.prediction.surface.multiples import shot_blocks
+
+_PITCH = 7.0  # samples in a period, at which `auto` does as well as at more
+_CONTEXT = 6  # periods before the first multiple, that it sees
+
+
+@plain_torch
+def subtract(
+    field: Wavefield, prediction: Tensor, method: str | Method = "auto", *, blend: bool = True
+) -> Tensor:
+    """Return the multiples of a line, after a method has adapted their prediction to each shot.
+
+    The method sees the shots without their noise, and under a gain that evens their amplitudes.
+
+    Args:
+        field: From `regularize`.
+        prediction: `(shots, channels, samples)`, as from `SRME`.
+        method: A name or an instance, as in `torchsep.separate`.
+        blend: Follow the method only as far as `Blend` trusts it.
+
+    Examples:
+        >>> from torchsep.metrics import snr
+        >>> from torchsep.prediction import Shots, regularize, subtract
+        >>> from torchsep.synthetic import quick_line
+        >>> line = quick_line(3, shape=(12, 20, 256))
+        >>> field = regularize(Shots.of(line.data, line.sources, line.offsets, line.interval))
+        >>> true = line.data - line.primaries
+        >>> snr(true, subtract(field, 0.6 * true, "windowed")) > snr(true, 0.6 * true) + 6
+        True
+    """
+    local = local_method(method)
+    shots = field.shots
+    parts = []
+    shape = *shots.offsets.shape, shots.samples
+    if not isinstance(prediction, Tensor) or prediction.shape not in (
+        shape,
+        shape[len(shots) == 1 :],
+    ):
+        raise InputError(f"Give the prediction as a tensor of the data's shape, {shape}.")
+    for run in shot_blocks(shots):
+        block = Block.of(shots, field.fit, run)
+        own = prediction.flatten(0, -2)[block.shots.positions]
+        own = own / block.restored(torch.ones_like(own[..., :1]))
+        parts.append(block.restored(adapted(block, own, unshot(field, run), local, blend=blend)))
+    return shots.as_given(torch.cat(parts)).view_as(prediction)
+
+
+def local_method(method: str | Method, **options: object) -> Method:
+    """Return a method, given by name or built, if it can make the last subtraction."""
+    built = as_method(method, options)
+    if built.ndim != 2:
+        raise InputError("The last subtraction works shot by shot. Leave out ndim=3.")
+    return built
+
+
+def unshot(field: Wavefield, shots: range) -> np.ndarray:
+    """Return `(shots, channels)`: the share of the way to each receiver that had no shot.
+
+    A multiple is predicted well only if shots were fired where it bounced.
+    """
+    sailed = (field.places[shots, None] - field.grid.shot.start) * field.fit.spacing
+    behind = np.fmax(-field.shots.offsets[shots], field.fit.spacing)
+    return (1 - sailed / behind).clip(0, 1) * field.shots.is_towed
+
+
+def adapted(
+    block: Block, prediction: Tensor, distrust: np.ndarray, method: Method, *, blend: bool
+) -> Tensor:
+    """Return the multiples of a block's quiet shots, `(shots, channels, samples)`."""
+    fit = block.fit
+    found = []
+    seen = [Seen(block, own, method) for own in prediction]
+    counts = np.isfinite(block.shots.offsets).sum(1).tolist()
+    for view, data, own, poor, count in zip(
+        seen, block.quiet, prediction, distrust, counts, strict=True
+    ):
+        chosen = method
+        if check_flag("blend", blend) and not isinstance(method, Blend):
+            chosen = Blend(
+                method, period=fit.period / view.interval, distrust=torch.from_numpy(poor[:count])
+            )
+        given = view.of(own[:count])
+        change = chosen(view.of(data[:count]), given).multiples - given
+        change = functional.pad(view.back(change), (0, 0, 0, len(own) - count))
+        found.append(own + change * (own != 0).cummax(-1).values * (data != 0))
+    return torch.stack(found)
+
+
+class Seen:
+    """A shot as a method sees it: under a gain.
+
+    `auto` takes time in proportion to the samples, and none of its options counts them. So it gets
+    no more than the band needs, from a little before the first multiple.
+    """
+
+    def __init__(self, block: Block, prediction: Tensor, method: Method) -> None:
+        fit = block.fit
+        self.samples = prediction.shape[-1]
+        times = fit.interval * torch.arange(self.samples).to(prediction) - fit.delay
+        self.gain = line_source_gain(times, fit, 0.5 - likely_gain(fit.decay))
+        self.first = 0
+        share = 1.0
+        if method.is_restrained:
+            floor = float(fit.floors[block.wider.numbers].min())
+            self.first = min(
+                max(round((1.8 * floor - _CONTEXT * fit.period) / fit.interval), 0),
+                self.samples // 2,
+            )
+            share = max(_PITCH / fit.period, 2.2 * fit.top) * fit.interval
+        self.length = 2 * fast_length((self.samples - self.first) // 2 + 32)
+        self.coarse = (
+            2 * fast_length(math.ceil(share * self.length / 2)) if share < 0.9 else self.length
+        )
+        self.interval = fit.interval * self.length / self.coarse
+
+    def of(self, traces: Tensor) -> Tensor:
+        """Take `(channels, samples)` to what the method sees."""
+        traces = (traces * self.gain)[:, self.first :]
+        if self.coarse == self.length:
+            return traces
+        count = math.ceil(traces.shape[-1] * self.coarse / self.length)
+        nearest = torch.arange(count, device=traces.device) * self.length // self.coarse
+        return resized(traces, self.length, self.coarse)[:, :count] * (traces != 0)[:, nearest]
+
+    def back(self, traces: Tensor) -> Tensor:
+        """Undo `of`."""
+        if self.coarse != self.length:
+            traces = resized(traces, self.coarse, self.length)[:, : self.samples - self.first]
+        return functional.pad(traces, (self.first, 0)) / self.gain

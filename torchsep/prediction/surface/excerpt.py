@@ -1,0 +1,164 @@
+"""A few shots of a wavefield, without their far offsets and late times, on which a fit is judged."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchsep.operators.tapers import ramp
+from torchsep.prediction.conditioning.examination import likely_gain
+from torchsep.prediction.conditioning.sampling import Sampling
+from torchsep.prediction.conditioning.sea_floor import after_first_arrival
+from torchsep.prediction.pool import blocks
+from torchsep.prediction.regularization.grid import Grid, line_source_gain
+from torchsep.prediction.regularization.receivers import BEYOND
+from torchsep.prediction.regularization.wavefield import Wavefield
+from torchsep.prediction.surface.feedback import Feedback
+from torchsep.prediction.surface.misfit import Misfit
+
+_LATE = 3, 48  # times the sea floor's time, and periods besides
+_LATE_IF_FLAT = 2, 40  # the deeper a reflector, the less flat it is
+_BEAM, _BEAM_STEP = 7.0, 4.7  # wavelengths of offset in a beam, and between beams
+_SINES = np.linspace(
+    -0.4, 1.05, 16
+)  # of the beams' angles, which are positive away from the source
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """The shots at the stations `sources`, and the wavefield that their multiples pass through.
+
+    Attributes:
+        reaches: How far each one's receivers lie behind it, in stations.
+        unshot: How far behind each the shots end, for a towed line; otherwise infinity.
+        stations: Those of the wavefield. They may skip some, and the distances then skip alike.
+        fitted: The distances at which the shots are judged.
+        sampling: The times and the band that are.
+    """
+
+    grid: Grid
+    sources: np.ndarray
+    reaches: np.ndarray
+    unshot: np.ndarray
+    stations: range
+    fitted: range
+    sampling: Sampling
+
+    @property
+    def distances(self) -> range:
+        """Those of the wavefield."""
+        return range(0, min(self.fitted[-1] + BEYOND, self.grid.distances), self.stations.step)
+
+    @property
+    def centres(self) -> np.ndarray:
+        """The distances about which beams are formed."""
+        span = self.fitted[-1] - self.fitted[0]
+        fit = self.grid.fit
+        count = max(round(span * fit.spacing / fit.wavelength / _BEAM_STEP), 1)
+        return self.fitted[0] + span * (np.arange(count) + 0.5) / count
+
+    def traces(self) -> Tensor:
+        """Return the wavefield, `(distances, stations, steps)`. It fades out at the last distance."""
+        traces = self.grid.read(self.stations, self.distances, self.sampling.samples)
+        if self.distances.stop >= self.grid.distances:
+            return traces
+        left = torch.from_numpy(self.distances.stop - np.array(self.distances)).to(traces)
+        return traces * ramp(left / BEYOND)[:, None, None]
+
+    def spectra(self, traces: Tensor, spreading: float) -> Tensor:
+        """Take such traces to a line source's spectra, `(frequencies, stations, distances)`."""
+        gain = line_source_gain(self.grid.times(traces), self.grid.fit, spreading)
+        return self.sampling.spectra((traces * gain).transpose(0, 1))
+
+    def feedback(self, like: Tensor) -> Feedback:
+        """Return the equation that predicts the shots."""
+        grid = self.grid
+        step = self.stations.step
+        offsets = range(-self.fitted[0], -self.fitted[-1] - 1, -step)
+        return Feedback(grid, self.sampling, self.stations, self.sources, offsets, like)
+
+    def beams(self, spectra: Tensor, spreading: float) -> Tensor:
+        """Take `(frequencies, ..., shots, fitted)` to padded `(..., shots, beams, steps)`.
+
+        A beam is the sum of some neighbouring traces along one slope. The gain is taken off.
+        """
+        fit = self.grid.fit
+        omega = self.sampling.omega(spectra)
+        wavelengths = (np.array(self.fitted)[:, None] - self.centres) * fit.spacing / fit.wavelength
+        wavelengths = torch.from_numpy(wavelengths[..., None]).to(omega.real)
+        delays = (fit.period * wavelengths * torch.from_numpy(_SINES).to(wavelengths)).flatten(1)
+        tapers = ramp(1 - 2 * wavelengths.abs() / _BEAM).sqrt().repeat(1, 1, len(_SINES)).flatten(1)
+        angles = omega.real[:, None, None] * delays
+        sizes = tapers * (-omega[0].imag * delays).exp()
+        weights = torch.complex(sizes * angles.cos(), sizes * angles.sin())
+        traces = self.sampling.traces(
+            (spectra.flatten(1, -2) @ weights).unflatten(1, spectra.shape[1:-1])
+        )
+        return traces / line_source_gain(self.grid.times(traces), fit, spreading)
+
+    def judge(self, spectra: Tensor, spreading: float, least: float = 0.3) -> "Judge":
+        """Return the shots in these spectra, with their misfit under this power of time."""
+        grid = self.grid
+        fit = self.grid.fit
+        step = self.stations.step
+        rows = (self.sources - self.stations.start) // step
+        first = self.fitted[0] // step
+        shots = spectra[:, rows, first : first + len(self.fitted)]
+        data = self.beams(shots, spreading)[..., : self.sampling.samples]
+        times = grid.times(data)
+        distances = self.centres.repeat(len(_SINES))
+        shallowest = grid.floors[self.stations.start : self.stations.stop].min()
+        floors = torch.from_numpy(grid.floors[self.sources] + shallowest).to(data)
+        offsets = torch.from_numpy(distances * fit.spacing / fit.velocity).to(data)
+        onset = after_first_arrival(floors, offsets, times, fit.period)
+        shot = (self.unshot[:, None] / np.maximum(distances, 1)).clip(least, 1)
+        trust = torch.from_numpy(shot**3 * (distances <= self.reaches[:, None])).to(data)
+        weights = line_source_gain(times, fit, 1 - likely_gain(fit.decay))
+        return Judge(data, onset, Misfit(data, weights, onset * trust[..., None]))
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """Shots, `(shots, fitted, steps)`; a mute before their first multiple; and their misfit."""
+
+    data: Tensor
+    onset: Tensor
+    misfit: Misfit
+
+    def primaries(self, multiples: Tensor) -> Tensor:
+        """Return what these padded records leave."""
+        return self.data - self.onset * multiples[..., : self.data.shape[-1]]
+
+
+def excerpts(
+    field: Wavefield, length: int, shots: int, distances: int, band: float = 1.0, skip: int = 1
+) -> list[Excerpt]:
+    """Divide a line into runs of `length` stations, and take so many `shots` of each.
+
+    They keep so many recorded `distances`, a share `band` of the frequencies, and one station in
+    every `skip`. On a flat earth, each shot is a run.
+    """
+    grid = field.grid
+    fit = field.fit
+    found = []
+    places = np.rint(field.places[field.live]).astype(int)
+    reaches = np.nanmax(np.abs(field.shots.offsets[field.live]), 1) / fit.spacing
+    if not grid.is_flat:
+        places = places // skip * skip
+        reaches = -np.nanmin(field.shots.offsets[field.live], 1) / fit.spacing
+    unshot = places - (grid.shot.start if field.shots.is_towed else -math.inf)
+    first = -(-grid.recorded.start // skip) * skip
+    fitted = range(first, max(min(first + distances, grid.recorded.stop), first + 1), skip)
+    for run in blocks(range(places[0], places[-1] + 1), 1 if grid.is_flat else length):
+        if len(own := np.flatnonzero((run.start <= places) & (places < run.stop))):
+            own = own[:: math.ceil(len(own) / shots)]
+            span = range(places[own[0]], places[own[-1]] + 1)
+            span = grid.widened(span, fitted[-1] + BEYOND, fit.aperture / fit.spacing, skip)
+            bounces, periods = _LATE_IF_FLAT if grid.is_flat else _LATE
+            latest = bounces * grid.floors[places[own]].max() + periods * fit.period
+            sampling = grid.sampling.cut(latest, band)
+            chosen = places[own], reaches[own] + 0.5, unshot[own]
+            found.append(Excerpt(grid.around(span), *chosen, span[::skip], fitted, sampling))
+    return found

@@ -1,0 +1,237 @@
+"""The surface fitted pass by pass, to leave the least in the primaries of a few excerpts.
+
+The first pass is plain SRME with one filter. Each later one predicts from the latest primaries, and
+takes a Gauss-Newton step in the filter, the ghosts, the obliquity and the spreading.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchsep.arrays import Array
+from torchsep.errors import InputError, check_count, check_positive
+from torchsep.prediction.checks import plain_torch
+from torchsep.prediction.conditioning.examination import likely_spreading
+from torchsep.prediction.fit import LineFit
+from torchsep.prediction.pool import Pool, Step
+from torchsep.prediction.regularization.wavefield import Wavefield
+from torchsep.prediction.surface import doubts, filters
+from torchsep.prediction.surface.excerpt import Excerpt, excerpts
+from torchsep.prediction.surface.linearisation import UNITS, linearise, shape_of, with_shape
+from torchsep.solvers import GaussNewton, Stop, solve
+
+PASSES = 8
+"""The most that are taken by default."""
+
+_EXCERPTS, _LENGTH, _SHOTS, _DISTANCES = 4, 128, 24, 128  # and the stations and shots of each
+_DEPTHS = 0.1, 0.145  # wavelengths: where the search starts
+_BOUNDS = np.array([[0.0, 0.0, -1.0, -5.0], [1.0, 1.0, 1.5, 1.0]]) / UNITS
+_SURPRISE, _SHALLOW = 0.01, 5.0  # what a unit of surprise costs, and more in a period of water
+_HELPS = 0.002  # the least fall of the misfit that is worth another pass
+
+
+@plain_torch
+def fit_surface(
+    field: Wavefield,
+    *,
+    wavelet: Array | None = None,
+    source_depth: float | None = None,
+    streamer_depth: float | None = None,
+    spreading: float | None = None,
+    aperture: float | None = None,
+    passes: int = PASSES,
+) -> LineFit:
+    """Fit the wavelet, the ghosts and the spreading with which SRME best explains a line.
+
+    They are few and serve the whole line, so they cannot imitate primaries. What is given is held.
+    The result has the `surface`, why the passes stopped, and any `doubt` of it.
+
+    Args:
+        field: From `regularize`. If that was given a fit, the fit is returned.
+        wavelet: The source's signature at the data's interval, with its ghosts or without. Its size
+            and delay may be any. Only they are then fitted, and how often it is differentiated.
+        source_depth: In metres.
+        streamer_depth: In metres.
+        spreading: The power of time that gives the data a line source's spreading: a half for a
+            point source, less the power of any gain that was applied.
+        aperture: Metres by which a multiple may bounce ahead of the spread. By default, about two
+            Fresnel zones.
+        passes: The most that are taken. They stop when one no longer helps. 1 is plain SRME.
+
+    Examples:
+        >>> from torchsep.prediction import Shots, fit_surface, regularize
+        >>> from torchsep.synthetic import quick_line
+        >>> line = quick_line(3, shape=(12, 20, 256))
+        >>> field = regularize(Shots.of(line.data, line.sources, line.offsets, line.interval))
+        >>> fit = fit_surface(field, source_depth=8, streamer_depth=8)
+        >>> fit.doubt is None, fit.depths, fit.explained[-1] > fit.explained[0]
+        (True, (8.0, 8.0), True)
+    """
+    check_given(field.fit, wavelet, source_depth, streamer_depth, spreading, aperture, passes)
+    if not len(field.live) or len(field.fit.taps):
+        return field.fit
+    start = _start(field, (source_depth, streamer_depth), spreading, aperture)
+    every = excerpts(
+        replace(field, grid=replace(field.grid, fit=start)), _LENGTH, _SHOTS, _DISTANCES
+    )
+    chosen = np.unique(((np.arange(_EXCERPTS) + 0.5) * len(every) / _EXCERPTS).astype(int))
+    attempt = partial(_attempt, field.shots.pool, [every[index] for index in chosen])
+
+    raw = attempt(start)
+    taps, significance = filters.validated(start, raw.products)
+    trials = [attempt(replace(start, taps=taps))]
+    reason = str(Stop.DIRECT)
+    if passes > 1:
+        held = [given is not None for given in (source_depth, streamer_depth, None, spreading)]
+        later, stop = _later_passes(attempt, replace(trials[0].fit, passes=None), held, passes - 1)
+        if later[-1].value < trials[0].value + _HELPS:
+            trials = [*trials, *later]
+            reason = str(stop)
+        else:
+            reason = "later passes explained less than the first, so only that is used"
+
+    fit = trials[-1].fit
+    products = trials[-1].products
+    doubt = field.fit.doubt or doubts.of_chance(significance, raw.periods)
+    if wavelet is None:
+        fit = replace(fit, taps=filters.validated(fit, products)[0])
+    else:
+        taps, share = filters.undoing(filters.checked_wavelet(wavelet), fit, products)
+        fit = replace(fit, taps=taps)
+        doubt = doubt or doubts.of_wavelet(share)
+    return replace(
+        fit,
+        doubt=doubt,
+        explained=tuple(1 - math.exp(min(trial.value, 50)) for trial in trials),
+        depths=fit.depths if source_depth or streamer_depth else (min(fit.depths), max(fit.depths)),
+        wavelet=filters.wavelet_of(fit, products),
+        reason=reason,
+    )
+
+
+def check_given(
+    fit: LineFit | None,
+    wavelet: Array | None,
+    source_depth: float | None,
+    streamer_depth: float | None,
+    spreading: float | None,
+    aperture: float | None,
+    passes: int,
+) -> None:
+    """Refuse arguments of `fit_surface` that are out of range, or that an earlier `fit` overrules."""
+    lengths = {"source_depth": source_depth, "streamer_depth": streamer_depth, "aperture": aperture}
+    given = [
+        name
+        for name, length in lengths.items()
+        if length is not None and check_positive(name, length)
+    ]
+    if wavelet is not None:
+        given.append("wavelet")
+        filters.checked_wavelet(wavelet)
+    if spreading is not None:
+        given.append("spreading")
+        if not isinstance(spreading, Real) or not -5 <= float(spreading) <= 1:
+            raise InputError(f"spreading is {spreading!r}. Give a power of time, such as 0.5.")
+    if check_count("passes", passes) == 1 and fit is not None and fit.passes is None:
+        given.append("passes")
+    if given and fit is not None and len(fit.taps):
+        raise InputError(f"The fit has its own {' and '.join(given)}. Give either that or the fit.")
+
+
+def _start(
+    field: Wavefield,
+    depths: tuple[float | None, float | None],
+    spreading: float | None,
+    aperture: float | None,
+) -> LineFit:
+    """Return the fit that the passes start from."""
+    fit = field.fit
+    step = field.grid.sampling.step
+    source, streamer = (
+        usual * fit.wavelength if depth is None else float(depth)
+        for depth, usual in zip(depths, _DEPTHS, strict=True)
+    )
+    lead, count = filters.span(fit, step)
+    return replace(
+        fit,
+        depths=(source, streamer),
+        obliquity=1.0,
+        spreading=likely_spreading(fit.decay)[1] if spreading is None else float(spreading),
+        aperture=float(aperture or fit.aperture),
+        passes=1,
+        shape=(len(field.grid.stations), field.grid.sampling.steps),
+        step=step,
+        taps=np.zeros(count),
+        lead=lead,
+    )
+
+
+class _Trial(NamedTuple):
+    """A fit, its misfit, what `linearise` gives for it, and the periods that those rest on."""
+
+    fit: LineFit
+    value: float
+    products: Tensor
+    periods: float
+
+
+def _attempt(pool: Pool, chosen: list[Excerpt], fit: LineFit) -> _Trial:
+    tasks = (partial(linearise, excerpt, fit) for excerpt in chosen)
+    misfits, products, periods = zip(*pool.map(Step.FIT, tasks), strict=True)
+    return _Trial(fit, float(np.mean(misfits)), torch.stack(products).mean(0), sum(periods))
+
+
+def _later_passes(
+    attempt: Callable[[LineFit], _Trial], start: LineFit, held: list[bool], passes: int
+) -> tuple[list[_Trial], Stop]:
+    """Return each pass that helped, and why they stopped. The unknowns are changes to `start`."""
+    count = len(start.taps)
+    trials = []
+    # The shape is drawn towards two ghosts, and a spreading that suits the amplitudes. In shallow
+    # water a wrong one can fit better than the right one, by taking primaries.
+    least, _, greatest = likely_spreading(start.decay)
+    costs = np.array([0, 0, 1, not held[3]]) * (
+        _SURPRISE + _SHALLOW * (start.period / start.sea_floor) ** 2
+    )
+
+    def model(change: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        taps, shape = np.split(change.numpy(), [count])
+        fit = with_shape(replace(start, taps=start.taps + taps), shape_of(start) + shape)
+        unlikely = fit.spreading - min(max(fit.spreading, least), greatest)
+        surprise = np.array([0, 0, fit.obliquity - 1, unlikely])
+        trial = attempt(fit)
+        trial = trial._replace(value=trial.value + costs @ surprise**2)
+        if not trials or trial.value < trials[-1].value:
+            trials.append(trial)
+        system = trial.products.sum(0).numpy()
+        ridges = filters.DAMPING * np.append(
+            np.full(count, system.diagonal()[:count].mean()), np.ones(4)
+        )
+        ridges[count:] += costs * UNITS**2
+        gradient = np.append(np.zeros(count), costs * surprise * UNITS) - system[-1, :-1]
+        curvature = system[:-1, :-1] + np.diag(ridges)
+        return (
+            change.new_tensor(trial.value),
+            change.new_tensor(2 * gradient),
+            change.new_tensor(2 * curvature),
+        )
+
+    free = np.full(count, np.inf)
+    lower, upper = np.where(held, 0, _BOUNDS - shape_of(start))
+    solver = GaussNewton(
+        model,
+        np.zeros(count + len(UNITS)),
+        lower=np.append(-free, lower),
+        upper=np.append(free, upper),
+        longest=np.append(free, np.ones(len(UNITS))),
+        damping=1e-30,
+        tolerance=_HELPS,
+    )
+    return trials, solve(solver, passes - 1).reason

@@ -1,0 +1,83 @@
+"""How an excerpt's misfit changes with the surface: the normal equations of one step."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchsep.operators.small_systems import precise
+from torchsep.prediction.fit import LineFit
+from torchsep.prediction.regularization.grid import line_source_gain
+from torchsep.prediction.surface.excerpt import Excerpt, Judge
+
+UNITS = np.array([0.016, 0.016, 0.3, 0.3])
+"""Of the surface's shape: its two depths in wavelengths, squared; its obliquity; its spreading."""
+
+_NUDGE = 0.05  # of a unit, for a derivative
+_FOLDS = 6
+
+
+def shape_of(fit: LineFit) -> np.ndarray:
+    """Return the surface's shape, in `UNITS`."""
+    squares = np.square(fit.depths) / fit.wavelength**2
+    return np.array([*squares, fit.obliquity, fit.spreading]) / UNITS
+
+
+def with_shape(fit: LineFit, shape: np.ndarray) -> LineFit:
+    """Undo `shape_of`."""
+    *squares, obliquity, spreading = (shape * UNITS).tolist()
+    first, second = (fit.wavelength * math.sqrt(max(square, 0)) for square in squares)
+    return replace(fit, depths=(first, second), obliquity=obliquity, spreading=spreading)
+
+
+@torch.no_grad()
+def linearise(excerpt: Excerpt, fit: LineFit) -> tuple[float, Tensor, float]:
+    """Return the misfit; `(folds, n, n)` products, each over a span of time; and its periods.
+
+    The products are those of the multiples' derivatives by each tap and by the shape, and of the primaries.
+    With one pass the shape is held.
+    """
+    traces = excerpt.traces()
+    spectra = excerpt.spectra(traces, fit.spreading)
+    feedback = excerpt.feedback(traces)
+    judge = excerpt.judge(spectra, fit.spreading)
+    if fit.passes == 1:
+        raw = feedback.multiples(spectra, replace(fit, taps=np.ones(1), lead=0).surface, 1)
+        filtered = raw * fit.surface.filter(feedback.omega)[:, None, None]
+        multiples, raw = excerpt.beams(torch.stack([filtered, raw], 1), fit.spreading)
+        by_shape = raw.new_zeros(len(UNITS), *raw.shape)
+    else:
+        nudged = [with_shape(fit, shape_of(fit) + _NUDGE * x).surface for x in np.eye(4)[:3]]
+        change = excerpt.spectra(traces * _growth(excerpt, traces, fit), fit.spreading)
+        moved = feedback.derivatives(spectra, change, fit.surface, nudged)
+        multiples, raw, *angular, spread = excerpt.beams(moved, fit.spreading)
+        spread = spread - multiples * _growth(excerpt, multiples, fit)
+        by_shape = torch.stack([*(each / _NUDGE for each in angular), spread])
+    primaries = judge.primaries(multiples)
+    # A tap's derivative is that of a filter of one, delayed.
+    latest = raw.roll(len(fit.taps) - 1 - fit.lead, -1).tile(2)
+    by_taps = latest.unfold(-1, primaries.shape[-1], 1)[:, :, : len(fit.taps)].movedim(2, 0)
+    periods = float(judge.onset.sum(-1).amax(-1).mean()) * excerpt.sampling.step / fit.period
+    return float(judge.misfit(primaries)), _products(judge, by_taps, by_shape, primaries), periods
+
+
+def _growth(excerpt: Excerpt, traces: Tensor, fit: LineFit) -> Tensor:
+    """Return the share by which a line source's gain grows, for one unit of spreading."""
+    sign = math.copysign(1, fit.spreading)
+    return UNITS[3] * sign * line_source_gain(excerpt.grid.times(traces), fit, sign).log()
+
+
+def _products(judge: Judge, by_taps: Tensor, by_shape: Tensor, primaries: Tensor) -> Tensor:
+    """`by_taps` starts with the last tap."""
+    weights = judge.misfit.weights(primaries)
+    products = []
+    shares = judge.misfit.shares.sum((0, 1)).cumsum(0).cpu().numpy()
+    for span in pairwise(np.searchsorted(shares, np.linspace(1e-6, shares[-1], _FOLDS + 1))):
+        times = ..., slice(*span)
+        columns = torch.cat([by_taps[times].flip(0), by_shape[times]]) * judge.onset[times]
+        columns = (torch.cat([columns, primaries[None][times]]) * weights[times]).flatten(1)
+        products.append(precise(columns @ columns.T))
+    return torch.stack(products).cpu().double()

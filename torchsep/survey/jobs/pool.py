@@ -1,0 +1,98 @@
+"""A prediction's steps as a file job takes them: on its workers, with their results on the disk."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchsep.prediction.pool import Pool, Result, Step, Stored
+from torchsep.survey.execution.steps import Steps, Task
+from torchsep.survey.execution.workspace import checksum
+
+WHOLE = 1000
+"""The progress of a finished job."""
+
+# Each step's usual share of the time. The fits take theirs in so many turns, and no more on a long line.
+_SHARES = dict(zip(Step, (1, 1, 1, 17, 4, 20, 10, 0.2, 1, 2, 7, 36), strict=True))
+_TURNS = {Step.FIT: 6, Step.CLOSE: 15}
+_FITTED = 2**23  # samples of a line that has them
+
+
+class Progress:
+    """The steps' progress as one figure, which `show` gets with `WHOLE` and the step's name."""
+
+    def __init__(self, show: Callable[[int, int, str], None], samples: int) -> None:
+        fitted = min(_FITTED / samples, 1)
+        self.shares = {step: x * (fitted if step in _TURNS else 1) for step, x in _SHARES.items()}
+        self.show = show
+        self.turns = Counter[Step]()
+        self.shown = -1
+
+    def __call__(self, step: Step, done: int, total: int) -> None:
+        """Take note that so many tasks of a step's present turn are done."""
+        self.turns[step] += not done
+        share = min((max(self.turns[step] - 1, 0) + done / max(total, 1)) / _TURNS.get(step, 1), 1)
+        before = list(self.shares.values())[: list(Step).index(step)]
+        figure = round(
+            WHOLE * (sum(before) + share * self.shares[step]) / sum(self.shares.values())
+        )
+        self.shown = max(figure, self.shown)
+        self.show(self.shown, WHOLE, step)
+
+
+@dataclass(frozen=True)
+class _File:
+    path: Path
+    device: str
+
+    def __getitem__(self, index: Any) -> Tensor:
+        return torch.from_numpy(np.array(np.load(self.path, mmap_mode="r")[index])).to(self.device)
+
+
+class FilePool(Pool):
+    """A stored result that an earlier run left is used again, if its checksum holds."""
+
+    def __init__(
+        self, steps: Steps, device: str, threads: int, budget: int, progress: Progress
+    ) -> None:
+        self.steps = steps
+        self.device = device
+        self.threads = threads
+        self.budget = budget
+        self.progress = progress
+
+    def __reduce__(self) -> tuple[type[Pool], tuple[()]]:
+        """A worker does its own task alone."""
+        return Pool, ()
+
+    def map(self, step: Step, tasks: Iterable[Callable[[], Result]]) -> list[Result]:
+        results = dict(self._results(step, [Task(n, step, task) for n, task in enumerate(tasks)]))
+        return [results[number] for number in range(len(results))]
+
+    def store(self, step: Step, tasks: Iterable[Callable[[], Tensor]]) -> list[Stored]:
+        folder = self.steps.folder.absolute()
+        noted = self.steps.noted()
+        folder.mkdir(0o700, exist_ok=True)
+        functions = list(tasks)
+        paths = [
+            folder / f"{step.name.lower()}-{self.budget}-{n}.npy" for n in range(len(functions))
+        ]
+        missing = [
+            Task(number, step, function, path)
+            for number, (function, path) in enumerate(zip(functions, paths, strict=True))
+            if path.name not in noted or not path.exists() or noted[path.name] != checksum(path)
+        ]
+        for number, crc in self._results(step, missing):
+            self.steps.note(paths[number].name, crc)
+        return [_File(path, self.device) for path in paths]
+
+    def _results(self, step: Step, tasks: list[Task]) -> Iterable[tuple[int, Any]]:
+        self.progress(step, 0, len(tasks))
+        for done, result in enumerate(self.steps.results(tasks, self.threads), 1):
+            yield result
+            self.progress(step, done, len(tasks))

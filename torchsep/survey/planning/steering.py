@@ -1,0 +1,159 @@
+"""What a user knows of a line, from numbers, files or the trace headers."""
+
+import hashlib
+import re
+from dataclasses import dataclass, fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from torchsep.errors import InputError, unknown
+from torchsep.io import open_traces
+from torchsep.io.detect import KIND_OF_SUFFIX
+from torchsep.io.headers import scaled
+from torchsep.operators.seismic.resampling import resized
+from torchsep.prediction import LineFit
+from torchsep.prediction.surface.fitting import PASSES, check_given
+from torchsep.survey.planning.geometry import FOOT
+from torchsep.survey.planning.prediction import PredictionPlan
+
+_KNOWN = ("wavelet", "source_depth", "streamer_depth", "spreading", "aperture", "passes")
+
+
+@dataclass(frozen=True, eq=False)
+class Steering:
+    """The arguments of these names of `prediction.demultiple`."""
+
+    sea_floor: Any = None
+    wavelet: Any = None
+    source_depth: float | None = None
+    streamer_depth: float | None = None
+    spreading: float | None = None
+    aperture: float | None = None
+    passes: int = PASSES
+    fit: Any = None
+    closed_loop: bool = True
+    force: bool = False
+    blend: bool = True
+
+    @classmethod
+    def of(cls, plan: PredictionPlan, given: dict[str, Any]) -> "Steering":
+        """Check what is given, and read the files or the headers that it names."""
+        for name in given.keys() - (names := [each.name for each in fields(cls)]):
+            raise unknown("option", name, names)
+        steering = cls(**given)
+        if plan.shots is None and (changed := steering.described()):
+            raise InputError(
+                f"Radon takes no {' or '.join(changed)}. Leave that out, or pass --model srme."
+            )
+        if steering.sea_floor == "headers" if isinstance(steering.sea_floor, str) else False:
+            steering = replace(steering, sea_floor=_header_floors(plan))
+        readers = {
+            "sea_floor": _tabled_floors,
+            "wavelet": _signature,
+            "fit": lambda path, _: LineFit.load(path),
+        }
+        for name, read in readers.items():
+            if isinstance(path := getattr(steering, name), str | PathLike):
+                steering = replace(steering, **{name: read(Path(path), plan)})
+        check_given(steering.fit, **steering.known())
+        return steering
+
+    def known(self) -> dict[str, Any]:
+        """Return the arguments of `fit_surface`."""
+        return {name: getattr(self, name) for name in _KNOWN}
+
+    def described(self) -> dict[str, Any]:
+        """Return what differs from the defaults, for the record. Many values become a digest."""
+        described = {}
+        for each in fields(self):
+            value = getattr(self, each.name)
+            if isinstance(value, LineFit) or np.ndim(value):
+                values = (
+                    value.as_dict() if isinstance(value, LineFit) else np.asarray(value).tolist()
+                )
+                described[each.name] = f"sha256 {hashlib.sha256(repr(values).encode()).hexdigest()}"
+            elif value != each.default:
+                described[each.name] = value
+        return described
+
+
+def _header_floors(plan: PredictionPlan) -> np.ndarray:
+    """Take the water's depth at the source or, where that is blank, at the nearest receiver."""
+    file = plan.record.file
+    read = file.headers("swdep", "gwdep", "scalel")
+    depths = np.abs(scaled(np.where(read["swdep"], read["swdep"], read["gwdep"]), read["scalel"]))
+    offsets = np.where(depths, np.abs(plan.geometry.offsets), np.inf)
+    own = np.array([depths[at[offsets[at].argmin()]] for at in plan.gathers.positions])
+    if not own.any():
+        raise InputError(
+            f"{file.path} has no water depths: swdep and gwdep are zero. Give the sea floor as "
+            "seconds or as a table, or leave it out."
+        )
+    own = np.interp(np.arange(len(own)), np.flatnonzero(own), own[own > 0])
+    return 2 * own * (FOOT if file.in_feet else 1) / plan.velocity
+
+
+def _tabled_floors(path: Path, plan: PredictionPlan) -> np.ndarray:
+    """Take rows of a shot's number and its time, or one time for each gather in turn."""
+    table = _table(path)
+    count = len(plan.gathers.labels)
+    if table.shape == (count, 1):
+        return table[:, 0]
+    if table.shape[1] != 2:
+        raise InputError(
+            f"{path} has {table.shape[0]} rows of {table.shape[1]} numbers. Give rows of a shot's "
+            f"number and the sea floor's two-way time in seconds, or the {count} times alone."
+        )
+    key = re.match(r"(\w+) -?\d+", plan.gathers.labels[0])
+    (numbers,) = plan.record.file.headers(key[1] if key else "fldr").values()
+    numbers = numbers[[at[0] for at in plan.gathers.positions]]
+    listed, times = table[table[:, 0].argsort()].T
+    if listed[0] > numbers.max() or listed[-1] < numbers.min():
+        raise InputError(
+            f"{path} lists the shots {listed[0]:g} to {listed[-1]:g}, and {plan.record.file.path} "
+            f"has {numbers.min()} to {numbers.max()}. Give its numbers in the first column."
+        )
+    return np.interp(numbers, listed, times)
+
+
+def _signature(path: Path, plan: PredictionPlan) -> np.ndarray:
+    """Take the first trace of a seismic file, a column of samples, or columns of seconds and samples."""
+    if KIND_OF_SUFFIX.get(path.suffix.lower()) in ("SEG-Y", "SU"):
+        file = open_traces(path)
+        samples = file.read([0])[0]
+        interval = file.interval
+    else:
+        table = _table(path)
+        table = table.T if len(table) == 1 else table
+        samples = table[:, -1]
+        interval = np.diff(table[:, 0]).mean() if table.shape[1] == 2 else None
+    if not interval or np.isclose(interval, plan.record.interval):
+        return samples
+    if not 1 / 64 < (ratio := interval / plan.record.interval) < 64:
+        raise InputError(f"{path} has samples {interval:g} s apart. Give its times in seconds.")
+    length = 64 * len(samples)  # long enough for a whole number at the other interval
+    changed = resized(torch.from_numpy(samples.astype(float)), length, round(length * ratio))
+    return changed[: max(round(len(samples) * ratio), 2)].numpy()
+
+
+def _table(path: Path) -> np.ndarray:
+    """Return the rows of an .npy file, or those lines of a text that hold only numbers."""
+    if path.suffix.lower() == ".npy":
+        file = open_traces(path)
+        return file.read().reshape(file.shape[0], -1).astype(float)
+    number = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+    lines = (
+        re.split(r"[\s,;]+", line.strip())
+        for line in path.read_text("utf-8-sig", "replace").splitlines()
+    )
+    rows = [cells for cells in lines if all(re.fullmatch(number, cell) for cell in cells)]
+    if len({len(cells) for cells in rows}) != 1:
+        raise InputError(
+            f"{path} has no rows of numbers, or rows of different lengths. Give a text file with "
+            "the same columns on every line."
+        )
+    return np.array(rows, float)
