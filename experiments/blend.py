@@ -102,7 +102,7 @@ def _predicted(seed: int, settings: Settings) -> Tensors:
 
 @torch.no_grad()
 def _model(seed: int, settings: Settings) -> Tensors:
-    """Return some shots' data, primaries and predictions, under the gain that `subtract` applies."""
+    """Return some shots' data, primaries and predictions, under the gain of `subtract`."""
     rng = SeededRandom(f"blend {seed}")
     (count, channels, samples) = settings.shape
     spacing = rng.choice((12.5, 12.5, 15.0, 18.0))

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from torchsep.prediction import LineFit
     from torchsep.survey.predict import PredictionPlan
 
+_DECLINED = "The data is left as it is; --force goes on."
+
 
 @dataclass(frozen=True)
 class Route:
@@ -124,7 +126,7 @@ def demultiple(
             )
         describe_route(plan)
         say("Method", f"{description} on {machine.device}")
-        describe_workers(resources, within_memory(plan, resources)[1])
+        describe_workers(resources, within_memory(plan, resources).processes)
         findings = _Findings(plan, known.force)
         with watching(files.output, "Removing multiples", "Done", as_share=True) as show:
             summary = demultiple_survey(
@@ -159,16 +161,11 @@ class _Findings:
 
     def report(self, fit: "LineFit") -> None:
         self.fit = fit
-        self.is_declined = bool(fit.doubt) and not (self.is_forced and len(fit.taps))
+        self.is_declined = fit.declines(self.is_forced)
         describe_fit(fit)
         if fit.doubt:
             say("Warning", f"{fit.doubt}.")
-            say(
-                "",
-                "The data is left as it is; --force goes on."
-                if self.is_declined
-                else "Going on, by --force.",
-            )
+            say("", _DECLINED if self.is_declined else "Going on, by --force.")
 
     def extras(self, picture: Path | None, saved: Path | None) -> dict[Path, Any]:
         def draw(primaries: "TraceFile", path: Path) -> None:

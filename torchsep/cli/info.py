@@ -22,9 +22,9 @@ def info(
 def _show(file: Path, gather_by: str | None) -> None:
     import numpy as np
 
+    from torchsep import despiking
     from torchsep.io import open_traces
     from torchsep.survey.execution.summary import name_traces
-    from torchsep.survey.planning import repairs
     from torchsep.survey.planning.grouping import group_traces
     from torchsep.survey.planning.headers import scan_headers
 
@@ -44,9 +44,9 @@ def _show(file: Path, gather_by: str | None) -> None:
         span = f" to {values[-1]:.12g}, {len(values)} values" * (len(values) > 1)
         say("" if row else "Headers", f"{key:<7} {values[0]:.12g}{span}")
 
-    sizes = np.hstack([repairs.sizes(traces.read_live(at)) for at in traces.chunks()])
+    sizes = np.hstack([despiking.sizes(traces.read_live(at)) for at in traces.chunks()])
     dead = int((sizes[0, headers.seismic] == 0).sum())
     say("Amplitude", f"largest magnitude {sizes[0].max():g}; {dead} dead trace{'s' * (dead != 1)}")
-    wild = np.flatnonzero(np.isfinite(repairs.limits_in_file(sizes, gathers.positions)))
+    wild = np.flatnonzero(np.isfinite(despiking.limits_in_file(sizes, gathers.positions)))
     named = zip(gathers.labels, gathers.positions, strict=True)
     describe_wild(name_traces(named, wild.tolist()))

@@ -71,7 +71,7 @@ class Outputs:
         others: Sequence[Path | None],
         more: Mapping[str, Path | None] | None = None,
     ) -> dict[str, Path]:
-        """Return each output, and `more`, under its label, if none would harm `data` or the other inputs."""
+        """Return each output, and `more`, under its label, if none would harm an input."""
         from torchsep.io.output import check_suffix, check_targets
         from torchsep.survey.execution.run import record_path
 

@@ -78,7 +78,7 @@ def predict(
         plan = plan_prediction(source, model, **route)
         onsets = list[float]()
         describe_route(plan)
-        describe_workers(resources, within_memory(plan, resources)[1])
+        describe_workers(resources, within_memory(plan, resources).processes)
         options = {"command": "predict", "model": model, **route}
         request = Request(
             None,

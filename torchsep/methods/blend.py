@@ -21,7 +21,8 @@ from torchsep.operators.vectors import tensor_of
 RESTRAINED = (-2.2, 19.4, 1.4, 0.3, 1.5, 6.0)
 FREE = (2.5, 2.9, 3.75, 1.9, 0.8, 3.5)
 
-_TRACES, _PERIODS = 12, 5  # in a cell
+_TRACES = 12  # in a cell
+_PERIODS = 5  # in a cell
 _TOO_LATE = (2.9, 4.7)  # periods
 _SILENCE = 1e-4  # of the data's energy
 
@@ -55,7 +56,7 @@ class Blend(Method):
         period: The data's dominant one, in samples.
         distrust: From 0 to 1 for each trace: how far its prediction is known to be poor.
         coefficients: The six $c_i$, which may be a `Parameter`. By default they are those of
-            `experiment=blend`, which has one set for methods that restrain themselves, as `auto` does.
+            `experiment=blend`, which has a set of its own for a method as restrained as `auto`.
 
     Examples:
         >>> from torchsep.methods import Blend, Windowed

@@ -3,6 +3,7 @@
 import warnings
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Generic
 
 import torch
@@ -29,7 +30,7 @@ class Demultiple(Generic[SameKind]):
         primaries: All but the surface multiples: the direct wave and the noise stay in.
         multiples: The surface multiples.
         prediction: The same before the adaptive subtraction.
-        fit: What was found for the line. If it has a `doubt`, the multiples are zero, unless forced.
+        fit: What was found for the line. With a `doubt`, the multiples are zero unless forced.
     """
 
     primaries: SameKind
@@ -74,8 +75,8 @@ def demultiple(
     Args:
         data: `(shots, channels, samples)`, from the time of the shot, with no NMO. A dead or absent
             trace is zero. One gather may be `(channels, samples)`.
-        sources: Metres along the line, `(shots,)`, in any order and spacing; or x and y, `(shots, 2)`.
-            With None each gather is taken by itself, over a flat earth.
+        sources: Metres along the line, `(shots,)`, in any order and spacing; or x and y,
+            `(shots, 2)`. With None each gather is taken by itself, over a flat earth.
         offsets: Receiver less source in metres: `(channels,)` for a towed streamer, or
             `(shots, channels)` for any spread. With x and y they have a last axis of 2 as well.
         interval: Seconds between samples.
@@ -105,12 +106,19 @@ def demultiple(
         (True, True)
     """
     local = _method(method, options)
-    known = {"wavelet": wavelet, "source_depth": source_depth, "streamer_depth": streamer_depth}
     with _tracking(data):
         shots = Shots.of(data, sources, offsets, interval, velocity)
         field = regularize(shots, sea_floor=sea_floor, fit=fit)
-        fit = fit_surface(field, **known, spreading=spreading, aperture=aperture, passes=passes)
-        if fit.doubt and not (check_flag("force", force) and len(fit.taps)):
+        fit = fit_surface(
+            field,
+            wavelet=wavelet,
+            source_depth=source_depth,
+            streamer_depth=streamer_depth,
+            spreading=spreading,
+            aperture=aperture,
+            passes=passes,
+        )
+        if fit.declines(check_flag("force", force)):
             warnings.warn(f"Nothing was removed, as {fit.doubt}.", stacklevel=4)
             return _result(data, None, None, fit)
         if check_flag("closed_loop", closed_loop):
@@ -139,5 +147,5 @@ def _result(
     removed, predicted = (
         0 * recorded if x is None else x.view_as(recorded) for x in (multiples, prediction)
     )
-    parts = [like(data, part, dtype=True) for part in (recorded - removed, removed, predicted)]
-    return Demultiple(parts[0], parts[1], parts[2], fit)
+    as_given = partial(like, data, dtype=True)
+    return Demultiple(as_given(recorded - removed), as_given(removed), as_given(predicted), fit)

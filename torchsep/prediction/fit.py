@@ -19,8 +19,8 @@ WAVELET_START = -0.1
 """Seconds after the shot at which `LineFit.wavelet` starts."""
 
 
-def _nothing() -> Any:
-    return field(default_factory=lambda: np.zeros(0), repr=False)
+def _empty() -> np.ndarray:
+    return np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class LineFit:
     spreading: float = 0.0
     top: float = 0.0
     spacing: float = 0.0
-    wavelet: np.ndarray = _nothing()
+    wavelet: np.ndarray = field(default_factory=_empty, repr=False)
     reason: str = ""
     passes: int | None = None
     period: float = 0.0
@@ -82,16 +82,16 @@ class LineFit:
     interval: float = field(default=0.0, repr=False)
     velocity: float = 1500.0
     level: float = field(default=1.0, repr=False)
-    direct: np.ndarray = _nothing()
+    direct: np.ndarray = field(default_factory=_empty, repr=False)
     shape: tuple[int, int] = field(default=(0, 0), repr=False)
     step: float = field(default=0.0, repr=False)
-    taps: np.ndarray = _nothing()
+    taps: np.ndarray = field(default_factory=_empty, repr=False)
     lead: int = field(default=0, repr=False)
-    sources: np.ndarray = _nothing()
-    floors: np.ndarray = _nothing()
-    strengths: np.ndarray = _nothing()
-    reliefs: np.ndarray = _nothing()
-    corrections: np.ndarray = _nothing()
+    sources: np.ndarray = field(default_factory=_empty, repr=False)
+    floors: np.ndarray = field(default_factory=_empty, repr=False)
+    strengths: np.ndarray = field(default_factory=_empty, repr=False)
+    reliefs: np.ndarray = field(default_factory=_empty, repr=False)
+    corrections: np.ndarray = field(default_factory=_empty, repr=False)
 
     @property
     def wavelength(self) -> float:
@@ -111,11 +111,15 @@ class LineFit:
             self.step,
             torch.from_numpy(self.taps.copy()),
             lead=self.lead,
-            depths=np.array(self.depths, float),
-            obliquity=np.array(self.obliquity, float),
+            depths=torch.from_numpy(np.array(self.depths, float)),
+            obliquity=torch.from_numpy(np.array(self.obliquity, float)),
             velocity=self.velocity,
             spreading=self.spreading,
         )
+
+    def declines(self, force: bool = False) -> bool:
+        """Whether the data is left as it is: in doubt, unless there is a surface to `force`."""
+        return bool(self.doubt) and not (force and len(self.taps))
 
     def as_dict(self) -> dict[str, Any]:
         """Return the attributes as plain JSON values, with the format's name and version."""

@@ -162,7 +162,8 @@ class Shots:
         """Return the shots if a marine survey could have them, which wrong units rule out."""
         if self.samples < _FEWEST_SAMPLES:
             raise InputError(
-                f"{place}{self.samples} samples cannot hold multiples. Give {_FEWEST_SAMPLES} or more."
+                f"{place}{self.samples} samples cannot hold multiples. "
+                f"Give {_FEWEST_SAMPLES} or more."
             )
         crossing = self.spacing / self.velocity / self.interval
         if not _CROSSING[0] <= crossing <= _CROSSING[1]:

@@ -31,9 +31,9 @@ class SRME(nn.Module):
     $$
 
     $P$ is the `BandedConvolution` with the wavefield, and $A$ the `Surface`. The primaries $P_0$
-    start as the data, and each pass gets one more order of multiples right. Called on a `Wavefield`,
-    it returns $P - P_0$ as `(shots, channels, samples)`, in the order and the units of the data.
-    Gradients reach the wavefield's traces and the surface's parameters.
+    start as the data, and each pass gets one more order of multiples right. Called on a
+    `Wavefield`, it returns $P - P_0$ as `(shots, channels, samples)`, in the order and the units of
+    the data. Gradients reach the wavefield's traces and the surface's parameters.
 
     Args:
         surface: $A$, as in `fit.surface`.

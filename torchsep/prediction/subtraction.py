@@ -49,13 +49,10 @@ def subtract(
     """
     local = local_method(method)
     shots = field.shots
-    parts = []
     shape = *shots.offsets.shape, shots.samples
-    if not isinstance(prediction, Tensor) or prediction.shape not in (
-        shape,
-        shape[len(shots) == 1 :],
-    ):
+    if not isinstance(prediction, Tensor) or torch.atleast_2d(prediction)[None].shape[-3:] != shape:
         raise InputError(f"Give the prediction as a tensor of the data's shape, {shape}.")
+    parts = []
     for run in shot_blocks(shots):
         block = Block.of(shots, field.fit, run)
         own = prediction.flatten(0, -2)[block.shots.positions]

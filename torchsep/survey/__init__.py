@@ -31,7 +31,7 @@ _WITH_TORCH = {"GatherDataset": "dataset", "demultiple_survey": "demultiple"}
 
 
 def __getattr__(name: str) -> Any:
-    """Load torch only for what needs it, so that planning and `torchsep info` do not wait for it."""
+    """Load torch only for what needs it, so that planning and `torchsep info` do not wait."""
     if name not in _WITH_TORCH:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_WITH_TORCH[name]}"), name)

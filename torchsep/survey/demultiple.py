@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -72,7 +73,7 @@ def demultiple_survey(
     given = Steering.of(plan, steering)
 
     def warn(fit: LineFit) -> None:
-        if fit.doubt and not given.force:
+        if fit.declines(given.force):
             warnings.warn(
                 f"Nothing is removed from {plan.record.file.path}, as {fit.doubt}.", stacklevel=2
             )
@@ -98,15 +99,12 @@ def run_multiples(
     report: Callable[[LineFit], None],
 ) -> Summary:
     """Run the job of `demultiple` or, with no method, that of `predict`."""
-    budget, processes = within_memory(plan, request.resources)
-    keeps = request.multiples is not None
-    job, progress = job_for(plan, method, steering, request.resources, keeps, budget, show, report)
-    options = {
-        **request.options,
-        **({} if plan.shots is None else {"stations": None}),
-        **steering.described(),
-    }
+    job, progress = job_for(plan, method, steering, request, show or (lambda *_: None), report)
+    options = {**request.options, **steering.described()}
+    if plan.shots is not None:
+        options["stations"] = None  # the record gives their spacing, once the job has found it
     request = replace(request, options=options, progress=progress)
+    processes = within_memory(plan, request.resources).processes
     return run(pieces_of(plan), job, request, processes, earlier_pieces(plan))
 
 
@@ -114,18 +112,20 @@ def job_for(
     plan: PredictionPlan,
     method: Any,
     steering: Steering,
-    resources: Resources,
-    keeps_multiples: bool,
-    budget: int,
-    show: Show | None,
+    request: Request,
+    show: Show,
     report: Callable[[LineFit], None],
 ) -> tuple[Job, Callable[[int, int], None]]:
     """Return the job, and what takes the progress of its pieces."""
-    shared = (method, resources, keeps_multiples, plan.record, plan.onset)
-    shown = show or (lambda *_: None)
+    shared = (method, request.resources, request.multiples is not None, plan.record, plan.onset)
     if plan.shots is None:
         offsets = dict(enumerate(plan.geometry.offsets[at] for at in plan.gathers.positions))
-        return RadonJob.of(*shared, plan.cut, offsets), lambda *counts: shown(*counts, "Radon")
-    progress = Progress(shown, prod(plan.record.file.shape))
+        return RadonJob.of(*shared, plan.cut, offsets), partial(_counted, show)
+    progress = Progress(show, prod(plan.record.file.shape))
+    budget = within_memory(plan, request.resources).budget
     job = LineJob.of(*shared, plan.shots, steering, budget, progress, report)
-    return job, lambda *counts: progress(Step.SUBTRACT, *counts)
+    return job, partial(progress, Step.SUBTRACT)
+
+
+def _counted(show: Show, done: int, total: int) -> None:
+    show(done, total, "Radon")

@@ -54,35 +54,36 @@ def draw_result(result: GatherResult) -> Figure:
 def draw_line(plan: PredictionPlan, fit: LineFit | None, primaries: TraceFile) -> Figure:
     """Draw the middle gather and a near trace of each, before and after `demultiple`."""
     record = plan.record
-    offsets = plan.geometry.offsets
-    gathers = plan.gathers
-    order = np.arange(len(gathers.labels)) if plan.shots is None else plan.shots.numbers
-    middle = order[len(order) // 2]
-    drawn = order[:: -(-len(order) // _WIDEST)]
-    traces = gathers.positions[middle]
-    traces = traces[
-        np.argsort(np.sign(offsets[traces].sum() or 1) * offsets[traces], kind="stable")
-    ]
-    sections = {gathers.labels[middle]: (traces, np.full(len(traces), middle))}
-    if len(order) >= _NARROWEST:
-        near = [
-            at[np.argsort(np.abs(offsets[at]), kind="stable")[:8]]
-            for at in (gathers.positions[x] for x in drawn)
-        ]
-        sections["Nearest traces"] = (
-            np.array([at[record.file.read(at).any(-1).argmax()] for at in near]),
-            drawn,
-        )
     after = replace(record, file=primaries)
-    picks = {}
+    sections = _sections(plan)
     pairs = {name: (record.read(at), after.read(at)) for name, (at, _) in sections.items()}
+    picks = {}
     if fit is not None and len(fit.floors):
         for name, (at, shots) in sections.items():
-            picks[name] = fit.delay + np.hypot(
-                [[1], [2]] * fit.floors[shots], offsets[at] / fit.velocity
-            )
+            vertical = np.outer([1, 2], fit.floors[shots])
+            picks[name] = fit.delay + np.hypot(vertical, plan.geometry.offsets[at] / fit.velocity)
     wavelet = fit.wavelet if fit and len(fit.wavelet) else None
     doubt = f": in doubt, as {fit.doubt}" if fit and fit.doubt else ""
-    return line_check(
-        pairs, record.interval, wavelet, picks=picks, title=record.file.path.name + doubt
-    )
+    title = record.file.path.name + doubt
+    return line_check(pairs, record.interval, wavelet, picks=picks, title=title)
+
+
+def _sections(plan: PredictionPlan) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Return the traces of each panel under its title, and the gather that each belongs to."""
+    offsets = plan.geometry.offsets
+    gathers = plan.gathers
+
+    def nearest_live(gather: int) -> int:
+        traces = gathers.positions[gather]
+        near = traces[np.argsort(np.abs(offsets[traces]), kind="stable")[:8]]
+        return int(near[plan.record.file.read(near).any(-1).argmax()])
+
+    order = np.arange(len(gathers.labels)) if plan.shots is None else plan.shots.numbers
+    middle = order[len(order) // 2]
+    traces = gathers.positions[middle]
+    outwards = np.argsort(np.sign(offsets[traces].sum() or 1) * offsets[traces], kind="stable")
+    sections = {gathers.labels[middle]: (traces[outwards], np.full(len(traces), middle))}
+    if len(order) >= _NARROWEST:
+        drawn = order[:: -(-len(order) // _WIDEST)]
+        sections["Nearest traces"] = np.array([nearest_live(x) for x in drawn]), drawn
+    return sections

@@ -1,4 +1,4 @@
-"""Predict the multiples of a whole file: the job of `demultiple`, with one pass and no subtraction."""
+"""Predict a whole file's multiples: the job of `demultiple`, with one pass and no subtraction."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,11 +7,11 @@ from tempfile import TemporaryDirectory
 from torchsep.io import TraceWriter
 from torchsep.survey.demultiple import job_for
 from torchsep.survey.execution.pieces import Piece
+from torchsep.survey.execution.run import Request
 from torchsep.survey.execution.steps import Steps
 from torchsep.survey.execution.workers import Workers
 from torchsep.survey.planning.demultiple import pieces_of
 from torchsep.survey.planning.prediction import PredictionPlan, plan_prediction
-from torchsep.survey.planning.resources import Resources
 from torchsep.survey.planning.steering import Steering
 
 __all__ = ["PredictionPlan", "plan_prediction", "predict_survey"]
@@ -26,8 +26,13 @@ def predict_survey(
     with the finished and the total steps, at the start and after each. The work is done in this
     process; `torchsep predict` has workers, and can resume.
     """
-    show = progress and (lambda done, total, _: progress(done, total))
-    job, count = job_for(plan, None, one_pass(plan), Resources(), True, 2**25, show, lambda _: None)
+
+    def show(done: int, total: int, _: str) -> None:
+        if progress:
+            progress(done, total)
+
+    request = Request(None, writer.path)
+    job, count = job_for(plan, None, one_pass(plan), request, show, lambda _: None)
     gathers = pieces_of(plan)[0].gathers
     onsets = []
     writer.pass_through(blank=True)

@@ -52,7 +52,7 @@ class Method(nn.Module):
 
     @property
     def is_restrained(self) -> bool:
-        """Whether it leaves a good prediction almost as it is, so that `Blend` can trust it more."""
+        """Whether it leaves a good prediction almost as it is, so `Blend` can trust it more."""
         return False
 
     def estimate(self, problem: Problem) -> Estimate:

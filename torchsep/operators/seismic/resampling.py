@@ -7,7 +7,7 @@ OVERSAMPLING = 8
 
 
 def resample(traces: Tensor, positions: Tensor) -> Tensor:
-    """Read traces at fractional sample `positions`, to which they broadcast; zero past their ends."""
+    """Read traces at fractional sample `positions`, to which they broadcast; zero outside."""
     samples = traces.shape[-1]
     length = samples + 32
     fine = torch.fft.irfft(torch.fft.rfft(traces, length), OVERSAMPLING * length) * OVERSAMPLING

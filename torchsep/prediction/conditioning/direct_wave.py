@@ -15,12 +15,13 @@ from torchsep.operators.padding import fast_length
 from torchsep.operators.spectra import real_signal
 from torchsep.operators.tapers import ramp
 
-_EARLY, _LONG = 1.5, 12  # periods: the wavelet starts before the wave is due, and lasts
+_EARLY = 1.5  # periods by which the wavelet starts before the wave is due
+_LONG = 12  # periods that it lasts
 _CLOSEST = 0.4  # wavelengths: nearer to the source, no simple law holds
 _FITTED = 24  # traces of each shot
 _DECAYS = np.array([0.5, 1.0, 1.5, 2.0])  # from a line source with no ghost to a point with two
 _BEFORE = 1.0  # periods before its peak at which the sea floor's reflection begins
-_STRONG = 0.25
+_STRONG = 0.25  # of the highest peak
 
 
 def nearest(traces: Tensor, offsets: Tensor, period: float, count: int) -> tuple[Tensor, Tensor]:

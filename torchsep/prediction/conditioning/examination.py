@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from torchsep.arrays import Array, on_host
 from torchsep.errors import InputError
@@ -47,15 +47,13 @@ def examine(
     if not len(live):
         return LineFit("no shot has two live traces"), live
 
-    given = np.argsort(shots.numbers)
     if fit is not None:
         _check_suits(fit, shots)
-        if fit.sources.shape == shots.sources.shape and np.allclose(
-            fit.sources, shots.sources[given], rtol=0, atol=shots.spacing / 100
-        ):
+        if is_same_line(fit, shots):
             return fit if known is None else replace(fit, floors=known), live
+    given = np.argsort(shots.numbers)
     strengths = np.ones(len(shots)) if shots.along is None else noise.source_strengths(levels)
-    own = {"sources": shots.sources[given], "strengths": strengths[given]}
+    own: dict[str, Any] = {"sources": shots.sources[given], "strengths": strengths[given]}
     if fit is None:
         level = float(np.exp(np.nanmedian(levels)))
         blank = LineFit(None, interval=shots.interval, velocity=shots.velocity, level=level, **own)
@@ -69,6 +67,14 @@ def examine(
         found = replace(found, sea_floor=float(np.median(found.floors)))
         found = replace(found, aperture=usual_aperture(found, shots))
     return found, live
+
+
+def is_same_line(fit: LineFit, shots: Shots) -> bool:
+    """Whether the fit was made for shots at these places, so that it knows each of them."""
+    sources = shots.sources[np.argsort(shots.numbers)]
+    return fit.sources.shape == sources.shape and np.allclose(
+        fit.sources, sources, rtol=0, atol=shots.spacing / 100
+    )
 
 
 def _levels(shots: Shots) -> np.ndarray:
@@ -97,7 +103,8 @@ def _line_wide(few: list[Block], known: np.ndarray | None) -> LineFit:
     for _ in range(2):  # the direct wave is fitted above the sea floor, which is picked without it
         near = sea_floor.NearTraces(traces, offsets, *units)
         picks = near.pick(delay, given)
-        delay, decay = near.delay(picks, guess), near.decay(picks, delay)
+        decay = near.decay(picks, delay)
+        delay = near.delay(picks, guess)
         direct = aligned.fit(picks.floors(delay, fit.period), delay, likely_gain(decay))
         traces = quiet - direct_wave.at(direct, offsets, shots.samples, *units) * (quiet != 0)
     doubt = _CORRECTED if sea_floor.is_flat(traces, offsets, picks, *units) else None

@@ -5,9 +5,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from torchsep.operators import windows
 from torchsep.operators.padding import fast_length
 from torchsep.operators.vectors import power, ratio
-from torchsep.prediction.conditioning import windows
 
 NEIGHBOURS = 2
 """Shots on each side that a shot is compared with."""

@@ -21,9 +21,11 @@ _STEEPEST = 0.3  # sine of its dip
 _STIFFNESS = 4.0  # what a step of one period between traces costs, in correlations
 _SPEEDS = np.linspace(0.96, 1.04, 17)  # of the water's given velocity, that are tried
 _UNLIKELY = 2.0  # what a share of another velocity costs, in correlations
-_BETTER, _CHANCE = 1.2, 0.2  # a relief must echo so much better than a flat floor, and than chance
-_FEWEST, _SHALLOWEST = 8, 3  # traces, and periods of water
-_ORDERS = 6
+_BETTER = 1.2  # times the echo of a flat floor, which that of a relief must have
+_CHANCE = 0.2  # the echo that any event may have
+_FEWEST = 8  # traces
+_SHALLOWEST = 3  # periods of water
+_ORDERS = 6  # of multiples, that are each given their own times
 
 
 def measure(

@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from torchsep.operators import windows
 from torchsep.operators.padding import fast_length
 from torchsep.operators.spectra import real_signal
 from torchsep.operators.tapers import ramp
 from torchsep.operators.vectors import lower_median, power
-from torchsep.prediction.conditioning import windows
 
-_PADDING, _CYCLES = 1.2, 18  # times the record, and periods of its highest frequency besides
+_PADDING = 1.2  # times the record
+_CYCLES = 18  # periods of the highest frequency, that are added to it
 _WRAP_ROUND = 0.05  # what is left of an arrival so late that it wraps round the padded record
-_FAINT, _STRONG = 10**-3.3, 10**-1.8  # of the peak's power: where the band ends, and its main part
+_FAINT = 10**-3.3  # of the peak's power, where the band ends
+_STRONG = 10**-1.8  # the same for its main part
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,8 @@ _QUIET = 3e-3  # of an event's energy: the water counts as no quieter
 _STRENGTH = 0.3  # the power by which a stronger event is likelier; a gain of time must not decide
 _USUAL_DECAY = 1.75  # the power of time by which recorded amplitudes fall
 _CANDIDATES = 3  # hyperbolas whose echo is looked at
-_ECHO, _ECHOED = 10, 4  # the periods and the traces that are compared with their multiple
+_ECHO = 10  # periods that are compared with their multiple
+_ECHOED = 4  # traces that are
 _CHANCE = 0.1  # the echo that an event has without any multiple
 _LATEST = 10  # periods from the shot to the wavelet's peak
 _SHALLOWEST = 0.6  # periods of two-way time
@@ -35,13 +36,13 @@ _FASTEST = 3.0  # times the water's velocity: no wave runs faster under the sea 
 
 
 class Picks(NamedTuple):
-    """For each shot, the reflection's peak on the nearest trace, that offset, and the dip's sine."""
+    """For each shot: the peak's time on the nearest trace, that offset, and the dip's sine."""
 
     times: Tensor
     offsets: Tensor
     dips: Tensor
 
-    def floors(self, delay: float, period: float) -> Tensor:
+    def floors(self, delay: float | Tensor, period: float) -> Tensor:
         """Return the two-way times under the shots; NaN where there is no pick."""
         squares = (self.times - delay).relu().square() - self.offsets.square()
         return squares.clamp_min((_SHALLOWEST * period) ** 2).sqrt()

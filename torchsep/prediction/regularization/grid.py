@@ -102,7 +102,7 @@ class Grid:
 
 
 def line_source_gain(times: Tensor, fit: LineFit, spreading: float) -> Tensor:
-    """Return what gives the data the spreading of a line source, at `times` from the wavelet's peak.
+    """Return what gives the data a line source's spreading, at `times` from the wavelet's peak.
 
     A wave spreads from then on, but a gain that is to be undone was counted from the shot.
     """

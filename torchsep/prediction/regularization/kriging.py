@@ -19,11 +19,11 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from torchsep.operators import windows
 from torchsep.operators.small_systems import solve_definite
 from torchsep.operators.spectra import real_signal
 from torchsep.operators.tapers import ramp
 from torchsep.operators.vectors import power, trailing
-from torchsep.prediction.conditioning import windows
 
 SAMPLES = 32  # in a window of time
 _SYSTEMS = 2**13  # that are solved at once

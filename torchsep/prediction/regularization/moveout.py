@@ -9,7 +9,8 @@ from torch import Tensor
 from torchsep.operators.seismic.resampling import resample
 
 _WAVELET = 0.7  # periods from its peak to its end
-_GRADIENT, _FASTEST = 0.018, 1.8  # of the water's velocity: gained in a period, and the most
+_GRADIENT = 0.018  # of the water's velocity, gained in each period under the sea floor
+_FASTEST = 1.8  # times the water's velocity
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from torchsep.arrays import Array
 from torchsep.errors import InputError
 from torchsep.prediction.checks import plain_torch
 from torchsep.prediction.conditioning.block import Block
-from torchsep.prediction.conditioning.examination import examine, usual_aperture
+from torchsep.prediction.conditioning.examination import examine, is_same_line, usual_aperture
 from torchsep.prediction.conditioning.sampling import Sampling
 from torchsep.prediction.fit import LineFit
 from torchsep.prediction.geometry import snapped
@@ -53,6 +53,11 @@ class Wavefield:
         return self.grid.recorded.start
 
     @property
+    def shape(self) -> tuple[int, int, int]:
+        """That of `traces`."""
+        return self.grid.distances, len(self.grid.stations), self.grid.sampling.steps
+
+    @property
     def traces(self) -> Tensor:
         """`(distances, stations, steps)`: from each station to the one that far behind it.
 
@@ -63,11 +68,10 @@ class Wavefield:
 
     def with_traces(self, traces: Tensor) -> "Wavefield":
         """Return the wavefield with other `traces`, such as those that a network has mended."""
-        shape = self.grid.distances, *self.fit.shape
-        if not isinstance(traces, Tensor) or traces.shape != shape:
-            raise InputError(f"Give a tensor of the wavefield's shape, {shape}.")
-        layers = traces[: self.gap], traces[self.gap :]
-        near, far = (Tiles.of([self.grid.stations], [layer]) for layer in layers)
+        if not isinstance(traces, Tensor) or traces.shape != self.shape:
+            raise InputError(f"Give a tensor of the wavefield's shape, {self.shape}.")
+        near = Tiles.of([self.grid.stations], [traces[: self.gap]])
+        far = Tiles.of([self.grid.stations], [traces[self.gap :]])
         return replace(self, grid=replace(self.grid, near=near, far=far))
 
     def bounces(self, shots: range) -> range:
@@ -78,7 +82,7 @@ class Wavefield:
         return grid.widened(own, grid.distances, grid.ahead + grid.fit.aperture / grid.fit.spacing)
 
     def __repr__(self) -> str:
-        return f"Wavefield(shape={(self.grid.distances, *self.fit.shape)}, gap={self.gap})"
+        return f"Wavefield(shape={self.shape}, gap={self.gap})"
 
 
 @plain_torch
@@ -88,7 +92,7 @@ def regularize(
     """Clean the shots, and fill in a trace between every two stations that the spread can join.
 
     It finds the band, the direct wave and the sea floor, and mutes the water. It then interpolates
-    dead traces, receivers, shots and the near offsets, and continues the line before its first shot.
+    dead traces, receivers, shots and the near offsets, and continues the line before its start.
 
     Gradients reach the data. They are exact if `fit` is given; otherwise they leave out how the
     estimates move with the data, and the backward pass warns of that.
@@ -118,7 +122,7 @@ def regularize(
     runs = [*blocks(unshot, most), *blocks(grid.stations[len(unshot) :], most)]
     far = shots.pool.store(Step.REGULARIZE, (_far_task(field, run, unshot) for run in runs))
     grid = replace(grid, far=Tiles.of(runs, far))
-    if fit is None or found.strengths is not fit.strengths:
+    if fit is None or not is_same_line(fit, shots):
         warn_of_gradients(grid.far, "the band, the sea floor and the sources' strengths were")
 
     runs = blocks(grid.stations, 4 * _LONGEST) if field.gap else []

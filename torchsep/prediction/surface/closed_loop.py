@@ -22,9 +22,12 @@ _KNOT = 1.8  # wavelengths between the knots along the line
 _DEPTHS = np.array([0.0, 12.0, 36.0])  # periods under the sea floor, of the knots in time
 _UNITS = (0.3, 0.25)  # of the gain's logarithm, and of the delay in periods, from knot to knot
 _STEPS = 14
-_PRIOR = 2e-4
-_BAND, _LEAST_BAND = 0.55, 0.4  # of the frequencies, that are fitted
-_EXCERPTS, _SHOTS, _DISTANCES = 2, 12, 160  # and the shots and stations of each
+_PRIOR = 2e-4  # what a correction of one unit costs
+_BAND = 0.55  # of the frequencies, that are fitted
+_LEAST_BAND = 0.4  # the same, where skipping stations saves time
+_EXCERPTS = 2
+_SHOTS = 12  # in an excerpt
+_DISTANCES = 160  # in an excerpt
 _HELPS = 5e-5  # the least fall of the misfit that is worth another step
 
 
@@ -37,7 +40,7 @@ def close_loop(field: Wavefield, fit: LineFit) -> Wavefield:
     lowers the primaries' misfit by delays and gains of the copies. They are smooth along the line
     and in time, and few, so they cannot imitate primaries.
 
-    The result's `fit` has them as `corrections`. If `fit` has them already, they are not sought again.
+    The result's `fit` has them as `corrections`. If `fit` has them, they are not sought again.
 
     Examples:
         >>> from torchsep.prediction import Shots, close_loop, fit_surface, regularize

@@ -6,7 +6,7 @@ _SUITS = 0.5  # of a fitted wavelet's effect, which a given one must have
 
 
 def of_chance(significance: float, periods: float) -> str | None:
-    """A filter for what the data does not hold explains nothing at the times it was not fitted to."""
+    """A filter for what the data does not hold explains nothing at times that it has not seen."""
     if significance > _CHANCE * (1 + (_SHORT / max(periods, 1)) ** 2):
         return None
     if periods < _SHORT:
@@ -15,8 +15,9 @@ def of_chance(significance: float, periods: float) -> str | None:
             "Give longer records or, if the sea floor was picked too deep, its time"
         )
     return (
-        "the prediction explains the data no better than chance. There may be no surface multiples, "
-        "or the sea floor, the offsets or the 2-D model may be wrong. Check the pick and the geometry"
+        "the prediction explains the data no better than chance. There may be no surface "
+        "multiples, or the sea floor, the offsets or the 2-D model may be wrong. Check the pick "
+        "and the geometry"
     )
 
 
@@ -25,6 +26,6 @@ def of_wavelet(share: float) -> str | None:
     if share >= _SUITS:
         return None
     return (
-        f"the given wavelet explains only {share:.0%} of what a fitted one does. Check its interval "
-        "and its source, or leave it out"
+        f"the given wavelet explains only {share:.0%} of what a fitted one does. Check its "
+        "interval and its source, or leave it out"
     )

@@ -1,4 +1,4 @@
-"""A few shots of a wavefield, without their far offsets and late times, on which a fit is judged."""
+"""A few shots of a wavefield, less their far offsets and late times, on which a fit is judged."""
 
 import math
 from dataclasses import dataclass
@@ -20,10 +20,9 @@ from torchsep.prediction.surface.misfit import Misfit
 
 _LATE = 3, 48  # times the sea floor's time, and periods besides
 _LATE_IF_FLAT = 2, 40  # the deeper a reflector, the less flat it is
-_BEAM, _BEAM_STEP = 7.0, 4.7  # wavelengths of offset in a beam, and between beams
-_SINES = np.linspace(
-    -0.4, 1.05, 16
-)  # of the beams' angles, which are positive away from the source
+_BEAM = 7.0  # wavelengths of offset in a beam
+_BEAM_STEP = 4.7  # and from one beam to the next
+_SINES = np.linspace(-0.4, 1.05, 16)  # of the beams' angles, positive away from the source
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +59,7 @@ class Excerpt:
         return self.fitted[0] + span * (np.arange(count) + 0.5) / count
 
     def traces(self) -> Tensor:
-        """Return the wavefield, `(distances, stations, steps)`. It fades out at the last distance."""
+        """Return `(distances, stations, steps)`, which fade out at the last distance."""
         traces = self.grid.read(self.stations, self.distances, self.sampling.samples)
         if self.distances.stop >= self.grid.distances:
             return traces

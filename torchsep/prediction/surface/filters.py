@@ -18,7 +18,8 @@ from torchsep.prediction.fit import WAVELET_START, LineFit
 DAMPING = 1e-4
 """White noise, as a share of the raw prediction's energy."""
 
-_LEAD, _TAIL = 2.2, 11.0  # periods that the filter reaches before the wavelet's peak, and after
+_LEAD = 2.2  # periods that the filter reaches before the wavelet's peak
+_TAIL = 11.0  # and after it, for the bubble
 _CORES = (1.0, 2.0, 4.0, 7.0)  # periods from that peak, beyond which the taps may be shrunk
 _SHRINKAGES = (0.1, 0.5, 2.0, 20.0)
 _DERIVATIVES = np.arange(-1, 3.1, 0.25)  # by which a signature may differ from what is recorded
@@ -33,7 +34,7 @@ def span(fit: LineFit, step: float) -> tuple[int, int]:
 
 
 def validated(fit: LineFit, products: Tensor) -> tuple[np.ndarray, float]:
-    """Return the best taps, and how far they lower the misfit at times that they were not fitted to.
+    """Return the best taps, and how far they lower the misfit at times that they have not seen.
 
     A long filter undoes a bubble, but it also fits primaries by chance. So its far taps are shrunk,
     by as much as best predicts each span of time from the others.
@@ -103,7 +104,7 @@ def undoing(wavelet: np.ndarray, fit: LineFit, products: Tensor) -> tuple[np.nda
 
 
 def wavelet_of(fit: LineFit, products: Tensor) -> np.ndarray:
-    """Return the inverse of the surface for a vertical wave, in the band that the multiples have."""
+    """Return the inverse of the surface for a vertical wave, in the multiples' band."""
     count = len(fit.taps)
     start = round(-WAVELET_START / fit.interval)
     kept = start + round(max(4 * -WAVELET_START, fit.delay + _TAIL * fit.period) / fit.interval)

@@ -30,10 +30,14 @@ from torchsep.solvers import GaussNewton, Stop, solve
 PASSES = 8
 """The most that are taken by default."""
 
-_EXCERPTS, _LENGTH, _SHOTS, _DISTANCES = 4, 128, 24, 128  # and the stations and shots of each
+_EXCERPTS = 4
+_LENGTH = 128  # stations of sources in an excerpt
+_SHOTS = 24  # in an excerpt
+_DISTANCES = 128  # in an excerpt
 _DEPTHS = 0.1, 0.145  # wavelengths: where the search starts
 _BOUNDS = np.array([[0.0, 0.0, -1.0, -5.0], [1.0, 1.0, 1.5, 1.0]]) / UNITS
-_SURPRISE, _SHALLOW = 0.01, 5.0  # what a unit of surprise costs, and more in a period of water
+_SURPRISE = 0.01  # what an unlikely obliquity or spreading costs, for each unit squared
+_SHALLOW = 5.0  # what it costs besides, in one period of water
 _HELPS = 0.002  # the least fall of the misfit that is worth another pass
 
 
@@ -125,7 +129,7 @@ def check_given(
     aperture: float | None,
     passes: int,
 ) -> None:
-    """Refuse arguments of `fit_surface` that are out of range, or that an earlier `fit` overrules."""
+    """Refuse arguments of `fit_surface` that are out of range, or that a `fit` overrules."""
     lengths = {"source_depth": source_depth, "streamer_depth": streamer_depth, "aperture": aperture}
     given = [
         name
@@ -193,7 +197,7 @@ def _later_passes(
 ) -> tuple[list[_Trial], Stop]:
     """Return each pass that helped, and why they stopped. The unknowns are changes to `start`."""
     count = len(start.taps)
-    trials = []
+    trials: list[_Trial] = []
     # The shape is drawn towards two ghosts, and a spreading that suits the amplitudes. In shallow
     # water a wrong one can fit better than the right one, by taking primaries.
     least, _, greatest = likely_spreading(start.decay)
@@ -227,10 +231,10 @@ def _later_passes(
     lower, upper = np.where(held, 0, _BOUNDS - shape_of(start))
     solver = GaussNewton(
         model,
-        np.zeros(count + len(UNITS)),
-        lower=np.append(-free, lower),
-        upper=np.append(free, upper),
-        longest=np.append(free, np.ones(len(UNITS))),
+        torch.from_numpy(np.zeros(count + len(UNITS))),
+        lower=torch.from_numpy(np.append(-free, lower)),
+        upper=torch.from_numpy(np.append(free, upper)),
+        longest=torch.from_numpy(np.append(free, np.ones(len(UNITS)))),
         damping=1e-30,
         tolerance=_HELPS,
     )

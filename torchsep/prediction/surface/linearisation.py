@@ -37,8 +37,8 @@ def with_shape(fit: LineFit, shape: np.ndarray) -> LineFit:
 def linearise(excerpt: Excerpt, fit: LineFit) -> tuple[float, Tensor, float]:
     """Return the misfit; `(folds, n, n)` products, each over a span of time; and its periods.
 
-    The products are those of the multiples' derivatives by each tap and by the shape, and of the primaries.
-    With one pass the shape is held.
+    The products are those of the multiples' derivatives by each tap and by the shape, and of the
+    primaries. With one pass the shape is held.
     """
     traces = excerpt.traces()
     spectra = excerpt.spectra(traces, fit.spreading)

@@ -20,7 +20,9 @@ from torchsep.prediction.shots import Shots
 REACH = 5
 """Stations on each side that a receiver is read from."""
 
-_SAMPLES, _FEWEST, _MOST = 2**21, 8, 16  # in a block of shots, and its shots
+_SAMPLES = 2**21  # in a block of shots
+_FEWEST = 8  # shots, or their neighbours would be most of the work
+_MOST = 16  # shots, so that a short line has work for several processes
 
 
 def shot_blocks(shots: Shots) -> list[range]:
@@ -43,8 +45,8 @@ class Multiples:
     def of(self, shots: range) -> "BlockMultiples":
         """Return just what these shots need, for a task."""
         field = self.field
-        grid = self.field.grid
-        places = self.field.places[shots, None]
+        grid = field.grid
+        places = field.places[shots, None]
         block = Block.of(field.shots, field.fit, shots)
         offsets = block.shots.offsets / field.fit.spacing
         channels = np.nan_to_num(snapped(places % 1 + offsets - self.offsets.start), nan=-REACH)

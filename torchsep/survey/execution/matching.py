@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from torchsep.despiking import tame
 from torchsep.survey.planning.plan import Gather
-from torchsep.survey.planning.repairs import tame
 
 _FITTED_SAMPLES = 2**22
 _NEIGHBOURS = 32

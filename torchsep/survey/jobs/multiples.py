@@ -1,7 +1,7 @@
 """The jobs of `demultiple` and `predict`. Each reads a piece, and calls the tensor code on it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import Any
 
@@ -31,14 +31,8 @@ from torchsep.survey.planning.demultiple import ShotBlock
 from torchsep.survey.planning.record import Record
 from torchsep.survey.planning.steering import Steering
 
-_PER_SHOT = (
-    "direct",
-    "taps",
-    "sources",
-    "strengths",
-    "reliefs",
-    "corrections",
-)  # left out of the record
+_UNRECORDED = {"format", "version", "direct", "taps"}
+_UNRECORDED |= {"sources", "strengths", "reliefs", "corrections"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,23 +49,30 @@ class _RecordJob(Job):
         """Return `(traces, samples)`, as the record reads them, and the gathers' onsets."""
         raise NotImplementedError
 
+    def shared(self) -> dict[str, Any]:
+        """Return the attributes that every such job has."""
+        return {each.name: getattr(self, each.name) for each in fields(_RecordJob)}
+
     def __call__(self, piece: Piece) -> Outcome:
-        (file,), (positions,) = piece.gather.files, piece.gather.positions
+        (file,) = piece.gather.files
+        (positions,) = piece.gather.positions
         record = replace(self.record, file=file, device=self.device)
         try:
             with torch_threads(self.threads), torch.no_grad():
                 found, onsets = replace(self, record=record).multiples(piece)
         except InputError as error:
             raise InputError(f"{file.path}, {piece.label}: {error}") from error
-        data, tamed, norms = file.read(positions), record.tamed(positions), []
-        primaries, multiples = np.empty_like(data), np.empty_like(data)
+        data = file.read(positions)
+        tamed = record.tamed(positions)
+        multiples = np.empty_like(data)
+        norms = []
         for start, stop in pairwise([0, *np.cumsum([s.shape[0] for s in piece.gather.sections()])]):
             own = slice(start, stop)
             multiples[own] = record.restore(positions[own], found[own])
             multiples[own] *= tamed[own].any(-1, keepdims=True) | ~data[own].any(-1, keepdims=True)
-            primaries[own] = data[own] - multiples[own]
             norms += section_norms(tamed[own], tamed[own] - multiples[own])
-        parts = (primaries, multiples)[self.method is None : 1 + self.keeps_multiples]
+        parts: tuple[np.ndarray, ...] = () if self.method is None else (data - multiples,)
+        parts += (multiples,) if self.keeps_multiples else ()
         wild = sorted(record.wild.keys() & {*positions.tolist()})
         return Outcome(piece.index, None, parts, norms, wild, onsets)
 
@@ -135,66 +136,66 @@ class LineJob(_RecordJob):
             earlier = LineFit.from_dict(noted)
             known = {}
 
+        spectra = None
         with torch_threads(self.threads):
             wavefield = regularize(shots, sea_floor=given.sea_floor, fit=earlier)
             fit = fit_surface(wavefield, **known)
             steps.note("fit", fit.as_dict())
-            goes_on = not fit.doubt or (given.force and len(fit.taps))
-            if goes_on and given.closed_loop:
+            if given.closed_loop and not fit.declines(given.force):
                 wavefield = close_loop(wavefield, fit)
-                steps.note("fit", (fit := wavefield.fit).as_dict())
-            self.report(fit := replace(fit, level=fit.level * peak))
-            srme = SRME(fit.surface, aperture=fit.aperture, passes=fit.passes) if goes_on else None
-            spectra = srme and srme.spectra(wavefield)
-        shared = (
-            self.method,
-            self.device,
-            self.threads,
-            self.keeps_multiples,
-            self.record,
-            self.onset,
-        )
-        return _SolvedJob(*shared, given.blend, fit, spectra)
+                fit = wavefield.fit
+                steps.note("fit", fit.as_dict())
+            fit = replace(fit, level=fit.level * peak)
+            self.report(fit)
+            if not fit.declines(given.force):
+                srme = SRME(fit.surface, aperture=fit.aperture, passes=fit.passes)
+                spectra = srme.spectra(wavefield)
+        return _SolvedJob(**self.shared(), blend=given.blend, fit=fit, line=spectra)
 
 
 @dataclass(frozen=True, eq=False)
 class _SolvedJob(_RecordJob):
-    """`line` is None if nothing is removed. A narrowed job has its `block` in its place."""
+    """The `line` has been solved. With None, nothing is removed."""
 
     blend: bool
     fit: LineFit
     line: Multiples | None
-    block: BlockMultiples | None = None
-    distrust: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    live: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     def narrowed(self, piece: Piece) -> Job:
         assert isinstance(piece.gather, ShotBlock)
         if self.line is None:
             return self
         shots = piece.gather.numbers
-        wavefield = self.line.field
-        own = self.line.of(shots), unshot(wavefield, shots), np.isin(shots, wavefield.live)
-        return replace(self, line=None, block=own[0], distrust=own[1], live=own[2])
+        return _BlockJob(
+            **self.shared(),
+            blend=self.blend,
+            prediction=self.line.of(shots),
+            distrust=unshot(self.line.field, shots),
+            live=np.isin(shots, self.line.field.live),
+        )
 
     def findings(self) -> dict[str, Any]:
-        rounded = replace(
-            self.fit, wavelet=self.fit.wavelet.round(4), floors=self.fit.floors.round(4)
-        )
-        fit = {
-            key: value
-            for key, value in rounded.as_dict().items()
-            if key not in (*_PER_SHOT, "format", "version")
-        }
-        return {"fit": fit, "options": {"stations": self.fit.spacing}}
+        fit = replace(self.fit, wavelet=self.fit.wavelet.round(4), floors=self.fit.floors.round(4))
+        recorded = {key: value for key, value in fit.as_dict().items() if key not in _UNRECORDED}
+        return {"fit": recorded, "options": {"stations": fit.spacing}}
 
     def multiples(self, piece: Piece) -> tuple[Tensor, list[float]]:
-        if self.block is None:
-            return torch.zeros(piece.gather.shape[0], self.record.samples), []
-        block = self.block.block
-        found = self.block.traces()
-        onsets = self.block.onsets() if self.onset is None else np.full(len(found), self.onset)
-        found = after_onset(found, self.record.interval, self.onset or 0)
+        return torch.zeros(piece.gather.shape[0], self.record.samples), []
+
+
+@dataclass(frozen=True, eq=False)
+class _BlockJob(_RecordJob):
+    """What one block of shots needs of a solved line."""
+
+    blend: bool
+    prediction: BlockMultiples
+    distrust: np.ndarray
+    live: np.ndarray
+
+    def multiples(self, piece: Piece) -> tuple[Tensor, list[float]]:
+        block = self.prediction.block
+        found = after_onset(self.prediction.traces(), self.record.interval, self.onset or 0)
+        onsets = self.prediction.onsets() if self.onset is None else np.full(len(found), self.onset)
         if isinstance(method := self.on_device(), Method):
             found = adapted(block, found, self.distrust, method, blend=self.blend)
         present = np.nonzero(np.isfinite(block.shots.offsets))

@@ -1,9 +1,10 @@
-"""The pieces in which a file's multiples are predicted or removed, and the memory that they take."""
+"""The pieces in which a file's multiples are predicted or removed, and their memory."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise, product
 from math import ceil, prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -68,11 +69,15 @@ def earlier_pieces(plan: PredictionPlan) -> Iterator[tuple[Plan, list[Tiling]]]:
         yield pieces_of(plan, [range(*ends) for ends in pairwise([*cuts.tolist(), len(along)])])
 
 
-def within_memory(plan: PredictionPlan, resources: Resources) -> tuple[int, int]:
-    """Return the samples that a task may work on, and how many processes share the tasks.
+class Shares(NamedTuple):
+    """The samples that a task may work on, and how many processes share the tasks."""
 
-    The first does not depend on the workers, so that the result does not.
-    """
+    budget: int
+    processes: int
+
+
+def within_memory(plan: PredictionPlan, resources: Resources) -> Shares:
+    """Share out the memory. The budget does not depend on the workers, so the result does not."""
     file = plan.record.file
     room = as_bytes(resources.memory)
     size = max(map(len, plan.gathers.positions)), plan.record.samples
@@ -91,7 +96,7 @@ def within_memory(plan: PredictionPlan, resources: Resources) -> tuple[int, int]
             f"{file.path}: {resources.memory} of memory is too little for gathers of {size[0]} x "
             f"{size[1]} samples. Give --memory {ceil(needed / 1e6)}MB or more."
         )
-    return budget, count_processes(resources, len(plan.gathers.labels), needed)
+    return Shares(budget, count_processes(resources, len(plan.gathers.labels), needed))
 
 
 def _block(plan: PredictionPlan, run: range) -> ShotBlock:

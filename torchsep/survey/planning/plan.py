@@ -10,12 +10,12 @@ import numpy as np
 
 from torchsep.errors import InputError, check_ndim
 from torchsep.io import TraceFile, open_traces
+from torchsep.io.delays import shifted
 from torchsep.io.headers import LIVE
 from torchsep.io.npy import ArrayFile
 from torchsep.survey.planning import pairing
 from torchsep.survey.planning.grouping import Grouping, group_array, group_by_keys, group_traces
 from torchsep.survey.planning.headers import Headers, scan_headers
-from torchsep.survey.planning.repairs import shifted
 
 MAX_GATHER_SAMPLES = 2**26
 _WIDEST_DELAYS = 4  # trace lengths; delays that span more are no delays

@@ -142,7 +142,7 @@ def _as_shots(
     trace = f"{file.path}, trace {positions.flat[np.nanargmax(np.abs(offsets))] + 1}: "
     check_reach(reaches.max(), spacing, trace)
     sources = np.zeros((len(sizes), 2))
-    along = unplaced or ""
+    along: np.ndarray | str = unplaced or ""
     if unplaced is None:
         assert geometry.sources is not None
         if reaches.max() > _STRAY * (usual := np.median(reaches[sizes > 1])):

@@ -7,10 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchsep import despiking
 from torchsep.errors import InputError
 from torchsep.io import TraceFile
+from torchsep.io.delays import shifted
 from torchsep.io.headers import LIVE
-from torchsep.survey.planning import repairs
 from torchsep.survey.planning.headers import Headers
 
 _LONGEST = 2**14  # samples of delay, unless the traces are longer still
@@ -42,8 +43,8 @@ class Record:
                 f"{file.path}: trace {trace + 1} starts at {starts[trace]:g} s, too far from the "
                 f"shot for samples of {file.interval * 1000:g} ms. Correct its delrt."
             )
-        sizes = np.hstack([repairs.sizes(file.read_live(at)) for at in file.chunks()])
-        limits = repairs.limits_in_file(sizes, gathers)
+        sizes = np.hstack([despiking.sizes(file.read_live(at)) for at in file.chunks()])
+        limits = despiking.limits_in_file(sizes, gathers)
         wild = {int(at): float(limits[at]) for at in np.flatnonzero(np.isfinite(limits))}
         latest = max(int(np.rint(starts / file.interval).max()), 0)
         peak = float(np.minimum(sizes[0], limits).max())
@@ -52,18 +53,18 @@ class Record:
     def tamed(self, positions: np.ndarray) -> np.ndarray:
         """Return traces in the file's own times and units, with no wild amplitude."""
         limits = np.array([self.wild.get(at, np.inf) for at in positions.tolist()])
-        return repairs.tamed(self.file.read_live(positions), limits)
+        return despiking.tamed(self.file.read_live(positions), limits)
 
     def read(self, positions: np.ndarray) -> Tensor:
         """Return float32 `(traces, samples)`, on the `device`."""
         values = self.tamed(positions).astype(np.float64) / self.peak
-        moved = repairs.shifted(values, self._delays(positions), self.samples)
+        moved = shifted(values, self._delays(positions), self.samples)
         return torch.from_numpy(moved).to(self.device, torch.float32)
 
     def restore(self, positions: np.ndarray, traces: Tensor) -> np.ndarray:
         """Give traces like those that `read` returns the file's delays and units."""
         values = traces.cpu().double().numpy()
-        return repairs.shifted(values, -self._delays(positions), self.file.samples) * self.peak
+        return shifted(values, -self._delays(positions), self.file.samples) * self.peak
 
     def _delays(self, positions: np.ndarray) -> np.ndarray:
         return np.rint(self.file.start_times(positions) / self.interval).astype(int)

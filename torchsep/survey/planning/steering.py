@@ -4,16 +4,15 @@ import hashlib
 import re
 from dataclasses import dataclass, fields, replace
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 
 from torchsep.errors import InputError, unknown
-from torchsep.io import open_traces
-from torchsep.io.detect import KIND_OF_SUFFIX
 from torchsep.io.headers import scaled
+from torchsep.io.output import PathName
+from torchsep.io.tables import read_signal, read_table
 from torchsep.operators.seismic.resampling import resized
 from torchsep.prediction import LineFit
 from torchsep.prediction.surface.fitting import PASSES, check_given
@@ -49,16 +48,13 @@ class Steering:
             raise InputError(
                 f"Radon takes no {' or '.join(changed)}. Leave that out, or pass --model srme."
             )
-        if steering.sea_floor == "headers" if isinstance(steering.sea_floor, str) else False:
-            steering = replace(steering, sea_floor=_header_floors(plan))
-        readers = {
-            "sea_floor": _tabled_floors,
-            "wavelet": _signature,
-            "fit": lambda path, _: LineFit.load(path),
-        }
-        for name, read in readers.items():
-            if isinstance(path := getattr(steering, name), str | PathLike):
-                steering = replace(steering, **{name: read(Path(path), plan)})
+        if isinstance(floor := steering.sea_floor, str | PathLike):
+            floors = _header_floors(plan) if floor == "headers" else _tabled_floors(floor, plan)
+            steering = replace(steering, sea_floor=floors)
+        if isinstance(steering.wavelet, str | PathLike):
+            steering = replace(steering, wavelet=_signature(steering.wavelet, plan))
+        if isinstance(steering.fit, str | PathLike):
+            steering = replace(steering, fit=LineFit.load(steering.fit))
         check_given(steering.fit, **steering.known())
         return steering
 
@@ -97,9 +93,9 @@ def _header_floors(plan: PredictionPlan) -> np.ndarray:
     return 2 * own * (FOOT if file.in_feet else 1) / plan.velocity
 
 
-def _tabled_floors(path: Path, plan: PredictionPlan) -> np.ndarray:
+def _tabled_floors(path: PathName, plan: PredictionPlan) -> np.ndarray:
     """Take rows of a shot's number and its time, or one time for each gather in turn."""
-    table = _table(path)
+    table = read_table(path)
     count = len(plan.gathers.labels)
     if table.shape == (count, 1):
         return table[:, 0]
@@ -120,40 +116,13 @@ def _tabled_floors(path: Path, plan: PredictionPlan) -> np.ndarray:
     return np.interp(numbers, listed, times)
 
 
-def _signature(path: Path, plan: PredictionPlan) -> np.ndarray:
-    """Take the first trace of a seismic file, a column of samples, or columns of seconds and samples."""
-    if KIND_OF_SUFFIX.get(path.suffix.lower()) in ("SEG-Y", "SU"):
-        file = open_traces(path)
-        samples = file.read([0])[0]
-        interval = file.interval
-    else:
-        table = _table(path)
-        table = table.T if len(table) == 1 else table
-        samples = table[:, -1]
-        interval = np.diff(table[:, 0]).mean() if table.shape[1] == 2 else None
+def _signature(path: PathName, plan: PredictionPlan) -> np.ndarray:
+    """Return a source's signature at the data's interval."""
+    samples, interval = read_signal(path)
     if not interval or np.isclose(interval, plan.record.interval):
         return samples
     if not 1 / 64 < (ratio := interval / plan.record.interval) < 64:
         raise InputError(f"{path} has samples {interval:g} s apart. Give its times in seconds.")
     length = 64 * len(samples)  # long enough for a whole number at the other interval
-    changed = resized(torch.from_numpy(samples.astype(float)), length, round(length * ratio))
+    changed = resized(torch.from_numpy(samples), length, round(length * ratio))
     return changed[: max(round(len(samples) * ratio), 2)].numpy()
-
-
-def _table(path: Path) -> np.ndarray:
-    """Return the rows of an .npy file, or those lines of a text that hold only numbers."""
-    if path.suffix.lower() == ".npy":
-        file = open_traces(path)
-        return file.read().reshape(file.shape[0], -1).astype(float)
-    number = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
-    lines = (
-        re.split(r"[\s,;]+", line.strip())
-        for line in path.read_text("utf-8-sig", "replace").splitlines()
-    )
-    rows = [cells for cells in lines if all(re.fullmatch(number, cell) for cell in cells)]
-    if len({len(cells) for cells in rows}) != 1:
-        raise InputError(
-            f"{path} has no rows of numbers, or rows of different lengths. Give a text file with "
-            "the same columns on every line."
-        )
-    return np.array(rows, float)

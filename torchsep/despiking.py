@@ -1,6 +1,6 @@
-"""Traces as a method should see them: on one time axis, and with no wild amplitude.
+"""Wild amplitudes, found beside their neighbours and hidden from a method.
 
-Both changes are undone in the output. So a spike stays in the primaries, and harms no other trace.
+A file job puts them back. So a spike stays in the primaries, and harms no other trace.
 """
 
 from collections.abc import Sequence
@@ -15,15 +15,6 @@ _OUTLANDISH = 20  # times the strongest traces of the neighbouring gathers
 _AMONG_FEW = 100  # times the next strongest, in a gather of too few traces for a median
 _LIMIT = 2  # times the neighbours' peak: a spike is what lies above
 _BURST = 0.1  # of a trace's samples, at most
-
-
-def shifted(traces: np.ndarray, delays: np.ndarray, samples: int) -> np.ndarray:
-    """Return `samples` of each trace after moving it later by its delay, which may be negative."""
-    result = np.zeros((*traces.shape[:-1], samples), traces.dtype)
-    for delay in np.unique(delays):
-        part = traces[delays == delay][:, max(-delay, 0) : max(samples - delay, 0)]
-        result[delays == delay, max(delay, 0) : max(delay, 0) + part.shape[1]] = part
-    return result
 
 
 def sizes(traces: np.ndarray) -> np.ndarray:

@@ -1,0 +1,41 @@
+"""Small tables of numbers that a user brings: picks, and a source's signature."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from torchsep.errors import InputError
+from torchsep.io.detect import KIND_OF_SUFFIX, open_traces
+from torchsep.io.output import PathName
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+
+def read_table(path: PathName) -> np.ndarray:
+    """Return the rows of an .npy file, or those lines of a text that hold only numbers."""
+    if Path(path).suffix.lower() == ".npy":
+        file = open_traces(path)
+        return file.read().reshape(file.shape[0], -1).astype(float)
+    text = Path(path).read_text("utf-8-sig", "replace")
+    lines = (re.split(r"[\s,;]+", line.strip()) for line in text.splitlines())
+    rows = [cells for cells in lines if all(map(_NUMBER.fullmatch, cells))]
+    if len({len(cells) for cells in rows}) != 1:
+        raise InputError(
+            f"{path} has no rows of numbers, or rows of different lengths. Give a text file with "
+            "the same columns on every line."
+        )
+    return np.array(rows, float)
+
+
+def read_signal(path: PathName) -> tuple[np.ndarray, float | None]:
+    """Return one signal's samples, and their interval if the file gives it.
+
+    It is a seismic file's first trace, a row or column of samples, or columns of seconds and those.
+    """
+    if KIND_OF_SUFFIX.get(Path(path).suffix.lower()) in ("SEG-Y", "SU"):
+        file = open_traces(path)
+        return file.read([0])[0].astype(float), file.interval
+    table = read_table(path)
+    table = table.T if len(table) == 1 else table
+    return table[:, -1], np.diff(table[:, 0]).mean() if table.shape[1] == 2 else None
