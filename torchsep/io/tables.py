@@ -13,13 +13,20 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def read_table(path: PathName) -> np.ndarray:
-    """Return the rows of an .npy file, or those lines of a text that hold only numbers."""
+    """Return the rows of an .npy file or of a text, which may have a heading and # comments."""
     if Path(path).suffix.lower() == ".npy":
         file = open_traces(path)
         return file.read().reshape(file.shape[0], -1).astype(float)
     text = Path(path).read_text("utf-8-sig", "replace")
-    lines = (re.split(r"[\s,;]+", line.strip()) for line in text.splitlines())
-    rows = [cells for cells in lines if all(map(_NUMBER.fullmatch, cells))]
+    rows: list[list[str]] = []
+    for number, line in enumerate(text.splitlines(), 1):
+        cells = re.findall(r"[^\s,;]+", line.partition("#")[0])
+        if cells and all(map(_NUMBER.fullmatch, cells)):
+            rows.append(cells)
+        elif cells and rows:
+            raise InputError(
+                f"{path}, line {number}, is not a row of numbers. Correct it, or start it with #."
+            )
     if len({len(cells) for cells in rows}) != 1:
         raise InputError(
             f"{path} has no rows of numbers, or rows of different lengths. Give a text file with "
@@ -38,4 +45,12 @@ def read_signal(path: PathName) -> tuple[np.ndarray, float | None]:
         return file.read([0])[0].astype(float), file.interval
     table = read_table(path)
     table = table.T if len(table) == 1 else table
-    return table[:, -1], np.diff(table[:, 0]).mean() if table.shape[1] == 2 else None
+    if table.shape[1] == 1:
+        return table[:, 0], None
+    steps = np.diff(table[:, 0])
+    if table.shape[1] > 2 or not np.abs(steps - steps.mean()).max() < steps.mean() / 2:
+        raise InputError(
+            f"{path} has {len(table)} rows of {table.shape[1]} numbers, and is not one signal. "
+            "Give its samples alone, or rows of a time and a sample, at even steps of seconds."
+        )
+    return table[:, 1], float(steps.mean())
