@@ -119,7 +119,7 @@ def demultiple(
         from torchsep.survey.predict import plan_prediction
 
         describe_data(recorded)
-        plan = plan_prediction(source, **asdict(route))
+        plan = plan_prediction(source, **asdict(route)).checked()
         if save_fit and plan.shots is None:
             raise InputError(
                 "Radon has no fit to save. Leave out --save-fit, or pass --model srme."

@@ -17,7 +17,7 @@ from torchsep.prediction.subtraction import local_method
 from torchsep.survey.execution.pieces import Job
 from torchsep.survey.execution.run import Request, run
 from torchsep.survey.execution.summary import Summary
-from torchsep.survey.jobs.multiples import LineJob, RadonJob
+from torchsep.survey.jobs.multiples import GatherJob, LineJob
 from torchsep.survey.jobs.pool import Progress
 from torchsep.survey.planning.demultiple import earlier_pieces, pieces_of, within_memory
 from torchsep.survey.planning.prediction import PredictionPlan, plan_prediction
@@ -70,14 +70,8 @@ def demultiple_survey(
         (12, True)
     """
     plan = data if isinstance(data, PredictionPlan) else plan_prediction(data)
-    given = Steering.of(plan, steering)
-
-    def warn(fit: LineFit) -> None:
-        if fit.declines(given.force):
-            warnings.warn(
-                f"Nothing is removed from {plan.record.file.path}, as {fit.doubt}.", stacklevel=2
-            )
-
+    given = Steering.of(plan.checked(), steering)
+    fits: list[LineFit] = []
     request = Request(
         primaries,
         multiples,
@@ -87,7 +81,13 @@ def demultiple_survey(
         options or {},
         extras or {},
     )
-    return run_multiples(plan, local_method(method), given, request, progress, report or warn)
+    local = local_method(method)
+    summary = run_multiples(plan, local, given, request, progress, report or fits.append)
+    for doubt in (fit.doubt for fit in fits if fit.declines(given.force)):
+        warnings.warn(
+            f"Nothing was removed from {plan.record.file.path}, as {doubt}.", stacklevel=2
+        )
+    return summary
 
 
 def run_multiples(
@@ -120,12 +120,9 @@ def job_for(
     shared = (method, request.resources, request.multiples is not None, plan.record, plan.onset)
     if plan.shots is None:
         offsets = dict(enumerate(plan.geometry.offsets[at] for at in plan.gathers.positions))
-        return RadonJob.of(*shared, plan.cut, offsets), partial(_counted, show)
+        job = GatherJob.of(*shared, plan.cut, plan.velocity if plan.flaw else None, offsets)
+        return job, lambda done, total: show(done, total, "Gather by gather")
     progress = Progress(show, prod(plan.record.file.shape))
     budget = within_memory(plan, request.resources).budget
-    job = LineJob.of(*shared, plan.shots, steering, budget, progress, report)
-    return job, partial(progress, Step.SUBTRACT)
-
-
-def _counted(show: Show, done: int, total: int) -> None:
-    show(done, total, "Radon")
+    line = LineJob.of(*shared, plan.shots, steering, budget, progress, report)
+    return line, partial(progress, Step.SUBTRACT)

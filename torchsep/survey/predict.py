@@ -51,4 +51,5 @@ def one_pass(plan: PredictionPlan) -> Steering:
     """Return the steering of a prediction, which is made whatever the doubt."""
     if plan.shots is None:
         return Steering()
-    return Steering(sea_floor=plan.onset / 2 if plan.onset else None, passes=1, force=True)
+    floor = None if plan.onset is None else max(plan.onset, plan.record.interval) / 2
+    return Steering(sea_floor=floor, passes=1, force=True)

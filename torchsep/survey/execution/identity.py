@@ -30,7 +30,7 @@ def identify(
         "revision": REVISION,
         "inputs": [seal.digest for seal in seals],
         "options": {**options, "tiles": describe_tiles(tilings)},
-        "method": _describe(method),
+        "method": {} if method is None else _describe(method),
         "layout": layout(plan, tilings),
     }
     return json.loads(json.dumps(identity, default=_describe))

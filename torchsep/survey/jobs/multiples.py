@@ -11,6 +11,7 @@ from torch import Tensor
 
 from torchsep.errors import InputError
 from torchsep.methods import Method
+from torchsep.operators.tapers import ramp
 from torchsep.prediction import (
     SRME,
     LineFit,
@@ -18,6 +19,7 @@ from torchsep.prediction import (
     close_loop,
     find_onset,
     fit_surface,
+    predict_gather,
     predict_radon,
     regularize,
 )
@@ -33,6 +35,8 @@ from torchsep.survey.planning.steering import Steering
 
 _UNRECORDED = {"format", "version", "direct", "taps"}
 _UNRECORDED |= {"sources", "strengths", "reliefs", "corrections"}
+_REACH = 2  # periods from the wavelet's peak, at which the filter of `predict` ends
+_RAW = 1e-3  # the tap that leaves a raw prediction near the size of the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +82,14 @@ class _RecordJob(Job):
 
 
 @dataclass(frozen=True, eq=False)
-class RadonJob(_RecordJob):
-    """Parabolic Radon and then any method, gather by gather. `offsets` go by a piece's index."""
+class GatherJob(_RecordJob):
+    """A raw prediction and then any method, gather by gather. `offsets` go by a piece's index.
+
+    It is parabolic Radon's or, with the `velocity` of water, that of SRME over a flat earth.
+    """
 
     cut: float | None
+    velocity: float | None
     offsets: Mapping[int, np.ndarray]
 
     def narrowed(self, piece: Piece) -> Job:
@@ -89,21 +97,26 @@ class RadonJob(_RecordJob):
 
     def multiples(self, piece: Piece) -> tuple[Tensor, list[float]]:
         gather = self.record.read(piece.gather.positions[0])
-        interval = self.record.interval
         prediction = torch.zeros_like(gather)
         live = gather.any(-1)
         onsets = []
         offsets = self.offsets[piece.index][live.cpu().numpy()]
-        if len(np.unique(np.abs(offsets))) > 2:
-            onsets = [
-                find_onset(gather[live], offsets, interval) if self.onset is None else self.onset
-            ]
-            prediction[live] = predict_radon(
-                gather[live], offsets, interval, cut=self.cut, onset=onsets[0]
-            )
+        if len(np.unique(np.abs(offsets))) > (2 if self.velocity is None else 1):
+            prediction[live], onset = self._predicted(gather[live], offsets)
+            onsets = [onset]
         if self.method is None:
             return prediction, onsets
         return self.on_device()(gather, prediction).multiples, onsets
+
+    def _predicted(self, gather: Tensor, offsets: np.ndarray) -> tuple[Tensor, float]:
+        interval = self.record.interval
+        onset = self.onset
+        if onset is None:
+            onset = find_onset(gather, offsets, interval, velocity=self.velocity)
+        if self.velocity is None:
+            return predict_radon(gather, offsets, interval, cut=self.cut, onset=onset), onset
+        raw = predict_gather(gather, offsets, interval=interval, velocity=self.velocity)
+        return after_onset(raw, interval, onset), onset
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,12 +158,26 @@ class LineJob(_RecordJob):
                 wavefield = close_loop(wavefield, fit)
                 fit = wavefield.fit
                 steps.note("fit", fit.as_dict())
+            if self.method is None and len(fit.taps):
+                fit = _for_matching(fit)
             fit = replace(fit, level=fit.level * peak)
             self.report(fit)
             if not fit.declines(given.force):
                 srme = SRME(fit.surface, aperture=fit.aperture, passes=fit.passes)
                 spectra = srme.spectra(wavefield)
         return _SolvedJob(**self.shared(), blend=given.blend, fit=fit, line=spectra)
+
+
+def _for_matching(fit: LineFit) -> LineFit:
+    """Leave of the filter only what a later subtraction gains from.
+
+    After one pass, its far taps stand in for the higher orders, and a short matching filter cannot
+    undo them. A filter in doubt fits chance, so only the wavelet's delay is then taken out.
+    """
+    periods = np.abs(fit.step * (np.arange(len(fit.taps)) - fit.lead) + fit.delay) / fit.period
+    if fit.doubt:
+        return replace(fit, taps=_RAW * (periods == periods.min()))
+    return replace(fit, taps=fit.taps * ramp(torch.from_numpy(_REACH - periods)).numpy())
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """Choose how to predict a file's multiples, from its geometry and a look at its samples."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 
 import numpy as np
@@ -17,6 +17,7 @@ from torchsep.survey.planning.headers import scan_headers
 from torchsep.survey.planning.record import Record
 
 _STRAY = 4  # times the usual shot's longest offset: a trace further out has a wrong header
+_APART = 8  # times the longest offset: no multiple crosses such a gap between shots
 _LARGEST = 2**26  # samples in a gather
 
 
@@ -31,6 +32,7 @@ class PredictionPlan:
         line: The shots as a 2-D line, if SRME can treat them as one.
         notes: What was odd about the traces.
         shots: The gathers as SRME takes them, on a line or not.
+        flaw: Why no surface can be fitted to them. There are then no `shots`.
     """
 
     record: Record
@@ -44,6 +46,13 @@ class PredictionPlan:
     velocity: float
     notes: tuple[str, ...] = ()
     shots: Shots | None = None
+    flaw: str | None = None
+
+    def checked(self) -> "PredictionPlan":
+        """Return the plan if its prediction is good enough to subtract."""
+        if self.flaw:
+            raise InputError(f"{self.record.file.path}: {self.flaw}")
+        return self
 
 
 def plan_prediction(
@@ -93,8 +102,6 @@ def plan_prediction(
         )
 
     by_midpoint = gathers.labels[0].startswith("cdp ")
-    line = None
-    arranged = None
     is_chosen = model is None
     if model is None:
         model = "radon" if by_midpoint and _is_flat(record, geometry, gathers) else "srme"
@@ -111,20 +118,34 @@ def plan_prediction(
             f"{file.path} holds {gathers}, and none has enough different offsets to predict from. "
             "Check the offsets, or name the header that makes shots or midpoints with --gather-by."
         )
+    options = onset, cut, velocity, headers.flagged()
     if model == "radon":
         description = "parabolic Radon, gather by gather"
         if is_chosen:
             description += ", as they are midpoint gathers that NMO has made flat"
         elif not _is_flat(record, geometry, gathers):
             description += "; note: the primaries do not look flat, and without NMO they are lost"
-    else:
-        unplaced = "--gather-by is given" if gather_by else "the headers place no shots"
-        arranged, description = _as_shots(
-            record, geometry, gathers, velocity, None if shots else unplaced
-        )
-        line = None if arranged.along is None else arranged
-    options = onset, cut, velocity, headers.flagged()
-    return PredictionPlan(record, geometry, model, description, gathers, line, *options, arranged)
+        return PredictionPlan(record, geometry, model, description, gathers, None, *options)
+    unplaced = "--gather-by is given" if gather_by else "the headers place no shots"
+    arranged, description = _as_shots(
+        record, geometry, gathers, velocity, None if shots else unplaced
+    )
+    plan = PredictionPlan(record, geometry, model, description, gathers, None, *options)
+    try:
+        arranged.checked()
+    except InputError as flaw:
+        description = f"flat-earth SRME, gather by gather, with no fitted filter. {flaw}"
+        return replace(plan, description=description, flaw=str(flaw))
+    return replace(plan, line=None if arranged.along is None else arranged, shots=_closed(arranged))
+
+
+def _closed(shots: Shots) -> Shots:
+    """Shorten the long gaps of a line, which would be filled with stations for nothing."""
+    if shots.along is None:
+        return shots
+    gaps = np.diff(shots.along, prepend=shots.along[0])
+    spare = np.floor((gaps - _APART * max(shots.reach)).clip(0) / shots.spacing)
+    return replace(shots, along=shots.along - shots.spacing * spare.cumsum())
 
 
 def _as_shots(
@@ -163,7 +184,7 @@ def _as_shots(
     shots = Shots.arranged(
         *places, offsets, positions, record.read, record.samples, record.interval, velocity
     )
-    return shots.checked(f"{file.path}: "), description
+    return shots, description
 
 
 def _is_flat(record: Record, geometry: Geometry, gathers: Grouping) -> bool:

@@ -4,12 +4,14 @@ import hashlib
 import re
 from dataclasses import dataclass, fields, replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 
-from torchsep.errors import InputError, unknown
+from torchsep.arrays import Array, on_host
+from torchsep.errors import InputError, check_flag, unknown
 from torchsep.io.headers import scaled
 from torchsep.io.output import PathName
 from torchsep.io.tables import read_signal, read_table
@@ -51,10 +53,16 @@ class Steering:
         if isinstance(floor := steering.sea_floor, str | PathLike):
             floors = _header_floors(plan) if floor == "headers" else _tabled_floors(floor, plan)
             steering = replace(steering, sea_floor=floors)
+        elif np.ndim(floor):
+            steering = replace(steering, sea_floor=_by_gather(floor, plan))
         if isinstance(steering.wavelet, str | PathLike):
             steering = replace(steering, wavelet=_signature(steering.wavelet, plan))
         if isinstance(steering.fit, str | PathLike):
             steering = replace(steering, fit=LineFit.load(steering.fit))
+        if not isinstance(steering.fit, LineFit | None):
+            raise InputError("fit is of another kind. Give the fit of a result, or its file.")
+        for name in ("closed_loop", "force", "blend"):
+            check_flag(name, getattr(steering, name))
         check_given(steering.fit, **steering.known())
         return steering
 
@@ -77,6 +85,13 @@ class Steering:
         return described
 
 
+def _by_gather(floors: Array, plan: PredictionPlan) -> np.ndarray:
+    """Take times in the order in which the file's gathers begin to the order of the plan."""
+    times = on_host("sea_floor", floors).numpy()
+    starts = np.array([at.min() for at in plan.gathers.positions])
+    return times[starts.argsort().argsort()] if times.shape == starts.shape else times
+
+
 def _header_floors(plan: PredictionPlan) -> np.ndarray:
     """Take the water's depth at the source or, where that is blank, at the nearest receiver."""
     file = plan.record.file
@@ -95,16 +110,18 @@ def _header_floors(plan: PredictionPlan) -> np.ndarray:
 
 def _tabled_floors(path: PathName, plan: PredictionPlan) -> np.ndarray:
     """Take rows of a shot's number and its time, or one time for each gather in turn."""
+    if not Path(path).exists():
+        raise InputError(f"The sea floor is {path}. Give seconds, a file that exists, or headers.")
     table = read_table(path)
     count = len(plan.gathers.labels)
     if table.shape == (count, 1):
-        return table[:, 0]
+        return _by_gather(table[:, 0], plan)
     if table.shape[1] != 2:
         raise InputError(
             f"{path} has {table.shape[0]} rows of {table.shape[1]} numbers. Give rows of a shot's "
             f"number and the sea floor's two-way time in seconds, or the {count} times alone."
         )
-    key = re.match(r"(\w+) -?\d+", plan.gathers.labels[0])
+    key = re.match(r"(\S+) -?\d+", plan.gathers.labels[0])
     (numbers,) = plan.record.file.headers(key[1] if key else "fldr").values()
     numbers = numbers[[at[0] for at in plan.gathers.positions]]
     listed, times = table[table[:, 0].argsort()].T
@@ -119,6 +136,8 @@ def _tabled_floors(path: PathName, plan: PredictionPlan) -> np.ndarray:
 def _signature(path: PathName, plan: PredictionPlan) -> np.ndarray:
     """Return a source's signature at the data's interval."""
     samples, interval = read_signal(path)
+    if not samples.any():
+        raise InputError(f"{path} holds only zeros. Give the source's signature.")
     if not interval or np.isclose(interval, plan.record.interval):
         return samples
     if not 1 / 64 < (ratio := interval / plan.record.interval) < 64:
