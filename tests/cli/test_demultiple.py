@@ -11,22 +11,23 @@ import pytest
 import torch
 
 from tests.io.files import write_segy
-from tests.prediction.lines import cleaned, rays, ricker
+from tests.prediction.lines import rays, ricker
+from tests.survey.lines import few, headers_of, hopeless, in_memory, read, towed, write_line
 from torchsep.cli import main
-from torchsep.io import open_traces
 from torchsep.metrics import snr
-from torchsep.prediction import demultiple
+from torchsep.prediction import LineFit
 from torchsep.survey import Resources
-from torchsep.survey.planning.demultiple import plan_demultiple
+from torchsep.survey.planning.demultiple import within_memory
+from torchsep.survey.predict import plan_prediction
 
 LINE = ("demultiple", "line.sgy", "--method", "windowed", "-o")
 
-# The command as it is, but with short pieces, and killed halfway through writing the second.
+# The command as it is, but killed halfway through writing the second.
 KILLED = """
 import os, signal
 from torchsep.cli import main
 from torchsep.io import TraceWriter
-from torchsep.survey.planning import demultiple
+from torchsep.survey.execution import journal
 
 def write(writer, positions, values, write=TraceWriter.write):
     if positions.min():
@@ -34,7 +35,8 @@ def write(writer, positions, values, write=TraceWriter.write):
         os.kill(os.getpid(), signal.SIGKILL)
     write(writer, positions, values)
 
-TraceWriter.write, demultiple.usual_length = write, lambda _: 16
+TraceWriter.write = write
+journal._COMMIT_SECONDS = 0
 main()
 """
 
@@ -42,27 +44,19 @@ main()
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    rays().save("line.sgy")
-
-
-def read(path):
-    return torch.from_numpy(open_traces(path).read())
-
-
-def geometry(line, shots=slice(None)):
-    sources = line.sources[shots].numpy()
-    receivers = (sources[:, None] + line.offsets.numpy()).ravel()
-    sources = sources.repeat(len(line.offsets))
-    return {"fldr": sources, "scalco": -10, "sx": 10 * sources, "gx": 10 * receivers}
+    write_line("line.sgy", towed())
 
 
 @pytest.mark.slow
 def test_a_line_gives_what_the_function_gives_and_says_what_it_found(command):
-    printed = command(*LINE, "out.sgy", "--multiples", "m.sgy", "--qc", "qc.png")
-    expected = cleaned(rays(), "windowed")
+    printed = command(*LINE, "out.sgy", "--multiples", "m.sgy", "--qc", "qc.png", "--save-fit=f")
+    expected = in_memory(towed(), fit=LineFit.load("f"))
+    assert len(expected.fit.corrections)
+    assert snr(towed().primaries, expected.primaries) > snr(towed().primaries, towed().data) + 6
     assert snr(expected.multiples.flatten(0, 1), read("m.sgy")) > 60
     torch.testing.assert_close(read("out.sgy") + read("m.sgy"), read("line.sgy"))
-    for fact in ("SRME along a line of 375 m", "peaks 5", "of the data explained", "16 gathers"):
+    delay = f"peaks {1000 * expected.fit.delay:.3g} ms"
+    for fact in ("SRME along a line of 425 m", delay, "of the data explained", "18 gathers"):
         assert fact in printed
     fit = json.loads(Path("out.sgy.json").read_text())["fit"]
     assert (fit["doubt"], fit["delay"]) == (None, pytest.approx(expected.fit.delay))
@@ -73,7 +67,9 @@ def test_a_line_gives_what_the_function_gives_and_says_what_it_found(command):
 def test_shuffled_ragged_and_delayed_traces_come_back_in_their_places(command):
     line = rays()
     kept = np.random.default_rng(0).permutation(16 * 24)[:-12]
-    headers = {key: np.broadcast_to(value, 16 * 24)[kept] for key, value in geometry(line).items()}
+    headers = {
+        key: np.broadcast_to(value, 16 * 24)[kept] for key, value in headers_of(line).items()
+    }
     data, primaries = (x.flatten(0, 1)[kept, 5:] for x in (line.data, line.primaries))
     write_segy("line.sgy", data.numpy(), headers | {"delrt": 20})
     command(*LINE, "out.sgy")
@@ -82,8 +78,7 @@ def test_shuffled_ragged_and_delayed_traces_come_back_in_their_places(command):
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
-def test_a_killed_run_resumes_to_the_serial_bytes(command, monkeypatch):
-    monkeypatch.setattr("torchsep.survey.planning.demultiple.usual_length", lambda _: 16)
+def test_a_killed_run_resumes_to_the_serial_bytes(command):
     killed = subprocess.run(
         [sys.executable, "-c", KILLED, *LINE, "out.sgy", "--workers", "1"],
         env={**os.environ, "OMP_NUM_THREADS": "3"},
@@ -99,12 +94,11 @@ def test_a_killed_run_resumes_to_the_serial_bytes(command, monkeypatch):
 
 
 def test_a_lone_shot_goes_by_the_flat_earth(command):
-    line = rays()
-    write_segy("line.sgy", line.data[8].numpy(), geometry(line, [8]))
+    write_line("line.sgy", few())
     assert "flat-earth SRME, gather by gather, as a line needs" in command(*LINE, "out.sgy")
-    expected = demultiple(line.data[8], None, line.offsets, line.interval, "windowed")
+    expected = in_memory(few())
     assert expected.multiples.any()
-    assert snr(expected.primaries, read("out.sgy")) > 60
+    assert snr(expected.primaries, read("out.sgy", few())) > 60
 
 
 def test_flat_midpoint_gathers_go_by_radon(command):
@@ -118,13 +112,23 @@ def test_flat_midpoint_gathers_go_by_radon(command):
 
 
 @pytest.mark.slow
-def test_gained_data_is_left_as_it_is_with_a_warning(capsys):
-    rays().save("gained.sgy", rays().data * torch.arange(256) ** 2)
+def test_a_gain_is_undone_and_named(command):
+    line = rays()
+    gain = (line.interval * torch.arange(256)) ** 2
+    line.save("gained.sgy", line.data * gain)
+    assert "is undone" in command("demultiple", "gained.sgy", *LINE[2:], "out.sgy")
+    primaries = gain * line.primaries
+    assert snr(primaries, read("out.sgy", line)) > snr(primaries, gain * line.data) + 6
+
+
+@pytest.mark.slow
+def test_data_without_multiples_is_left_as_it_is_with_a_warning(capsys):
+    write_line("noise.sgy", hopeless())
     with pytest.raises(SystemExit) as stop:
-        main(["demultiple", "gained.sgy", "-o", "out.sgy", "--qc", "qc.png"])
+        main(["demultiple", "noise.sgy", "-o", "out.sgy", "--qc", "qc.png"])
     assert not stop.value.code
-    assert "gained.sgy was left as it is: the amplitudes do not fall" in capsys.readouterr().err
-    assert torch.equal(read("out.sgy"), read("gained.sgy"))
+    assert "noise.sgy was left as it is: the prediction explains" in capsys.readouterr().err
+    assert torch.equal(read("out.sgy"), read("noise.sgy"))
 
 
 @pytest.mark.parametrize(
@@ -133,7 +137,7 @@ def test_gained_data_is_left_as_it_is_with_a_warning(capsys):
         (("--set", "ndim=3"), "shot by shot"),
         (("--model", "epsi"), "srme"),
         (("--velocity", "1.5"), "metres per second"),
-        (("--memory", "600MB"), "MB or more"),
+        (("--memory", "300MB"), "MB or more"),
         (("--multiples", "line.sgy", "--overwrite"), "is an input"),
         (("--qc", "qc.txt"), "picture"),
     ],
@@ -151,22 +155,13 @@ def test_coordinates_without_their_scalar_are_refused(command):
     )
 
 
-def test_less_memory_gives_shorter_pieces_and_then_coarser_stations(monkeypatch):
-    line = rays()
-    data = line.data.repeat(4, 1, 1)
-    replace(line, data=data, sources=50.0 * torch.arange(64), offsets=2 * line.offsets).save(
-        "long.sgy"
-    )
-    monkeypatch.setattr("torchsep.survey.planning.demultiple._WORKING_BYTES", (0, 0))
-    monkeypatch.setattr("torchsep.survey.planning.demultiple.PROCESS_BYTES", 3_990_000_000)
-    ample, short, coarse = (
-        plan_demultiple("long.sgy", Resources(memory=f"{megabytes}MB"))
-        for megabytes in (9000, 3997, 3993)
-    )
-    assert len(short.work.gathers) > len(ample.work.gathers)
-    assert (short.recording.spacing, short.notes) == (12.5, ())
-    assert coarse.recording.spacing == 25
-    assert "alias" in coarse.notes[0]
-    for plan in (ample, short, coarse):
-        positions = np.concatenate([gather.positions[0] for gather in plan.work.gathers])
-        assert sorted(positions) == list(range(64 * 24))
+@pytest.mark.slow
+def test_less_memory_gives_smaller_tasks_and_much_the_same_result(command, monkeypatch):
+    plan = plan_prediction("line.sgy")
+    command(*LINE, "ample.sgy", "--save-fit", "fit.json")
+    monkeypatch.setattr("torchsep.survey.planning.demultiple._SMALLEST", 2**15)
+    monkeypatch.setattr("torchsep.survey.planning.demultiple.PROCESS_BYTES", 1_999_000_000)
+    ample, short = (within_memory(plan, Resources(memory=size)) for size in ("9GB", "4GB"))
+    assert short.budget == 2**15 < ample.budget
+    command(*LINE, "short.sgy", "--fit", "fit.json", "--memory", "4GB")
+    assert snr(read("ample.sgy"), read("short.sgy")) > 35

@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 import torch
-from torchsep.prediction.inversion.subtraction import subtract_locally
 
 from tests.io.files import noise
 from tests.prediction.lines import rays
+from tests.survey.lines import few, write_line
 from torchsep.io import open_traces
 from torchsep.methods import Auto, Bayesian, Threshold
 from torchsep.metrics import snr
+from torchsep.prediction import Shots, regularize, subtract
 from torchsep.training import Unrolled, save_checkpoint, train
 
 PRIMARIES, MULTIPLES = noise(3, 16, 64), noise(3, 16, 64, seed=1)
@@ -51,9 +52,8 @@ def test_tiles_are_matched_once(command):
     assert snr(np.load("b.npy"), np.load("a.npy")) > 90
 
 
-@pytest.mark.slow
 def test_demultiple_takes_it_and_set_changes_it(command):
-    rays().save("line.sgy")
+    write_line("line.sgy", few())
     save_checkpoint(Unrolled(Threshold(strength=0.5), "strength"), "network.pt")
     line = ("demultiple", "line.sgy", "--workers", "1", "--set", "frame=wavelet", "-o")
     command(*line, "a.sgy", "--network", "network.pt")
@@ -63,8 +63,12 @@ def test_demultiple_takes_it_and_set_changes_it(command):
 
 def test_demultiple_follows_an_unrolled_method_as_far_as_the_method():
     line = rays()
-    shot = line.data[8], (line.data - line.primaries)[9], torch.zeros(24), line.interval
-    plain, unrolled = (subtract_locally(x, *shot) for x in (Auto(), Unrolled(Auto(), "strength")))
+    field = regularize(Shots.of(line.data[8], None, line.offsets, line.interval))
+    prediction = 0.6 * (line.data - line.primaries)[9]
+    plain, unrolled = (
+        subtract(field, prediction, x) for x in (Auto(), Unrolled(Auto(), "strength"))
+    )
+    assert snr(plain, prediction) < 40
     assert snr(plain, unrolled) > 80
 
 

@@ -47,7 +47,8 @@ def _members(kind):
     members = {} if issubclass(kind, Exception) else {"()": _arguments(kind)}
     for name in sorted(name for name in names if not name.startswith("_")):
         member = getattr(kind, name, None)
-        members[name] = _arguments(member) if inspect.isroutine(member) else None
+        is_method = inspect.isroutine(member) and callable(member)  # a cached property is not
+        members[name] = _arguments(member) if is_method else None
     return members
 
 

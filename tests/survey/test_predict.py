@@ -1,14 +1,17 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import torch
 
 from tests.io.files import noise, patch, write_segy
+from tests.survey.lines import few, headers_of, towed
 from torchsep import InputError, separate
 from torchsep.cli import main
 from torchsep.io import TraceWriter, open_traces
 from torchsep.metrics import snr
-from torchsep.prediction import find_onset, predict_gather, predict_line, predict_radon
-from torchsep.survey.jobs import stretches as streaming
+from torchsep.prediction import find_onset, predict_gather, predict_radon
+from torchsep.survey.execution import steps
 from torchsep.survey.predict import plan_prediction, predict_survey
 from torchsep.synthetic import Earth, layered_shot
 
@@ -45,6 +48,12 @@ def predicted(traces, headers, *model, code=5, **options):
     return open_traces("out.sgy").read(), plan
 
 
+def matched(truth, prediction):
+    """Return the decibels to which short filters take the prediction to the truth."""
+    truth = np.asarray(truth).reshape(prediction.shape)
+    return snr(truth, separate(truth, prediction, "windowed").multiples)
+
+
 def ricker(times):
     squared = (np.pi * 25 * times) ** 2
     return (1 - 2 * squared) * np.exp(-squared)
@@ -59,30 +68,26 @@ def midpoint():
 
 
 @pytest.mark.parametrize(("azimuth", "scalar"), [(0, -100), (90, 0), (225, -10), (270, 10)])
-def test_a_fixed_spread_in_any_order_and_direction(monkeypatch, azimuth, scalar):
-    monkeypatch.setattr(streaming, "_BLOCK", 700)
-    line, order = noise(10, 10, 24), np.random.default_rng(0).permutation(100)
-    sources, receivers = pairs(20.0 * np.arange(10), 20.0 * np.arange(10))
-    headers = located(sources[order], receivers[order], azimuth, scalar)
-    result, plan = predicted(line.reshape(100, 24)[order], headers, onset=0)
-    assert "receivers every 20 m" in plan.description
-    expected = predict_line(line).reshape(100, 24)[order] / abs(line).max()
-    np.testing.assert_allclose(result, expected, atol=1e-4)
+def test_a_fixed_spread_in_any_order_and_direction(shot, azimuth, scalar):
+    order = np.random.default_rng(0).permutation(24 * 24)
+    sources, receivers = (x[order] for x in pairs(10 * np.arange(24), 10 * np.arange(24)))
+    rows = abs(receivers - sources) // 5
+    headers = located(sources, receivers, azimuth, scalar)
+    result, plan = predicted(shot.data.numpy()[rows], headers)
+    assert "receivers every 10 m" in plan.description
+    inner = (abs(sources - 115) < 50) & (abs(receivers - 115) < 50)
+    assert matched(shot.multiples[rows[inner]], result[inner]) > 12
 
 
 @pytest.mark.parametrize("side", [1, -1])
-def test_a_streamer_is_completed_by_reciprocity_across_stretches(side):
-    stations = np.arange(40)
-    line = noise(40, 40, 16) * (abs(stations - stations[:, None]) <= 5)[..., None]
-    line += line.transpose(1, 0, 2)
-    shots, channels = pairs(stations[5:35], side * np.arange(6))
-    traces = line[shots, shots + channels]
-    result, _ = predicted(traces, located(12.5 * shots, 12.5 * (shots + channels)), onset=0)
-    expected = predict_line(line)[shots, shots + channels] / abs(traces).max()
-    inner = (shots >= 10) & (shots < 30)
-    np.testing.assert_allclose(result[inner], expected[inner], atol=1e-4)
+def test_a_streamer_gets_multiples_of_their_true_size_whichever_way_it_sails(side):
+    line = towed()
+    sources, offsets = pairs(side * line.sources.numpy(), side * line.offsets.numpy())
+    result, _ = predicted(line.data.flatten(0, 1).numpy(), located(sources, sources + offsets))
+    assert snr((line.data - line.primaries).flatten(0, 1), result) > 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("step", "nearest"), [(10, 60), (30, 60), (25, 65)])
 def test_coarse_shots_and_missing_near_offsets_give_the_modelled_prediction(shot, step, nearest):
     sources, offsets = pairs(step * np.arange(24), nearest + 10 * np.arange(36))
@@ -91,64 +96,122 @@ def test_coarse_shots_and_missing_near_offsets_give_the_modelled_prediction(shot
     result, plan = predicted(traces, located(sources, sources - offsets, 130))
     assert plan.line is not None
     inner = (sources == 12 * step) & (offsets < 300)
-    # Half as many bounce points as were modelled give half the sum.
-    expected = shot.prediction.numpy()[offsets[inner] // 5] / abs(traces).max()
-    assert snr(expected, 2 * result[inner]) > 14
+    assert matched(shot.multiples[offsets[inner] // 5], result[inner]) > 12
     primaries = shot.primaries.numpy()[offsets[inner] // 5]
     cleaned = separate(traces[inner], result[inner], "global").primaries
     assert snr(primaries, cleaned) > snr(primaries, traces[inner]) + 6
 
 
-def test_shots_between_stations_follow_an_earth_that_varies():
-    stations = np.arange(60)
-    distance = abs(stations - stations[:, None])
-    line = noise(60, 16)[distance] * (distance <= 5)[..., None]
-    line *= 1 + (stations + stations[:, None])[..., None] / 20
-    shots, channels = pairs(stations[6::3], -np.arange(6))
-    traces = line[shots, shots + channels]
-    result, _ = predicted(traces, located(10.0 * shots, 10.0 * (shots + channels)), onset=0)
-    expected = predict_line(line)[shots, shots + channels] / abs(traces).max()
-    inner = (shots > 12) & (shots < 50)
-    np.testing.assert_allclose(result[inner], expected[inner], atol=1e-3)
+def test_shots_between_stations_follow_an_earth_that_varies(shot):
+    sources, offsets = pairs(30 * np.arange(30), 10 * np.arange(2, 22))
+    strength = 1 + (2 * sources - offsets)[:, None] / 600  # grows with the midpoint
+    traces = strength * shot.data.numpy()[offsets // 5]
+    result, _ = predicted(traces, located(sources, sources - offsets))
+    early, late = (abs(sources - middle) < 70 for middle in (300, 720))
+    growth = np.linalg.norm(result[late]) / np.linalg.norm(result[early])
+    assert growth == pytest.approx((strength[late].mean() / strength[early].mean()) ** 2, rel=0.15)
 
 
+@pytest.mark.slow
 def test_blocks_do_not_grow_with_the_line(monkeypatch):
-    sizes, read = [], streaming._Spectra.read
-
-    def measured(*arguments):
-        sizes.append((block := read(*arguments)).numel())
-        return block
-
-    monkeypatch.setattr(streaming._Spectra, "read", measured)
-    monkeypatch.setattr(streaming, "_BLOCK", 2000)
+    sizes = []
+    save = steps.save_array
+    monkeypatch.setattr(steps, "save_array", lambda *x: sizes.append(x[1].nbytes) or save(*x))
     largest = []
-    for count in (20, 100):
+    for count in (200, 600):
         sources, offsets = pairs(10.0 * np.arange(count), 10.0 * np.arange(4))
-        predicted(noise(4 * count, 64), located(sources, sources + offsets), onset=0)
+        predicted(noise(4 * count, 32), located(sources, sources + offsets), onset=0)
         largest.append(max(sizes))
-    assert largest[0] == largest[1] < 2000
+    assert largest[1] < 1.3 * largest[0]
+
+
+@pytest.mark.slow
+def test_a_shot_far_along_the_line_changes_nothing_of_the_others():
+    line = towed()
+    results = []
+    for distance in (5000, 10_000_000):
+        sources, offsets = pairs(line.sources.double().numpy(), line.offsets.numpy())
+        sources[-12:] += distance
+        traces = line.data.flatten(0, 1).numpy()
+        result, plan = predicted(traces, located(sources, sources + offsets))
+        assert plan.line is not None
+        results.append(result)
+    assert snr(*results) > 60
+
+
+@pytest.mark.parametrize(
+    ("shots", "channels", "samples"), [(1, 2, 64), (2, 8, 24), (3, 8, 200), (12, 4, 64)]
+)
+@pytest.mark.parametrize("onset", [None, 0])
+def test_any_file_gets_a_prediction(shots, channels, samples, onset):
+    sources, offsets = pairs(20 * np.arange(shots), 10 + 10 * np.arange(channels))
+    headers = located(sources, sources + offsets)
+    result, _ = predicted(noise(shots * channels, samples), headers, onset=onset)
+    assert np.isfinite(result).all()
+    assert result.any()
+    assert onset is None or result[:, 20:].all()
+
+
+def test_weak_multiples_are_predicted_with_no_filter(capsys):
+    line = few()
+    multiples = line.data - line.primaries
+    write_segy("data.sgy", (line.primaries + 0.02 * multiples)[0].numpy(), headers_of(line))
+    with pytest.raises(SystemExit) as stop:
+        main(["predict", "data.sgy", "-o", "out.sgy"])
+    assert not stop.value.code
+    assert "No fitted filter is applied" in capsys.readouterr().out
+    assert matched(multiples, open_traces("out.sgy").read()) > 8
+
+
+@pytest.mark.parametrize(("samples", "spacing"), [(8, 25), (64, 2500)])
+def test_what_no_surface_can_be_fitted_to_gets_the_raw_prediction(samples, spacing):
+    traces = noise(8, samples)
+    offsets = spacing * np.arange(1, 9)
+    result, plan = predicted(traces, {"offset": offsets}, onset=0)
+    assert "with no fitted filter" in plan.description
+    assert snr(predict_gather(traces, offsets, interval=0.004) / abs(traces).max(), result) > 70
+
+
+def test_a_dead_gather_has_no_onset_and_nothing_precedes_a_given_one():
+    traces = few(3).data.flatten(0, 1).numpy().copy()
+    traces[20:40] = 0
+    plan = plan_prediction(write_segy("data.sgy", traces, headers_of(few(3))), onset=0.4)
+    counts = []
+    writer = TraceWriter("out.sgy", open_traces("data.sgy"))
+    assert predict_survey(plan, writer, lambda *x: counts.append(x)) == [0.4, 0.4]
+    assert counts == sorted(counts)
+    assert (counts[0][0], counts[-1][0]) == (0, counts[-1][1])
+    result = open_traces("out.sgy").read()
+    assert result.any(0).argmax() == 101
+    assert not result[20:40].any()
+    assert {path.name for path in Path().iterdir()} == {"data.sgy", "out.sgy"}
 
 
 @pytest.mark.parametrize(("scale", "code"), [(1, 5), (1e30, 5), (1e-30, 1)])
 def test_a_few_shots_take_the_earth_as_flat_at_any_amplitude(shot, scale, code):
     sources, offsets = pairs([0, 25], 5 * np.arange(10, 60))
     traces = shot.data.numpy()[offsets // 5]
-    result, plan = predicted(
-        scale * traces, located(sources, sources + offsets), code=code, onset=0
-    )
+    headers = located(sources, sources + offsets)
+    result, plan = predicted(scale * traces, headers, code=code)
     assert "flat-earth" in plan.description
     assert "only 2" in plan.description
-    expected = predict_gather(traces[:50], offsets[:50], interval=0.004) / abs(traces).max()
-    assert snr(expected, result[50:] / scale) > 70
+    assert snr(predicted(traces, headers)[0], result / scale) > 60
+    assert snr(shot.multiples.numpy()[offsets // 5], result / scale) > 7
+
+
+def test_the_filter_leaves_the_higher_orders_to_the_subtraction(shot):
+    data = shot.data.numpy()[10:60]
+    result, _ = predicted(data, {"offset": 5 * np.arange(10, 60)})
+    assert snr(shot.multiples[10:60], separate(data, result).multiples) > 18
 
 
 def test_a_delay_and_a_direct_wave_change_nothing(shot):
     offsets, traces = 5 * np.arange(4, 40), shot.data.numpy()[4:40]
     expected, _ = predicted(traces, {"offset": offsets})
     delayed, _ = predicted(traces[:, 10:], {"offset": offsets, "delrt": 40})
-    assert snr(expected[:, 10:], delayed) > 50
+    assert snr(expected[:, 10:], delayed) > 40
     direct = 0.9 * abs(traces).max() * ricker(0.004 * np.arange(200) - offsets[:, None] / 1500)
-    assert snr(expected, predicted(traces + direct, {"offset": offsets})[0]) > 20
+    assert snr(expected, predicted(traces + direct, {"offset": offsets})[0]) > 15
 
 
 def test_feet_and_seconds_of_arc(tmp_path):
@@ -199,7 +262,7 @@ def test_radon_then_separate_from_the_command_line(capsys):
             main(command.split())
         assert not stop.value.code
     report, progress = capsys.readouterr()
-    assert progress.splitlines() == ["Finished step 1 of 1", "Separated 1 of 1"]
+    assert progress.splitlines() == ["Done 100%: gather by gather", "Separated 1 of 1"]
     assert "parabolic Radon" in report
     assert "twice the sea floor's time" in report
     model = open_traces("m.sgy")

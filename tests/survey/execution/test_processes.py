@@ -1,6 +1,5 @@
 """Real processes: a run that is killed, and Dask workers on loopback."""
 
-import logging
 import os
 import pickle
 import pickletools
@@ -17,7 +16,7 @@ from tests.io.files import noise, shot_headers, write_segy
 from torchsep import InputError
 from torchsep.methods import Global, Windowed
 from torchsep.survey import Resources, plan_survey, separate_survey
-from torchsep.survey.execution import cluster
+from torchsep.survey.execution.pieces import Piece
 
 PREDICTION = noise(40 * 42, 160, seed=1)
 DATA = noise(40 * 42, 160) - 2 * PREDICTION
@@ -45,19 +44,6 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_segy("data.sgy", DATA, shot_headers(40, 42))
     np.save("prediction.npy", PREDICTION)
-
-
-@pytest.fixture(scope="module")
-def client():
-    distributed = pytest.importorskip("distributed")
-    quiet = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
-    with (
-        distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, memory_limit=0, **quiet
-        ) as local,
-        distributed.Client(local) as client,
-    ):
-        yield client
 
 
 def run(method, output, resources=None, **options):
@@ -115,8 +101,8 @@ def test_a_killed_worker_changes_nothing_and_the_work_in_flight_is_bounded(clien
     import psutil
 
     victim = psutil.Process(min(client.run(os.getpid).values()))
-    sent, in_flight, anchored = [], [], cluster._anchored
-    monkeypatch.setattr(cluster, "_anchored", lambda piece: sent.append(piece) or anchored(piece))
+    sent, in_flight, anchored = [], [], Piece.anchored
+    monkeypatch.setattr(Piece, "anchored", lambda piece: sent.append(piece) or anchored(piece))
 
     def watch(done, _):
         in_flight.append(len(sent) - done)
