@@ -167,6 +167,7 @@ def test_a_full_disk_leaves_no_output(command, monkeypatch):
     assert names() == {"data.sgy", "prediction.sgy"}
 
 
+@pytest.mark.slow
 def test_a_stopped_run_says_how_to_go_on(command, monkeypatch):
     command(*SEPARATE[:-1], "whole.sgy", "--method", "global", "--qc", "whole.png")
     write = TraceWriter.write

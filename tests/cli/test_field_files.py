@@ -110,6 +110,7 @@ def test_weights_are_applied_for_any_reader(both):
     assert snr(both(DATA, HEADERS, prediction=MULTIPLES)[0], found) > 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("samples", [slice(70, 71), slice(None)], ids=["spike", "trace"])
 def test_a_wild_trace_is_named_and_harms_no_other(both, samples):
     data, others = DATA.copy(), np.arange(160) != 72
@@ -121,6 +122,7 @@ def test_a_wild_trace_is_named_and_harms_no_other(both, samples):
     assert "fldr 101:" not in report
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "where",
     [np.s_[64:80, 70], np.s_[70:76], np.s_[64:80]],
@@ -134,6 +136,7 @@ def test_a_burst_is_named_and_harms_no_other_shot(both, command, where):
     assert "of fldr 105" in command("info", "data.sgy")
 
 
+@pytest.mark.slow
 def test_a_spike_in_a_midpoint_of_low_fold(both):
     midpoints = 4 * SHOT - CHANNEL + 20
     order, data = np.lexsort((OFFSETS, midpoints)), DATA.copy()
@@ -249,6 +252,7 @@ def test_or_is_refused(command, flipped):
     assert "do not pair" in command("separate", "data.sgy", "srme.sgy", "-o", "o.sgy", status=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scalar",
     [0, np.where(SHOT < 4, -100, 0), -100 * (np.arange(160) != 70), 100],
@@ -315,6 +319,7 @@ def test_a_config_gets_its_true_cause(command, text, cause):
     assert cause in command("demultiple", "a.sgy", "-o", "o.sgy", "--config", "a.yaml", status=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", [0o600, 0o440])
 def test_an_overwritten_output_keeps_its_permissions(both, mode):
     both(DATA, HEADERS)
@@ -325,6 +330,7 @@ def test_an_overwritten_output_keeps_its_permissions(both, mode):
     assert {stat.S_IMODE(path.stat().st_mode) for path in outputs} == {mode}
 
 
+@pytest.mark.slow
 def test_su_goes_through_pipes(command, monkeypatch):
     write_su(Path("a.su"), DATA, HEADERS)
     for words in (("predict", "{}", "--overwrite"), ("separate", "{}", "predict.su", *QUICK)):

@@ -155,6 +155,7 @@ def test_a_pickled_gather_separates_by_itself(data):
     assert_close(pickle.loads(pickle.dumps(result)).primaries, EXPECTED[8:16])
 
 
+@pytest.mark.slow
 def test_memory_follows_the_gather(tmp_path):
     path = write_segy(tmp_path / "a.sgy", noise(2000, 4000), shot_headers(100, 20))
     separate_gather(plan_survey(path, path).gathers[0], subtract)  # imports are not counted

@@ -84,6 +84,7 @@ def test_tiles_on_workers_give_the_serial_bytes(client):
     assert_same("out.sgy", "serial.sgy")
 
 
+@pytest.mark.slow
 def test_an_input_that_workers_cannot_see_keeps_the_work(client):
     def hide(done, _):
         if done == 5:
@@ -132,6 +133,7 @@ class Absent(Windowed):
         return __import__, ("a_package_that_workers_lack",)
 
 
+@pytest.mark.slow
 def test_the_scheduler_needs_no_torchsep_and_a_workers_lack_is_named(client, monkeypatch):
     original = type(client).submit
 

@@ -83,6 +83,7 @@ def test_a_helper_gives_the_serial_bytes_even_if_it_dies(in_helper, caplog):
     assert [has_ended(pid) for pid in helpers()] == [True]
 
 
+@pytest.mark.slow
 def test_a_fault_in_a_helper_is_raised_here():
     with pytest.raises(InputError, match="fldr 102: no good"):
         run(Watched(os.getpid(), "refuse"), "out.sgy", workers=2)
