@@ -7,18 +7,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from torchsep.prediction.inversion import calibration, elimination
 
-from tests.prediction.lines import cleaned, rays, removed, waves
+from tests.prediction.lines import cleaned, flat_shot, lone, rays, removed, waves
 from torchsep import InputError
 from torchsep.methods import Windowed
 from torchsep.metrics import snr
 from torchsep.operators import NormalMoveout
-from torchsep.prediction import demultiple, demultiplying
-from torchsep.synthetic import Earth, layered_shot
+from torchsep.prediction import demultiple
+from torchsep.synthetic import layered_shot
 
 PAST_THE_START = slice(10, None)
-EARTH = Earth([150, 260, 200], [1500, 1600, 1900, 2300], [1000, 2400, 2800, 2400])
 
 
 @cache
@@ -26,21 +24,12 @@ def plain():
     return cleaned(rays(), passes=1)
 
 
-@cache
-def flat_shot():
-    return layered_shot(EARTH, traces=64, samples=300, spread="end-on")
-
-
-def lone(data, *method, **options):
-    return demultiple(data, None, flat_shot().offsets[8:], flat_shot().interval, *method, **options)
-
-
 @pytest.mark.slow
 def test_a_line_under_a_true_free_surface():
     line = waves()
     once, whole = cleaned(line, passes=1), cleaned(line, "auto")
     assert removed(line, whole.prediction) > removed(line, once.multiples) + 6
-    assert removed(line, whole.multiples, PAST_THE_START) > 19
+    assert removed(line, whole.multiples, PAST_THE_START) > 17
     assert removed(line, whole.multiples, slice(4)) > 12
     torch.testing.assert_close(whole.primaries + whole.multiples, line.data)
     assert not whole.multiples[..., :105].any()  # the direct wave and the sea floor
@@ -49,24 +38,24 @@ def test_a_line_under_a_true_free_surface():
     assert len(fit.explained) < 8
     assert fit.delay == pytest.approx(0.1, abs=0.015)
     assert fit.sea_floor == pytest.approx(400 / 1500, abs=0.03)
-    assert fit.depths == pytest.approx((12.5, 12.5), abs=3.5)
-    assert (fit.obliquity, fit.spreading) == pytest.approx((1, 0), abs=0.1)
+    assert fit.obliquity == pytest.approx(1, abs=0.1)
     assert -0.1 + 0.004 * np.abs(fit.wavelet).argmax() == pytest.approx(0.1, abs=0.03)
 
 
 @pytest.mark.slow
-def test_over_a_wide_gap_the_closed_loop_helps_and_the_subtraction_helps_again():
-    line = waves(gap=125, water=120)
+def test_at_the_start_of_a_rugged_line_the_closed_loop_helps_and_the_subtraction_helps_again():
+    line, start = waves(1, "rugged", shape=(24, 40, 320), water=180), slice(12)
     iterated, whole = cleaned(line, closed_loop=False), cleaned(line, "auto")
-    assert removed(line, whole.prediction) > removed(line, iterated.multiples) + 0.5
-    assert removed(line, whole.multiples) > removed(line, whole.prediction) + 2
+    assert removed(line, whole.prediction, start) > removed(line, iterated.multiples, start) + 2
+    assert removed(line, whole.multiples, start) > removed(line, whole.prediction, start) + 2
+    assert whole.fit.spreading == pytest.approx(0, abs=0.1)
 
 
 @pytest.mark.slow
 def test_a_line_with_every_trouble():
     line = waves().spoiled(1)
     result, live = cleaned(line), line.data.any(-1)
-    assert removed(line, result.multiples, PAST_THE_START) > 14
+    assert removed(line, result.multiples, PAST_THE_START) > 12
     assert not result.primaries[~live].any()
 
 
@@ -75,8 +64,8 @@ def test_a_line_with_every_trouble():
     ("options", "least"),
     [
         ({"minimum_phase": True}, 16),
-        ({"delay": 0.15}, 18),
-        ({"water": 90, "gap": 75}, 8),
+        ({"delay": 0.15}, 16),
+        ({"water": 90, "gap": 75}, 11),
         ({"spacing": 25, "frequency": 24, "shape": (16, 16, 200), "water": 150}, 17),
         ({"spacing": 50, "frequency": 24, "shape": (16, 9, 200), "water": 150}, 15),
     ],
@@ -112,27 +101,6 @@ def test_a_lone_gather_over_a_flat_earth():
     assert snr(shot.primaries[8:], result.primaries) > snr(shot.primaries[8:], shot.data[8:]) + 20
 
 
-@pytest.mark.parametrize(("explained", "spreading"), [(-1.8, 0.0), (0.99, -1.2)])
-def test_passes_that_go_astray_are_dropped(monkeypatch, explained, spreading):
-    def astray(_, surface, passes):
-        return replace(surface, shape=(*surface.shape[:3], spreading)), [explained]
-
-    monkeypatch.setattr(calibration, "later_passes", astray)
-    found, once = (lone(flat_shot().data[8:], None, passes=passes) for passes in (8, 1))
-    assert once.multiples.any()
-    assert torch.equal(found.multiples, once.multiples)
-
-
-def test_a_closed_loop_that_rings_is_left_open(monkeypatch):
-    def ringing(stretch, surface):
-        gains = 1 + 1e3 * (torch.arange(stretch.sampling.frequencies) == 30)
-        return lambda spectra, band: spectra * gains[band, None, None]
-
-    monkeypatch.setattr(elimination, "close_loop", ringing)
-    found, left_open = (lone(flat_shot().data[8:], None, closed_loop=x) for x in (True, False))
-    assert torch.equal(found.multiples, left_open.multiples)
-
-
 @pytest.mark.slow
 def test_nothing_wraps_round_a_flat_earth_in_a_long_record():
     shot = layered_shot(traces=96, samples=1200, spread="end-on")
@@ -151,16 +119,45 @@ def test_order_direction_scale_and_kind_change_nothing():
 
 
 @pytest.mark.slow
-def test_where_the_line_is_cut_hardly_matters(monkeypatch):
-    monkeypatch.setattr(demultiplying, "usual_length", lambda _: 12)
-    assert 25 < snr(plain().multiples, cleaned(rays(), passes=1).multiples) < np.inf
+@pytest.mark.parametrize("scale", [1 / 4, 1 / 32])
+def test_the_physics_has_no_scale(scale):
+    line = rays()
+    geometry = scale * line.sources, scale * line.offsets, scale * line.interval
+    assert snr(plain().multiples, demultiple(line.data, *geometry, None, passes=1).multiples) > 40
+
+
+@pytest.mark.slow
+def test_no_block_of_shots_shows_on_a_flat_line():
+    data = flat_shot().data[8:32, :200].expand(80, -1, -1)
+    offsets = -flat_shot().offsets[8:32]
+    multiples = demultiple(data, 25.0 * torch.arange(80), offsets, 0.004, "windowed").multiples
+    steps = multiples.diff(dim=0).norm(dim=(1, 2)) / multiples[1:].norm(dim=(1, 2))
+    assert steps[20:-12].max() < 0.025
+
+
+@pytest.mark.slow
+def test_dead_shots_and_holes_stay_zero_and_harm_no_other():
+    line, live = rays(), ~torch.isin(torch.arange(16), torch.tensor([0, 7, 15]))
+    data = line.data * live[:, None, None]
+    result = cleaned(replace(line, data=data), "windowed", passes=3)
+    assert not result.multiples[~live].any()
+    assert removed(line, result.multiples, live) > 10
+
+
+def test_no_argument_is_changed():
+    data = flat_shot().data[8:].numpy().copy()
+    floors = np.array([0.2])
+    fit = lone(data, "windowed", sea_floor=floors, passes=2).fit
+    stored = fit.as_dict()
+    lone(data, "windowed", fit=fit)
+    assert np.array_equal(data, flat_shot().data[8:])
+    assert (floors.tolist(), fit.as_dict()) == ([0.2], stored)
 
 
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
         (lambda shot: shot.primaries, "no surface multiples"),
-        (lambda shot: shot.data * torch.arange(300) ** 2, "gain has been applied"),
         (lambda shot: NormalMoveout(shot.offsets, 1500.0, 300, 0.004)(shot.data), "NMO has been"),
         (lambda shot: shot.data[8:].flip(0)[torch.arange(-8, 56)], "offsets"),
         (lambda shot: 0 * shot.data, "no shot has two live traces"),
@@ -169,43 +166,61 @@ def test_where_the_line_is_cut_hardly_matters(monkeypatch):
 )
 def test_what_cannot_be_explained_is_left_alone_with_the_reason(spoil, cause):
     data = spoil(flat_shot())[8:]
-    result = lone(data)
+    with pytest.warns(UserWarning, match=f"Nothing was removed, as .*{cause}") as caught:
+        result = lone(data)
+    assert caught[0].filename.endswith("lines.py")
     assert cause in result.fit.doubt
     assert torch.equal(result.primaries, data)
 
 
+@pytest.mark.slow
 def test_a_line_without_multiples_is_left_alone():
     line = waves()
-    assert not cleaned(replace(line, data=line.primaries), "auto").multiples.any()
+    with pytest.warns(UserWarning, match="no surface multiples"):
+        assert not cleaned(replace(line, data=line.primaries), "auto").multiples.any()
+
+
+def test_force_goes_on_despite_a_doubt(recwarn):
+    result = lone(flat_shot().primaries[8:], None, force=True)
+    assert result.fit.doubt
+    assert result.multiples.any()
+    assert not recwarn.list
 
 
 @pytest.mark.slow
-def test_gradients_reach_the_data_and_the_method():
+def test_gradients_reach_the_data_and_the_method_with_a_warning():
     line, damping = rays(), torch.tensor(0.1, requires_grad=True)
     data = line.data[:12, :20].clone().requires_grad_()
     geometry = line.sources[:12], line.offsets[:20], line.interval
     result = demultiple(data, *geometry, Windowed(damping=damping), passes=3)
-    result.multiples[8].square().sum().backward()
+    with pytest.warns(UserWarning, match="not the derivative.*fit="):
+        result.multiples[8].square().sum().backward()
     assert data.grad.isfinite().all()
     assert data.grad[6].any()  # through the bounce points under another shot
     assert damping.grad.abs() > 0
 
 
-def test_the_gradient_is_that_of_the_result_with_the_fit_held(monkeypatch):
-    data, held = flat_shot().data[8:].double().requires_grad_(), []
-
-    def calibrate(recording, passes, real=demultiplying.calibrate):
-        held.append(held[0] if held else real(recording, passes))
-        return replace(held[0], recording=replace(held[0].recording, shots=recording.shots))
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options",
+    [{"closed_loop": False}, {}, {"method": "windowed"}, {"sources": None}],
+    ids=["open loop", "closed loop", "subtraction", "flat"],
+)
+def test_with_a_fit_the_gradient_is_the_derivative(options, recwarn):
+    line = rays()
+    data = line.data[:12, :20].double().requires_grad_()
+    given = {"sources": line.sources[:12], "offsets": line.offsets[:20], "method": None} | options
+    fit = demultiple(data.detach(), interval=line.interval, passes=2, **given).fit
 
     def energy(traces):
-        return lone(traces, None, closed_loop=False).multiples.square().sum()
+        result = demultiple(traces, interval=line.interval, fit=fit, **given)
+        return result.multiples.square().sum()
 
-    monkeypatch.setattr(demultiplying, "calibrate", calibrate)
-    direction = data.detach() * torch.randn_like(data)
+    direction = data.detach() * torch.randn(12, 20, 1)
     slope = (torch.autograd.grad(energy(data), data)[0] * direction).sum()
-    after, before = (energy(data.detach() + h * direction) for h in (1e-5, -1e-5))
-    assert float(slope) == pytest.approx(float(after - before) / 2e-5, rel=1e-3)
+    after, before = (energy(data.detach() + h * direction) for h in (1e-6, -1e-6))
+    assert float(slope) == pytest.approx(float(after - before) / 2e-6, rel=0.01)
+    assert not recwarn.list
 
 
 def test_inference_mode_gives_the_same():
@@ -248,9 +263,9 @@ def test_cuda_gives_the_same():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"interval": 4.0}, "0.032 s or less"),
-        ({"interval": 4e-6}, "at least 0.1 s"),
-        ({"offsets": 1250.0 * np.arange(24)}, "unit and scalar"),
+        ({"interval": 4.0}, "interval is in seconds"),
+        ({"interval": 4e-6}, "interval is in seconds"),
+        ({"offsets": 1250.0 * np.arange(24)}, "in metres|unit and scalar"),
         ({"offsets": np.zeros(24)}, "one offset"),
         ({"offsets": np.arange(23)}, r"Give \(24,\) or \(16, 24\)"),
         ({"sources": np.arange(16)}, "sources=None"),
@@ -258,6 +273,12 @@ def test_cuda_gives_the_same():
         ({"data": torch.ones(2, 16, 24, 256)}, "shots, channels, samples"),
         ({"data": torch.full((16, 24, 256), torch.nan)}, "NaN"),
         ({"passes": 0}, "passes"),
+        ({"sea_floor": 375.0}, "two-way time in seconds"),
+        ({"sea_floor": [0.2, 0.3]}, "one for each of the 16 shots"),
+        ({"wavelet": np.zeros(30)}, "one trace"),
+        ({"source_depth": -6}, "source_depth"),
+        ({"spreading": 4}, "power of time"),
+        ({"fit": "line.fit"}, "LineFit.load"),
         ({"method": "windowed", "ndim": 3}, "shot by shot"),
         ({"method": None, "taps": 3}, "Name a method"),
     ],

@@ -18,8 +18,8 @@ from torchsep.operators.matrices import cast
 from torchsep.operators.vectors import tensor_of
 
 # From `torchsep run experiment=blend size=paper`.
-RESTRAINED = (-2.2, 19.4, 1.4, 0.3, 1.5, 6.0)
-FREE = (2.5, 2.9, 3.75, 1.9, 0.8, 3.5)
+RESTRAINED = (3.1, -0.69, 2.04, 0.47, 0.85, 3.43)
+FREE = (0.08, 1.36, 6.32, 0.08, 1.74, 2.47)
 
 _TRACES = 12  # in a cell
 _PERIODS = 5  # in a cell

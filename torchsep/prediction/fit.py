@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from torchsep.errors import InputError
+from torchsep.errors import InputError, check_positive
 from torchsep.operators import Surface
 
 FORMAT = "torchsep fit"
@@ -140,9 +140,12 @@ class LineFit:
             )
         blank = vars(cls(None))
         try:
-            return cls(**{key: _like(example, values[key]) for key, example in blank.items()})
+            fit = cls(**{key: _like(example, values[key]) for key, example in blank.items()})
+            if fit.period:
+                _check_whole(fit)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{name} is damaged ({error!r}). Fit the line again.") from error
+        return fit
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit as JSON, for `load` or `--fit`."""
@@ -167,3 +170,16 @@ def _like(example: Any, value: Any) -> Any:
     if not np.isfinite(numbers).all():
         raise ValueError("a value is not finite")
     return numbers if isinstance(example, np.ndarray) else type(example)(value)
+
+
+def _check_whole(fit: LineFit) -> None:
+    """Raise a `ValueError` if the values of a stored fit do not go together."""
+    for name in ("period", "interval", "velocity", "level", "top", "spacing", "aperture"):
+        check_positive(name, getattr(fit, name))
+    if fit.passes not in (None, 1):
+        raise ValueError("passes is neither 1 nor null")
+    shots = (len(fit.sources),)
+    if not fit.floors.shape == fit.strengths.shape == shots or fit.direct.ndim != 1:
+        raise ValueError("its shots do not each have a sea floor and a strength")
+    if len(fit.taps):
+        _ = fit.surface  # which checks its arguments

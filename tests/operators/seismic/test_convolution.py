@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from torchsep import InputError
-from torchsep.operators import MultidimensionalConvolution, dot_test
+from torchsep.operators import BandedConvolution, MultidimensionalConvolution, dot_test
 from torchsep.operators.seismic import convolution
 
 
@@ -39,3 +39,13 @@ def test_gradients_reach_the_kernel():
 def test_a_gather_is_no_kernel():
     with pytest.raises(InputError, match="positions, receivers, samples"):
         MultidimensionalConvolution(torch.zeros(4, 9))
+
+
+def test_a_banded_convolution_is_the_sum_that_its_formula_gives():
+    kernel, x, ahead = (torch.randn(shape).double() for shape in ((3, 5, 7), (5, 7), 3))
+    expected = np.zeros((5, 7))
+    for k, r in np.ndindex(5, 5):
+        if abs(k - r) < 3:
+            weight = float(ahead[r - k]) if r > k else 1
+            expected[r] += weight * np.convolve(x[k], kernel[abs(k - r), max(k, r)])[:7]
+    np.testing.assert_allclose(BandedConvolution(kernel, ahead)(x), expected, atol=1e-12)

@@ -14,6 +14,7 @@ from torch.nn import functional
 from torchsep.operators.padding import fast_length
 from torchsep.operators.spectra import real_signal
 from torchsep.operators.tapers import ramp
+from torchsep.operators.vectors import power, ratio
 
 _EARLY = 1.5  # periods by which the wavelet starts before the wave is due
 _LONG = 12  # periods that it lasts
@@ -22,6 +23,8 @@ _FITTED = 24  # traces of each shot
 _DECAYS = np.array([0.5, 1.0, 1.5, 2.0])  # from a line source with no ghost to a point with two
 _BEFORE = 1.0  # periods before its peak at which the sea floor's reflection begins
 _STRONG = 0.25  # of the highest peak
+_STRAIGHT = 0.4  # the least semblance of the wave
+_FAINT = 2e-3  # of the nearest traces' peak: anything less is not the wave
 
 
 def nearest(traces: Tensor, offsets: Tensor, period: float, count: int) -> tuple[Tensor, Tensor]:
@@ -41,6 +44,7 @@ class Aligned:
         traces, offsets = nearest(traces, offsets, period, _FITTED)
         self.interval = interval
         self.period = period
+        self.loudest = traces.abs().amax(-1).median()
         self.distances = offsets.abs().nan_to_num()
         self.usable = (self.distances >= _CLOSEST * period)[..., None]
         starts = self.distances - _EARLY * period
@@ -49,13 +53,22 @@ class Aligned:
         self.times = starts[..., None] + interval * torch.arange(length).to(starts)
 
     def delay(self) -> float:
-        """Return the seconds from the shot to the first strong peak of the nearest few traces."""
-        stack = self.traces[:, : _FITTED // 4].sum((0, 1)).cpu().numpy()
-        envelope = np.abs(np.fft.ifft(np.fft.rfft(stack, 2 * len(stack)), 2 * len(stack)))
-        envelope = envelope[: len(stack)]
-        first = int((envelope >= _STRONG * envelope.max()).argmax())
-        falls = np.diff(envelope[first:], append=-1) < 0
-        return max(self.interval * (first + int(falls.argmax())) - _EARLY * self.period, 0.0)
+        """Return the seconds from the shot to the first strong peak that is straight across them.
+
+        If there is none, as when the direct wave has been muted, it is the usual one.
+        """
+        samples = self.traces.shape[-1]
+        signals = torch.fft.ifft(torch.fft.rfft(self.traces, 2 * samples), 2 * samples)
+        signals = signals[..., :samples]
+        evened = signals.sgn() * signals.abs().sqrt()
+        semblance = ratio(power(evened.sum((0, 1))), self.usable.sum() * power(evened).sum((0, 1)))
+        envelope = signals[:, : _FITTED // 4].mean((0, 1)).abs()
+        is_peak = envelope == functional.max_pool1d(envelope[None], 3, 1, 1)[0]
+        peaks = envelope * (is_peak & (semblance > _STRAIGHT))
+        if not peaks.max() > _FAINT * self.loudest:
+            return _EARLY * self.period
+        first = int((peaks >= _STRONG * peaks.max()).int().argmax())
+        return max(self.interval * first - _EARLY * self.period, 0.0)
 
     def fit(self, floors: Tensor, delay: float, gain: float) -> np.ndarray:
         """Return the wavelet, and after it the power by which it falls under this `gain`.

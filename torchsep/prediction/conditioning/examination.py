@@ -193,3 +193,5 @@ def _check_suits(fit: LineFit, shots: Shots) -> None:
             f"The fit is for samples {1000 * fit.interval:g} ms apart, and these are "
             f"{1000 * shots.interval:g} ms. Resample the data, or leave out the fit."
         )
+    if shots.velocity not in (fit.velocity, LineFit.velocity):
+        raise InputError(f"The fit has its own velocity, {fit.velocity:g}. Give that or the fit.")

@@ -31,6 +31,7 @@ _ECHO = 10  # periods that are compared with their multiple
 _ECHOED = 4  # traces that are
 _CHANCE = 0.1  # the echo that an event has without any multiple
 _LATEST = 10  # periods from the shot to the wavelet's peak
+_GUESSED = 3  # periods from the guessed delay, at which another is half as likely
 _SHALLOWEST = 0.6  # periods of two-way time
 _FASTEST = 3.0  # times the water's velocity: no wave runs faster under the sea floor
 
@@ -85,13 +86,16 @@ class NearTraces:
         return Picks(*(values.where(merit > 0, torch.nan) for values in best))
 
     def delay(self, picks: Picks, guess: float) -> float:
-        """Return the wavelet's delay for which the first multiples best echo the picks.
+        """Return the wavelet's delay that best suits the picks' moveout and their first multiples.
 
-        A delay far from the `guess` must echo twice as well.
+        The further it is from the `guess`, the better it must suit them.
         """
         delays = self.period / _FINER * torch.arange(_LATEST * _FINER).to(self.offsets)
-        echoes = self._echoes(picks, delays).mean(0)
-        merits = echoes * (1 + torch.exp(-((delays - guess) / self.period / 2).square()))
+        times = picks.times.nan_to_num()[:, None, None]
+        stacks = self._stacks(times, delays).amax(0)
+        moveouts = ratio(stacks, stacks.amax(-1, keepdim=True))
+        merits = (moveouts * (self._echoes(picks, delays) + _CHANCE / 2)).mean(0)
+        merits = merits / (1 + ((delays - guess) / self.period / _GUESSED).square())
         return float(delays[merits.argmax()]) if merits.any() else guess
 
     def decay(self, picks: Picks, delay: float) -> float:
@@ -112,10 +116,14 @@ class NearTraces:
     def _hyperbolas(self, times: Tensor, delay: float) -> tuple[Tensor, Tensor, Tensor]:
         """Return the score, energy and dip of the best through each time on the nearest trace."""
         dips = torch.from_numpy(_DIPS).to(times)
-        stacks = [power(self._read(self._arrivals(times, dip, delay)).sum(1)) for dip in dips]
-        curved, best = torch.stack(stacks).max(0)
-        direct = self._read(times + (self.offsets.abs() - self.offsets[:, :1].abs())[..., None])
-        excess = (curved - power(direct.sum(1))).relu()
+        curved, best = self._stacks(times, delay).max(0)
+        lines = times + (self.offsets.abs() - self.offsets[:, :1].abs())[..., None]
+        direct = self._read(lines)
+        # A hyperbola must hold more than each straight line that crosses it.
+        lags = (lines - self._arrivals(times, dips.new_zeros(()), delay)).nan_to_num()
+        crossing = (_FINER * (times - lags) / self.period).round().long().clamp(0, len(times) - 1)
+        straight = power(direct.sum(1))[:, None].take_along_dim(crossing, -1).amax(1)
+        excess = (curved - straight).relu()
         semblance = ratio(excess, curved.maximum(power(direct).sum(1) * direct.shape[1]))
         # Under a gain of time, amplitudes are reflection coefficients. What came long before counts
         # for less still, as it may be what is left of the direct wave.
@@ -124,6 +132,11 @@ class NearTraces:
         earlier = functional.pad(recent.cummax(-1).values, (round(_RISE * _FINER), 0))
         contrast = ratio(recent, earlier[:, : len(times)] + _QUIET * recent)
         return semblance * contrast * energy**_STRENGTH, energy, dips[best]
+
+    def _stacks(self, times: Tensor, delay: float | Tensor) -> Tensor:
+        """Return `(dips, shots, times or delays)`: the energy of the sum along each hyperbola."""
+        paths = (self._arrivals(times, dip, delay) for dip in torch.from_numpy(_DIPS).to(times))
+        return torch.stack([power(self._read(path).sum(1)) for path in paths])
 
     def _echoes(self, picks: Picks, delays: Tensor) -> Tensor:
         """Return `(shots, delays)`: from 0 to 1, how well the first multiple echoes each pick.
@@ -171,7 +184,8 @@ def is_flat(traces: Tensor, offsets: Tensor, picks: Picks, interval: float, peri
     squares = offsets.square() - picks.offsets[:, None].square()
     later = ((picks.times[:, None].square() + squares).sqrt() - picks.times[:, None]) / period
     likeness = functional.cosine_similarity(traces * window, first * window, -1, eps=1e-30)
-    return bool(likeness[(later > 1) & (later < 4)].mean() > 0.5)
+    unmuted = ((traces != 0) & (window > 0.5)).any(-1)
+    return bool(likeness[(later > 1) & (later < 4) & unmuted].mean() > 0.5)
 
 
 def smoothed(floors: np.ndarray) -> np.ndarray:

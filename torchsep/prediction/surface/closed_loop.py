@@ -22,9 +22,9 @@ _KNOT = 1.8  # wavelengths between the knots along the line
 _DEPTHS = np.array([0.0, 12.0, 36.0])  # periods under the sea floor, of the knots in time
 _UNITS = (0.3, 0.25)  # of the gain's logarithm, and of the delay in periods, from knot to knot
 _STEPS = 14
-_PRIOR = 2e-4  # what a correction of one unit costs
-_BAND = 0.55  # of the frequencies, that are fitted
-_LEAST_BAND = 0.4  # the same, where skipping stations saves time
+_PRIOR = 2.0  # what a correction of one unit costs, in independent values of the data
+_BAND = 0.65  # of the frequencies, that are fitted
+_LEAST_BAND = 0.52  # the same, where skipping stations saves time
 _EXCERPTS = 2
 _SHOTS = 12  # in an excerpt
 _DISTANCES = 160  # in an excerpt
@@ -118,15 +118,15 @@ def _fitted(field: Wavefield) -> np.ndarray:
     unaliased = fit.velocity / (2 * fit.spacing * fit.top)  # the share of the band
     skip = max(math.floor(unaliased / _LEAST_BAND), 1)
     length = math.ceil(min(grid.recorded.stop, field.gap + _DISTANCES) / _EXCERPTS)
-    chosen = excerpts(field, length, _SHOTS, _DISTANCES, min(_BAND, unaliased / skip), skip)[
-        :_EXCERPTS
-    ]
+    band = min(_BAND, unaliased / skip)
+    chosen = excerpts(field, length, _SHOTS, _DISTANCES, band, skip)[:_EXCERPTS]
+    prior = _PRIOR / sum(excerpt.independent for excerpt in chosen)
 
     def objective(values: Tensor) -> tuple[Tensor, Tensor]:
         tasks = (partial(_misfit, excerpt, values) for excerpt in chosen)
         misfits, gradients = zip(*field.shots.pool.map(Step.CLOSE, tasks), strict=True)
-        value = torch.stack(misfits).mean() + _PRIOR * values.square().sum()
-        return value, torch.stack(gradients).mean(0) + 2 * _PRIOR * values
+        value = torch.stack(misfits).mean() + prior * values.square().sum()
+        return value, torch.stack(gradients).mean(0) + 2 * prior * values
 
     lowest = [math.inf]
 

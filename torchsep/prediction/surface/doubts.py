@@ -11,8 +11,9 @@ def of_chance(significance: float, periods: float) -> str | None:
         return None
     if periods < _SHORT:
         return (
-            "there is too little data after the first multiple to tell a prediction from chance. "
-            "Give longer records or, if the sea floor was picked too deep, its time"
+            "there is too little data after the first multiple to tell a prediction from chance, "
+            "or there are no surface multiples. Give longer records or, if the sea floor was "
+            "picked too deep, its time"
         )
     return (
         "the prediction explains the data no better than chance. There may be no surface "

@@ -58,6 +58,15 @@ class Excerpt:
         count = max(round(span * fit.spacing / fit.wavelength / _BEAM_STEP), 1)
         return self.fitted[0] + span * (np.arange(count) + 0.5) / count
 
+    @property
+    def independent(self) -> float:
+        """About how many values it has after the first multiple, a period or a wavelength apart."""
+        fit = self.grid.fit
+        seconds = self.sampling.samples * self.sampling.interval
+        periods = (seconds - fit.delay - 2 * self.grid.floors[self.sources].mean()) / fit.period
+        lengths = np.array([np.ptp(self.sources), np.ptp(self.fitted)]) * fit.spacing
+        return max(periods, 1) * float((1 + lengths / fit.wavelength).prod())
+
     def traces(self) -> Tensor:
         """Return `(distances, stations, steps)`, which fade out at the last distance."""
         traces = self.grid.read(self.stations, self.distances, self.sampling.samples)

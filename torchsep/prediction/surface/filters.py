@@ -19,6 +19,7 @@ DAMPING = 1e-4
 """White noise, as a share of the raw prediction's energy."""
 
 _LEAD = 2.2  # periods that the filter reaches before the wavelet's peak
+_SHALLOW = 0.15  # of the sea floor's time, that it reaches at most
 _TAIL = 11.0  # and after it, for the bubble
 _CORES = (1.0, 2.0, 4.0, 7.0)  # periods from that peak, beyond which the taps may be shrunk
 _SHRINKAGES = (0.1, 0.5, 2.0, 20.0)
@@ -29,7 +30,7 @@ _SHIFTS = np.linspace(-2, 2, 129)  # periods by which its peak may
 def span(fit: LineFit, step: float) -> tuple[int, int]:
     """Return how many taps come before time zero, and how many there are."""
     # In shallow water, a filter that reaches far ahead cancels the primaries under the sea floor.
-    lead = round((fit.delay + min(_LEAD * fit.period, fit.sea_floor / 4)) / step)
+    lead = round((fit.delay + min(_LEAD * fit.period, _SHALLOW * fit.sea_floor)) / step)
     return lead, round((_TAIL * fit.period - fit.delay) / step) + lead
 
 

@@ -131,22 +131,23 @@ def check_given(
 ) -> None:
     """Refuse arguments of `fit_surface` that are out of range, or that a `fit` overrules."""
     lengths = {"source_depth": source_depth, "streamer_depth": streamer_depth, "aperture": aperture}
-    given = [
-        name
-        for name, length in lengths.items()
-        if length is not None and check_positive(name, length)
-    ]
-    if wavelet is not None:
-        given.append("wavelet")
-        filters.checked_wavelet(wavelet)
+    given = {name: check_positive(name, x) for name, x in lengths.items() if x is not None}
     if spreading is not None:
-        given.append("spreading")
         if not isinstance(spreading, Real) or not -5 <= float(spreading) <= 1:
             raise InputError(f"spreading is {spreading!r}. Give a power of time, such as 0.5.")
-    if check_count("passes", passes) == 1 and fit is not None and fit.passes is None:
-        given.append("passes")
-    if given and fit is not None and len(fit.taps):
-        raise InputError(f"The fit has its own {' and '.join(given)}. Give either that or the fit.")
+        given["spreading"] = spreading
+    if check_count("passes", passes) == 1:
+        given["passes"] = passes
+    if wavelet is not None:
+        filters.checked_wavelet(wavelet)
+    if fit is None or not len(fit.taps):
+        return
+    own = vars(fit) | dict(zip(("source_depth", "streamer_depth"), fit.depths, strict=True))
+    differing = [name for name, x in given.items() if not math.isclose(x, own[name] or 0)]
+    if wavelet is not None:
+        differing.append("wavelet")
+    if differing:
+        raise InputError(f"The fit has its own {' and '.join(differing)}. Give that or the fit.")
 
 
 def _start(

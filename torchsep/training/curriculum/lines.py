@@ -12,7 +12,7 @@ from torchsep.synthetic.randomness import SeededRandom
 
 SEAS = ("deep", "rugged", "shallow")  # "salt" is left out, to be tested on
 PREDICTIONS = ("raw", "one pass", "iterated")
-_VERSION = 2
+_VERSION = 3
 
 
 def predicted_line(seed: int, sea: str | None = None) -> Tensors:

@@ -1,26 +1,15 @@
 import numpy as np
 import pytest
 import torch
-from hypothesis import given
-from hypothesis import strategies as st
 
 from tests.prediction.lines import INTERVAL, ricker
 from torchsep.metrics import snr
-from torchsep.prediction.reconstruction import windows
-from torchsep.prediction.reconstruction.sampling import Sampling, bandwidth, station_spacing
-
-
-@given(
-    st.lists(st.integers(1, 20), min_size=1, max_size=3),
-    st.sampled_from([1, 2, 8, 32]),
-    st.sampled_from([torch.float32, torch.float64]),
-    st.booleans(),
-    st.data(),
+from torchsep.prediction.conditioning.sampling import (
+    Sampling,
+    bandwidth,
+    dominant_period,
+    station_spacing,
 )
-def test_joining_undoes_cutting(shape, size, dtype, mirror, data):
-    x, axis = torch.randn(shape, dtype=dtype), data.draw(st.integers(0, len(shape) - 1))
-    cut = windows.cut(x, size, axis, mirror=mirror)
-    torch.testing.assert_close(windows.join(cut, shape[axis], axis), x)
 
 
 @pytest.mark.parametrize("samples", [150, 201])
@@ -36,7 +25,10 @@ def test_a_product_of_spectra_is_a_convolution_that_hardly_wraps(samples):
 @pytest.mark.parametrize("hertz", [10, 25])
 def test_the_band_of_a_ricker_wavelet_under_noise(hertz):
     traces = ricker(np.random.default_rng(0).uniform(0.2, 1.8, (32, 6)), 500, hertz).sum(1)
-    main, top = bandwidth(traces + 0.005 * torch.randn_like(traces), INTERVAL)
+    traces += 0.005 * torch.randn_like(traces)
+    period = dominant_period(traces, INTERVAL)
+    main, top = bandwidth(traces, INTERVAL, period)
+    assert 1 / period == pytest.approx(1.15 * hertz, rel=0.1)
     assert main == pytest.approx(2.1 * hertz, abs=5)  # where its power is 18 dB down
     assert 2.4 * hertz < top < 2.6 * hertz + 12
 

@@ -4,13 +4,16 @@ import torch
 
 from tests.prediction.lines import INTERVAL, ricker
 from torchsep.metrics import snr
-from torchsep.prediction.reconstruction.moveout import Flattening
-from torchsep.prediction.reconstruction.near_offsets import fill_gap
-from torchsep.prediction.reconstruction.receivers import regular_offsets
-from torchsep.prediction.reconstruction.stations import by_side, on_stations
+from torchsep.prediction import Shots, regularize
+from torchsep.prediction.regularization.moveout import Flattening
+from torchsep.prediction.regularization.near_offsets import fill_gap
+from torchsep.prediction.regularization.receivers import regular_offsets
 
 SPACING = 12.5
-FLATTENING = Flattening(INTERVAL * np.arange(200), 0.3, 1500 / SPACING)
+
+
+def flattening(count):
+    return Flattening(torch.full([count], 0.3 / INTERVAL), 0, 11, SPACING / 1500 / INTERVAL)
 
 
 def reflection(sources, offsets, dip=0.0, depth=225.0, velocity=1500.0, hertz=20):
@@ -27,7 +30,7 @@ def test_the_gap_is_filled_whatever_the_dip(dip):
     sources, distances = np.arange(64.0), np.arange(26.0)[:, None]
     field = reflection(sources, -distances, dip)
     field += 0.5 * reflection(sources, -distances, -dip, depth=560, velocity=2000)
-    filled = fill_gap(field[10:], 10, FLATTENING)
+    filled = fill_gap(field[10:], 10, flattening(64), is_flat=False)
     assert snr(field[:10, 16:48], filled[:, 16:48]) > 22
 
 
@@ -35,7 +38,7 @@ def test_the_gap_is_filled_whatever_the_dip(dip):
 def test_receivers_that_alias_60_hz_are_interpolated(every, least):
     offsets = np.arange(8.0, 69)
     shot = reflection(32.0, offsets, hertz=25) + reflection(32.0, offsets, depth=330, hertz=25)
-    found = regular_offsets(shot[None, ::every], offsets[None, ::every], 90, FLATTENING)
+    found = regular_offsets(shot[None, ::every], offsets[None, ::every], 90, flattening(1))
     assert snr(shot, found[0, 8:69]) > least
 
 
@@ -44,7 +47,7 @@ def test_dead_traces_are_mended_and_live_ones_kept():
     shot = reflection(32.0, offsets)
     live = ~np.isin(np.arange(32), [0, 11, 12, 31])
     found = regular_offsets(
-        (shot * torch.tensor(live)[:, None])[None], offsets[None], 60, FLATTENING
+        (shot * torch.tensor(live)[:, None])[None], offsets[None], 60, flattening(1)
     )
     assert torch.equal(found[0, 8:40][live], shot[live])
     assert snr(shot[~live], found[0, 8:40][~live]) > 20
@@ -54,8 +57,9 @@ def test_dead_traces_are_mended_and_live_ones_kept():
 def test_sparse_and_missing_shots_fill_every_station(offsets):
     places = np.delete(np.arange(0.0, 64, 3), 9)
     shots = reflection(places[:, None], offsets, dip=10)
-    sides = by_side(shots, np.tile(offsets, (len(places), 1)), FLATTENING)
-    field = on_stations(sides, places, 64, FLATTENING)
+    field = regularize(Shots.of(shots, SPACING * places, SPACING * offsets, INTERVAL))
+    first = field.grid.shot.start
+    found = field.fit.level * field.traces[:20, first + 24 : first + 48]
     expected = reflection(np.arange(24.0, 48), -np.arange(20.0)[:, None], dip=10)
-    assert field.recorded.start == np.abs(offsets).min()
-    assert snr(expected, field.traces[:20, 24:48]) > 22
+    assert (field.fit.spacing, field.gap) == (SPACING, np.abs(offsets).min())
+    assert snr(field.grid.sampling.coarsen(expected), found) > 22
