@@ -33,9 +33,8 @@ def run(data="line.sgy", output="out.sgy", **options):
 @pytest.mark.parametrize("line", [lambda: few(2), pytest.param(towed, marks=pytest.mark.slow)])
 def test_a_file_gives_what_its_tensors_give(line):
     line = replace(line(), data=1e6 * line().data)
-    options = {"passes": 3, "closed_loop": False}  # the loop magnifies rounding errors
-    fit = run(write_line("line.sgy", line), multiples="m.sgy", **options)
-    expected = in_memory(line, **options)
+    fit = run(write_line("line.sgy", line), multiples="m.sgy", passes=3)
+    expected = in_memory(line, passes=3)
     assert snr(expected.multiples, read("m.sgy", line)) > 60
     assert snr(expected.primaries, read("out.sgy", line)) > 60
     assert fit.level == pytest.approx(expected.fit.level, rel=1e-4)
