@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import torch
@@ -10,6 +11,7 @@ from torch.nn import functional
 
 from torchsep import plot
 from torchsep.methods import Blend, Method, build
+from torchsep.methods.blend import CEILING
 from torchsep.operators.seismic.resampling import resample
 from torchsep.prediction import demultiple
 from torchsep.solvers import LBFGS, solve, with_gradient
@@ -22,7 +24,9 @@ REQUIRES = ("deepwave",)
 FIRST_SEED = 700_000
 KINDS = ("line", "spoiled", "lone")
 CELL = (4, 16)  # over which the errors are summed, to save memory
-RIDGE = 1e-4
+# The loss is nearly flat in some directions, so the fit is drawn to the values of version 0.2.
+STARTS = {"restrained": (-2.2, 19.4, 1.4, 0.3, 1.5, 6.0), "free": (2.5, 2.9, 3.75, 1.9, 0.8, 3.5)}
+RIDGE = 1e-2
 
 
 @dataclass
@@ -35,7 +39,6 @@ class Settings:
         shots: How many of them count. A third as many again have their prediction spoiled in time
             and size, as bounces out of the plane would; and as many are predicted by themselves.
         free: The methods that share the second set. The first is that of `auto`.
-        harm: How many times a primary that is taken counts, beside a multiple that is left.
     """
 
     lines: int = 18
@@ -44,7 +47,6 @@ class Settings:
     water: float | None = None
     shots: int = 12
     free: list[str] = field(default_factory=lambda: ["windowed", "wedge"])
-    harm: float = 4.0
 
 
 class Cases(NamedTuple):
@@ -54,16 +56,20 @@ class Cases(NamedTuple):
     products: Tensor
     kinds: Tensor
 
-    def losses(self, weights: Tensor, harm: float = 1.0) -> Tensor:
+    def losses(self, weights: Tensor) -> Tensor:
         """Return each shot's error over its primaries, in dB."""
-        ee, ec, cc, ep, cp, pp = self.products.unbind(1)
-        error = (ee + 2 * weights * ec + weights**2 * cc).sum(-1)
-        taken = (ep + weights * cp).sum(-1).square() / pp.sum(-1)
-        return 10 * ((error + (harm - 1) * taken) / pp.sum(-1)).log10()
+        errors, cross, changes, primaries = self.products.unbind(1)
+        left = errors + 2 * weights * cross + weights**2 * changes
+        return 10 * (left.sum(-1) / primaries.sum(-1)).log10()
 
     def weights(self, coefficients: Tensor) -> Tensor:
         """Return how far each cell follows the method."""
-        return (coefficients @ self.evidence).sigmoid()
+        return CEILING * (coefficients @ self.evidence).sigmoid()
+
+    def objective(self, start: Tensor, coefficients: Tensor) -> Tensor:
+        """Return what the fit lowers."""
+        ridge = RIDGE * (coefficients - start).square().sum()
+        return self.losses(self.weights(coefficients)).mean() + ridge
 
 
 def run(settings: Settings, seed: int) -> Report:
@@ -77,11 +83,9 @@ def run(settings: Settings, seed: int) -> Report:
         parts = lines[: settings.lines], lines[settings.lines :]
         training, test = (_cases(part, [build(method) for method in methods]) for part in parts)
 
-        def loss(coefficients: Tensor, cases: Cases = training) -> Tensor:
-            losses = cases.losses(cases.weights(coefficients), settings.harm)
-            return losses.mean() + RIDGE * coefficients.square().sum()
-
-        solution = solve(LBFGS(with_gradient(loss), torch.zeros(6), tolerance=1e-3), 100)
+        start = torch.tensor(STARTS[name])
+        loss = with_gradient(partial(training.objective, start))
+        solution = solve(LBFGS(loss, start, tolerance=1e-3), 100)
         found = solution.state.x
         curves[name] = solution.history["objective"]
         fitted.append({"set": name, **{f"c{n}": round(x, 2) for n, x in enumerate(found.tolist())}})
@@ -160,7 +164,7 @@ def _cases(lines: list[Tensors], methods: list[Method]) -> Cases:
             x * begun * torch.arange(data.shape[-1]).sqrt()
             for x in (prediction - (data - primaries), multiples - prediction, primaries)
         )
-        products = [e * e, e * c, c * c, e * p, c * p, p * p]
+        products = [e * e, e * c, c * c, p * p]
         cells = (
             functional.avg_pool2d(torch.stack(x, 1), CELL).flatten(2) for x in (evidence, products)
         )

@@ -34,11 +34,11 @@ def test_the_method_is_followed_further_where_no_shot_was_fired():
 
 
 @pytest.mark.parametrize("odds", [-50.0, 50.0])
-def test_its_two_ends_are_the_prediction_and_the_method(odds):
+def test_its_two_ends_are_the_prediction_and_most_of_the_method(odds):
     data = rays().data[8]
     prediction = 0.7 * (data - rays().primaries[8])
     found = Blend(METHOD, coefficients=[odds, 0, 0, 0, 0, 0])(data, prediction).multiples
-    expected = METHOD(data, prediction).multiples if odds > 0 else prediction * (data != 0)
+    expected = prediction.lerp(METHOD(data, prediction).multiples, 0.8 * (odds > 0)) * (data != 0)
     torch.testing.assert_close(found, expected, atol=1e-4, rtol=0)
 
 

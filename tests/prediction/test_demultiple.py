@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import torch
 
-from tests.prediction.lines import cleaned, flat_shot, lone, rays, removed, waves
+from tests.prediction.lines import cleaned, flat_shot, lone, rays, removed, shots_of, waves
 from torchsep import InputError
 from torchsep.methods import Windowed
 from torchsep.metrics import snr
@@ -144,6 +144,12 @@ def test_dead_shots_and_holes_stay_zero_and_harm_no_other():
     assert removed(line, result.multiples, live) > 10
 
 
+def test_a_stray_shot_takes_no_room():
+    sources = rays().sources.double().clone()
+    sources[-1] = 2e10
+    assert np.ptp(shots_of(replace(rays(), sources=sources)).along) < 4000
+
+
 def test_no_argument_is_changed():
     data = flat_shot().data[8:].numpy().copy()
     floors = np.array([0.2])
@@ -277,6 +283,7 @@ def test_cuda_gives_the_same():
         ({"sea_floor": [0.2, 0.3]}, "one for each of the 16 shots"),
         ({"wavelet": np.zeros(30)}, "one trace"),
         ({"source_depth": -6}, "source_depth"),
+        ({"source_depth": 1e9}, "not that of the water"),
         ({"spreading": 4}, "power of time"),
         ({"fit": "line.fit"}, "LineFit.load"),
         ({"method": "windowed", "ndim": 3}, "shot by shot"),

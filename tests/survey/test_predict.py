@@ -80,11 +80,11 @@ def test_a_fixed_spread_in_any_order_and_direction(shot, azimuth, scalar):
 
 
 @pytest.mark.parametrize("side", [1, -1])
-def test_a_streamer_gets_multiples_of_their_true_size_whichever_way_it_sails(side):
+def test_a_streamer_gets_its_multiples_whichever_way_it_sails(side):
     line = towed()
     sources, offsets = pairs(side * line.sources.numpy(), side * line.offsets.numpy())
     result, _ = predicted(line.data.flatten(0, 1).numpy(), located(sources, sources + offsets))
-    assert snr((line.data - line.primaries).flatten(0, 1), result) > 5
+    assert matched(line.data - line.primaries, result) > 8
 
 
 @pytest.mark.slow
@@ -152,14 +152,14 @@ def test_any_file_gets_a_prediction(shots, channels, samples, onset):
     assert onset is None or result[:, 20:].all()
 
 
-def test_weak_multiples_are_predicted_with_no_filter(capsys):
+def test_weak_multiples_are_predicted_despite_the_doubt(capsys):
     line = few()
     multiples = line.data - line.primaries
     write_segy("data.sgy", (line.primaries + 0.02 * multiples)[0].numpy(), headers_of(line))
     with pytest.raises(SystemExit) as stop:
         main(["predict", "data.sgy", "-o", "out.sgy"])
     assert not stop.value.code
-    assert "No fitted filter is applied" in capsys.readouterr().out
+    assert "Warning" in capsys.readouterr().out
     assert matched(multiples, open_traces("out.sgy").read()) > 8
 
 
@@ -168,7 +168,7 @@ def test_what_no_surface_can_be_fitted_to_gets_the_raw_prediction(samples, spaci
     traces = noise(8, samples)
     offsets = spacing * np.arange(1, 9)
     result, plan = predicted(traces, {"offset": offsets}, onset=0)
-    assert "with no fitted filter" in plan.description
+    assert "with no regularization" in plan.description
     assert snr(predict_gather(traces, offsets, interval=0.004) / abs(traces).max(), result) > 70
 
 

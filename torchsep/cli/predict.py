@@ -109,4 +109,3 @@ def _report(fit: "LineFit") -> None:
     describe_fit(fit)
     if fit.doubt:
         say("Warning", f"{fit.doubt}.")
-        say("", "No fitted filter is applied, so the prediction has any size and wavelet.")

@@ -18,8 +18,11 @@ from torchsep.operators.matrices import cast
 from torchsep.operators.vectors import tensor_of
 
 # From `torchsep run experiment=blend size=paper`.
-RESTRAINED = (3.1, -0.69, 2.04, 0.47, 0.85, 3.43)
+RESTRAINED = (-1.94, 19.33, 1.94, 0.42, 1.78, 5.92)
 FREE = (0.08, 1.36, 6.32, 0.08, 1.74, 2.47)
+
+CEILING = 0.8
+"""The most that the method counts, since on recorded data no evidence rules out a primary."""
 
 _TRACES = 12  # in a cell
 _PERIODS = 5  # in a cell
@@ -35,7 +38,7 @@ class Blend(Method):
     leaves much less, is mending a real error. So the method's multiples $\hat m$ count by
 
     $$
-    m + \sigma\left(c_0 + \textstyle\sum_i c_i e_i\right) (\hat m - m),
+    m + 0.8 \, \sigma\left(c_0 + \textstyle\sum_i c_i e_i\right) (\hat m - m),
     $$
 
     where $\sigma$ is the logistic function. The `evidence` $e_i$ is the root of `distrust`, after
@@ -102,7 +105,7 @@ class Blend(Method):
             strict=True,
         )
         odds = sum((coefficient * term for coefficient, term in terms), torch.zeros_like(data))
-        multiples = torch.lerp(prediction, found.multiples, odds.sigmoid())
+        multiples = torch.lerp(prediction, found.multiples, CEILING * odds.sigmoid())
         return Estimate(multiples, history=found.history, reason=found.reason)
 
     def evidence(self, data: Tensor, prediction: Tensor, multiples: Tensor) -> list[Tensor]:

@@ -179,7 +179,7 @@ def _check_whole(fit: LineFit) -> None:
     if fit.passes not in (None, 1):
         raise ValueError("passes is neither 1 nor null")
     shots = (len(fit.sources),)
-    if not fit.floors.shape == fit.strengths.shape == shots or fit.direct.ndim != 1:
+    if not fit.floors.shape == fit.strengths.shape == shots or len(fit.direct) < 2:
         raise ValueError("its shots do not each have a sea floor and a strength")
     if len(fit.taps):
         _ = fit.surface  # which checks its arguments

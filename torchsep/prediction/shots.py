@@ -14,6 +14,7 @@ from torchsep.prediction.pool import Pool
 
 _OR_FLAT = "With sources=None, the earth under each shot is taken as flat."
 _FEWEST_SAMPLES = 16
+_APART = 8  # times the longest offset: no multiple crosses such a gap between shots
 _CROSSING = 0.02, 150.0  # samples in which sound passes from one receiver to the next
 
 
@@ -103,7 +104,7 @@ class Shots:
                 f"The sources span {np.ptp(along):g} m, under half of the longest offset. "
                 f"Check that they are in metres. {_OR_FLAT}"
             )
-        return shots.checked()
+        return shots.checked().closed_up()
 
     @classmethod
     def arranged(
@@ -174,6 +175,14 @@ class Shots:
             )
         check_reach(max(self.reach), self.spacing, place)
         return self
+
+    def closed_up(self) -> "Shots":
+        """Shorten the long gaps of a line, which would be filled with stations for nothing."""
+        if self.along is None:
+            return self
+        gaps = np.diff(self.along, prepend=self.along[0])
+        spare = np.floor((gaps - _APART * max(self.reach)).clip(0) / self.spacing)
+        return replace(self, along=self.along - self.spacing * spare.cumsum())
 
     def read(self) -> Tensor:
         """Return `(shots, channels, samples)`."""

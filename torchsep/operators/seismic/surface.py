@@ -17,7 +17,7 @@ from torchsep.operators.vectors import power, tensor_of
 WIDEST = 1.6**0.5
 """Times the water's wavenumber: beyond it the operator is zero, as no such wave travels."""
 
-_NOTCH = 0.15  # of the ghosts' usual size: less than this is not divided by
+_NOTCH = 0.1  # of the ghosts' usual size: less than this is not divided by
 _LOSS = 0.05  # what is left of a wave after the padded record, which keeps grazing ones finite
 
 

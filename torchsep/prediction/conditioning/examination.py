@@ -24,7 +24,7 @@ from torchsep.prediction.shots import Shots
 _EXAMINED = 6  # shots, for what holds along the whole line
 _PICKED = 24  # the nearest channels, in which the sea floor is sought
 _SAMPLES = 2**22  # in a block of shots
-_FRESNEL_ZONES = 2.2  # in the aperture, of a reflector a little under the sea floor
+_FRESNEL_ZONES = 3.2  # in the aperture, of a reflector a little under the sea floor
 _CORRECTED = (
     "the sea floor is flat across the offsets, so NMO has been applied or the offsets are wrong. "
     "Give the shots as they were recorded, or give midpoint gathers to Radon"
@@ -72,9 +72,11 @@ def examine(
 def is_same_line(fit: LineFit, shots: Shots) -> bool:
     """Whether the fit was made for shots at these places, so that it knows each of them."""
     sources = shots.sources[np.argsort(shots.numbers)]
-    return fit.sources.shape == sources.shape and np.allclose(
-        fit.sources, sources, rtol=0, atol=shots.spacing / 100
-    )
+    if fit.sources.shape != sources.shape:
+        return False
+    if shots.along is None and fit.reliefs.shape != (len(shots), len(relief.KNOTS)):
+        return False
+    return np.allclose(fit.sources, sources, rtol=0, atol=shots.spacing / 100)
 
 
 def _levels(shots: Shots) -> np.ndarray:

@@ -10,7 +10,7 @@ from torchsep.operators.spectra import real_signal
 from torchsep.prediction.regularization.kriging import PlaneWaves, krige
 from torchsep.prediction.regularization.moveout import Flattening
 
-USED = 16
+USED = 12
 """How many of the nearest recorded offsets the gap is filled from."""
 
 WIDTH = 32

@@ -33,7 +33,6 @@ _BAND = 8  # frequencies in the lowest band
 _WIDEST = 1.1  # times the water's wavenumber
 _MAIN = 0.75  # of the band: above it, where the data is faint, steep waves are left out
 _FASTEST = 1.5  # times the water's velocity, for a multiple that is strong far away
-_TAPERED = 0.6  # of the aperture
 
 Solve = Callable[[Tensor], Tensor]
 
@@ -42,7 +41,7 @@ class Feedback:
     """The feedback equation on some `stations` of a grid, which may skip some.
 
     Its methods take their spectra, `(frequencies, stations, distances)`. The distances skip alike.
-    A path may lead ahead only by the aperture, on a side with no receivers. Longer detours hold
+    On a side with no receivers, the paths ahead fade out over the aperture. Longer detours hold
     little but what the end of the spread scatters.
 
     Args:
@@ -67,7 +66,7 @@ class Feedback:
         self.omega = sampling.omega(like)
         reach = grid.fit.aperture / grid.fit.spacing
         distances = torch.arange(0, grid.distances, stations.step).to(self.omega.real)
-        self.ahead = ramp((grid.ahead + reach - distances) / (_TAPERED * reach))
+        self.ahead = ramp((grid.ahead + reach - distances) / reach)
         self.sources = torch.from_numpy((sources - stations.start) / stations.step).to(distances)
         self.offsets = torch.from_numpy(np.array(offsets) // stations.step).to(like.device)
 

@@ -35,6 +35,7 @@ _LENGTH = 128  # stations of sources in an excerpt
 _SHOTS = 24  # in an excerpt
 _DISTANCES = 128  # in an excerpt
 _DEPTHS = 0.1, 0.145  # wavelengths: where the search starts
+_DEEPEST = 10  # wavelengths, that a depth may be given as
 _BOUNDS = np.array([[0.0, 0.0, -1.0, -5.0], [1.0, 1.0, 1.5, 1.0]]) / UNITS
 _SURPRISE = 0.01  # what an unlikely obliquity or spreading costs, for each unit squared
 _SHALLOW = 5.0  # what it costs besides, in one period of water
@@ -65,7 +66,7 @@ def fit_surface(
         streamer_depth: In metres.
         spreading: The power of time that gives the data a line source's spreading: a half for a
             point source, less the power of any gain that was applied.
-        aperture: Metres by which a multiple may bounce ahead of the spread. By default, about two
+        aperture: Metres by which a multiple may bounce ahead of the spread. By default, about three
             Fresnel zones.
         passes: The most that are taken. They stop when one no longer helps. 1 is plain SRME.
 
@@ -163,6 +164,11 @@ def _start(
         usual * fit.wavelength if depth is None else float(depth)
         for depth, usual in zip(depths, _DEPTHS, strict=True)
     )
+    if max(source, streamer) > _DEEPEST * fit.wavelength:
+        raise InputError(
+            f"A depth of {max(source, streamer):g} m is over {_DEEPEST} wavelengths of this data. "
+            "Give those of the source and the streamer in metres, not that of the water."
+        )
     lead, count = filters.span(fit, step)
     return replace(
         fit,

@@ -4,7 +4,7 @@ from torch import Tensor
 
 from torchsep.methods.fitting.weights import local_mean
 
-_FLOOR = 0.3  # of the data's typical energy
+_FLOOR = 0.4  # of the data's typical energy
 _CELL = (1, 3)  # beams and steps
 
 

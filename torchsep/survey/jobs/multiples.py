@@ -11,7 +11,6 @@ from torch import Tensor
 
 from torchsep.errors import InputError
 from torchsep.methods import Method
-from torchsep.operators.tapers import ramp
 from torchsep.prediction import (
     SRME,
     LineFit,
@@ -35,7 +34,6 @@ from torchsep.survey.planning.steering import Steering
 
 _UNRECORDED = {"format", "version", "direct", "taps"}
 _UNRECORDED |= {"sources", "strengths", "reliefs", "corrections"}
-_REACH = 2  # periods from the wavelet's peak, at which the filter of `predict` ends
 _RAW = 1e-3  # the tap that leaves a raw prediction near the size of the data
 
 
@@ -159,7 +157,7 @@ class LineJob(_RecordJob):
                 fit = wavefield.fit
                 steps.note("fit", fit.as_dict())
             if self.method is None and len(fit.taps):
-                fit = _for_matching(fit)
+                fit = _unfiltered(fit)
             fit = replace(fit, level=fit.level * peak)
             self.report(fit)
             if not fit.declines(given.force):
@@ -168,16 +166,13 @@ class LineJob(_RecordJob):
         return _SolvedJob(**self.shared(), blend=given.blend, fit=fit, line=spectra)
 
 
-def _for_matching(fit: LineFit) -> LineFit:
-    """Leave of the filter only what a later subtraction gains from.
+def _unfiltered(fit: LineFit) -> LineFit:
+    """Leave of the filter only the wavelet's delay, as `separate` does best from a raw prediction.
 
-    After one pass, its far taps stand in for the higher orders, and a short matching filter cannot
-    undo them. A filter in doubt fits chance, so only the wavelet's delay is then taken out.
+    After one pass the taps stand in for the higher orders, and a short filter cannot undo that.
     """
-    periods = np.abs(fit.step * (np.arange(len(fit.taps)) - fit.lead) + fit.delay) / fit.period
-    if fit.doubt:
-        return replace(fit, taps=_RAW * (periods == periods.min()))
-    return replace(fit, taps=fit.taps * ramp(torch.from_numpy(_REACH - periods)).numpy())
+    peak = round(fit.lead - fit.delay / fit.step)
+    return replace(fit, taps=_RAW * (np.arange(len(fit.taps)) == peak))
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,6 @@ from torchsep.survey.planning.headers import scan_headers
 from torchsep.survey.planning.record import Record
 
 _STRAY = 4  # times the usual shot's longest offset: a trace further out has a wrong header
-_APART = 8  # times the longest offset: no multiple crosses such a gap between shots
 _LARGEST = 2**26  # samples in a gather
 
 
@@ -134,18 +133,11 @@ def plan_prediction(
     try:
         arranged.checked()
     except InputError as flaw:
-        description = f"flat-earth SRME, gather by gather, with no fitted filter. {flaw}"
+        description = f"flat-earth SRME, gather by gather, with no regularization. {flaw}"
         return replace(plan, description=description, flaw=str(flaw))
-    return replace(plan, line=None if arranged.along is None else arranged, shots=_closed(arranged))
-
-
-def _closed(shots: Shots) -> Shots:
-    """Shorten the long gaps of a line, which would be filled with stations for nothing."""
-    if shots.along is None:
-        return shots
-    gaps = np.diff(shots.along, prepend=shots.along[0])
-    spare = np.floor((gaps - _APART * max(shots.reach)).clip(0) / shots.spacing)
-    return replace(shots, along=shots.along - shots.spacing * spare.cumsum())
+    return replace(
+        plan, line=None if arranged.along is None else arranged, shots=arranged.closed_up()
+    )
 
 
 def _as_shots(
