@@ -131,4 +131,6 @@ def _transformed(grid: Grid, stations: range, spreading: float) -> Tensor:
     """Return a tile as a line source's spectra, `(frequencies, stations, distances)`."""
     traces = grid.read(stations, range(grid.distances))
     gain = line_source_gain(grid.times(traces), grid.fit, spreading)
-    return torch.stack([grid.sampling.spectra(shot * gain) for shot in traces.unbind(1)], 1)
+    return torch.cat(
+        [grid.sampling.spectra(x.transpose(0, 1), gain) for x in traces.split(16, 1)], 1
+    )

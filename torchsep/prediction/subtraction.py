@@ -1,6 +1,8 @@
 """Adaptive subtraction: a local method mends what the prediction still gets wrong, shot by shot."""
 
 import math
+from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 import torch
@@ -10,16 +12,18 @@ from torch.nn import functional
 from torchsep.errors import InputError, check_flag
 from torchsep.methods import Blend, Method
 from torchsep.methods.registry import as_method
-from torchsep.operators.padding import fast_length
+from torchsep.operators.padding import fast_length, pad_to
 from torchsep.operators.seismic.resampling import resized
 from torchsep.prediction.checks import plain_torch
 from torchsep.prediction.conditioning.block import Block
 from torchsep.prediction.conditioning.examination import likely_gain
+from torchsep.prediction.pool import blocks
 from torchsep.prediction.regularization.grid import line_source_gain
 from torchsep.prediction.regularization.wavefield import Wavefield
 from torchsep.prediction.surface.multiples import shot_blocks
 
 _PITCH = 8.0  # samples in a period, at which `auto` does nearly as well as at more
+_BATCH = 2**18  # samples
 _CONTEXT = 6  # periods before the first multiple, that it sees
 
 
@@ -83,27 +87,31 @@ def adapted(
     block: Block, prediction: Tensor, distrust: np.ndarray, method: Method, *, blend: bool
 ) -> Tensor:
     """Return the multiples of a block's quiet shots, `(shots, channels, samples)`."""
-    fit = block.fit
-    found = []
-    seen = [Seen(block, own, method) for own in prediction]
-    counts = np.isfinite(block.shots.offsets).sum(1).tolist()
-    for view, data, own, poor, count in zip(
-        seen, block.quiet, prediction, distrust, counts, strict=True
-    ):
+    view = Seen(block, prediction, method)
+    counts = np.isfinite(block.shots.offsets).sum(1)
+    changes = []
+    for shots in _batches(counts, view.coarse):
+        own = slice(shots.start, shots.stop), slice(counts[shots.start])
         chosen = method
         if check_flag("blend", blend) and not isinstance(method, Blend):
-            chosen = Blend(
-                method, period=fit.period / view.interval, distrust=torch.from_numpy(poor[:count])
-            )
-        given = view.of(own[:count])
-        change = chosen(view.of(data[:count]), given).multiples - given
-        change = functional.pad(view.back(change), (0, 0, 0, len(own) - count))
-        found.append(own + change * (own != 0).cummax(-1).values * (data != 0))
-    return torch.stack(found)
+            period = block.fit.period / view.interval
+            chosen = Blend(method, period=period, distrust=torch.from_numpy(distrust[own]))
+        given = view.of(prediction[own])
+        change = view.back(chosen(view.of(block.quiet[own]), given).multiples - given)
+        changes.append(pad_to(change, prediction.shape[1:]))
+    begun = (prediction != 0).cummax(-1).values
+    return prediction + torch.cat(changes) * begun * (block.quiet != 0)
+
+
+def _batches(counts: np.ndarray, samples: int) -> Iterator[range]:
+    """Yield runs of shots that have as many traces, and are small enough to be taken at once."""
+    for count, group in groupby(range(len(counts)), counts.__getitem__):
+        first, *others = group
+        yield from blocks(range(first, first + 1 + len(others)), _BATCH / (count * samples))
 
 
 class Seen:
-    """A shot as a method sees it: under a gain.
+    """Shots as a method sees them: under a gain.
 
     `auto` takes time in proportion to the samples, and none of its options counts them. So it gets
     no more than the band needs, from a little before the first multiple.
@@ -130,16 +138,16 @@ class Seen:
         self.interval = fit.interval * self.length / self.coarse
 
     def of(self, traces: Tensor) -> Tensor:
-        """Take `(channels, samples)` to what the method sees."""
-        traces = (traces * self.gain)[:, self.first :]
+        """Take `(shots, channels, samples)` to what the method sees."""
+        traces = (traces * self.gain)[..., self.first :]
         if self.coarse == self.length:
             return traces
         count = math.ceil(traces.shape[-1] * self.coarse / self.length)
         nearest = torch.arange(count, device=traces.device) * self.length // self.coarse
-        return resized(traces, self.length, self.coarse)[:, :count] * (traces != 0)[:, nearest]
+        return resized(traces, self.length, self.coarse)[..., :count] * (traces != 0)[..., nearest]
 
     def back(self, traces: Tensor) -> Tensor:
         """Undo `of`."""
         if self.coarse != self.length:
-            traces = resized(traces, self.coarse, self.length)[:, : self.samples - self.first]
+            traces = resized(traces, self.coarse, self.length)[..., : self.samples - self.first]
         return functional.pad(traces, (self.first, 0)) / self.gain

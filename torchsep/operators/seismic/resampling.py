@@ -2,20 +2,25 @@
 
 import torch
 from torch import Tensor
+from torch.nn import functional
+
+from torchsep.operators.padding import fast_length
 
 OVERSAMPLING = 8
 
 
-def resample(traces: Tensor, positions: Tensor) -> Tensor:
+def resample(traces: Tensor, positions: Tensor, oversampling: int = OVERSAMPLING) -> Tensor:
     """Read traces at fractional sample `positions`, to which they broadcast; zero outside."""
     samples = traces.shape[-1]
-    length = samples + 32
-    fine = torch.fft.irfft(torch.fft.rfft(traces, length), OVERSAMPLING * length) * OVERSAMPLING
+    length = fast_length(samples + 32)
+    spectra = torch.fft.rfft(functional.pad(oversampling * traces, (1, 0)), length)
+    fine = torch.fft.irfft(spectra, oversampling * length)  # from the sample before the first
     fine = fine.expand(*positions.shape[:-1], -1)
-    index = positions.clamp(-1, samples) * OVERSAMPLING
+    index = positions.clamp(-1, samples) * oversampling
     left = index.floor().long()
-    pair = (fine.gather(-1, (left + step) % fine.shape[-1]) for step in (0, 1))
-    return torch.lerp(next(pair), next(pair), index - left) * (positions < samples)
+    places = (left + oversampling).clamp(0, fine.shape[-1] - 2)
+    between = torch.lerp(fine.gather(-1, places), fine[..., 1:].gather(-1, places), index - left)
+    return between * (positions < samples)
 
 
 def resized(traces: Tensor, before: int, after: int) -> Tensor:

@@ -15,6 +15,7 @@ from torchsep.operators.vectors import lower_median, power
 _PADDING = 1.2  # times the record
 _CYCLES = 18  # periods of the highest frequency, that are added to it
 _WRAP_ROUND = 0.05  # what is left of an arrival so late that it wraps round the padded record
+_CACHED = 256  # traces that are transformed at a time, and so stay in the processor's cache
 _FAINT = 10**-3.3  # of the peak's power, where the band ends
 _STRONG = 10**-1.8  # the same for its main part
 
@@ -81,10 +82,13 @@ class Sampling:
         coarse = torch.fft.irfft(spectra * self._edge(traces), self.coarse_length, norm="forward")
         return coarse[..., : self.steps]
 
-    def spectra(self, traces: Tensor) -> Tensor:
-        """Take `(..., steps)` to `(frequencies, ...)`."""
-        damped = traces * self._decay(self.coarse_length, traces)[: traces.shape[-1]]
-        return torch.fft.rfft(damped, self.coarse_length)[..., : self.frequencies].movedim(-1, 0)
+    def spectra(self, traces: Tensor, gain: Tensor | float = 1.0) -> Tensor:
+        """Take `(..., steps)`, times a `gain` for each step, to `(frequencies, ...)`."""
+        weights = gain * self._decay(self.coarse_length, traces)[: traces.shape[-1]]
+        parts = traces.reshape(-1, len(weights)).split(_CACHED)
+        spectra = (torch.fft.rfft(part * weights, self.coarse_length) for part in parts)
+        columns = [spectrum[:, : self.frequencies].T for spectrum in spectra]
+        return torch.cat(columns, 1).view(-1, *traces.shape[:-1])
 
     def traces(self, spectra: Tensor, *, fine: bool = False) -> Tensor:
         """Take `(frequencies, ...)` to the padded record: at `step`, or if `fine` at `interval`."""

@@ -14,20 +14,18 @@ from torchsep.prediction.fit import LineFit
 from torchsep.prediction.pool import Step
 from torchsep.prediction.regularization.grid import Grid, Tiles
 from torchsep.prediction.regularization.wavefield import Wavefield, warn_of_gradients
-from torchsep.prediction.surface.excerpt import Excerpt, excerpts
+from torchsep.prediction.surface.excerpt import Excerpt, Extent, excerpts
 from torchsep.solvers import LBFGS, solve
 from torchsep.solvers.lbfgs import Memory
 
 _KNOT = 1.8  # wavelengths between the knots along the line
 _DEPTHS = np.array([0.0, 12.0, 36.0])  # periods under the sea floor, of the knots in time
 _UNITS = (0.3, 0.25)  # of the gain's logarithm, and of the delay in periods, from knot to knot
-_STEPS = 14
+_STEPS = 12
 _PRIOR = 2.0  # what a correction of one unit costs, in independent values of the data
 _BAND = 0.6  # of the frequencies, that are fitted
 _LEAST_BAND = 0.45  # the same, if every other station can then be skipped
-_EXCERPTS = 2
-_SHOTS = 12  # in an excerpt
-_DISTANCES = 160  # in an excerpt
+_EXTENT = Extent(count=2, length=80, shots=12, distances=160, bounces=3, periods=32)
 _HELPS = 5e-5  # the least fall of the misfit that is worth another step
 
 
@@ -81,7 +79,7 @@ def _shape(grid: Grid) -> tuple[int, int, int]:
 
 
 def _corrected(
-    grid: Grid, values: Tensor, traces: Tensor, stations: range, distances: range
+    grid: Grid, values: Tensor, traces: Tensor, stations: range, distances: range, finer: int
 ) -> Tensor:
     """Correct `(distances, stations, steps)`. Each value is a change from one knot to the next."""
     fit = grid.fit
@@ -107,7 +105,7 @@ def _corrected(
     positions = (
         torch.arange(len(times)).to(traces) - _UNITS[1] * fit.period / grid.sampling.step * delay
     )
-    moved = resample(traces[:, :count], positions) * (_UNITS[0] * gain).exp()
+    moved = resample(traces[:, :count], positions, finer) * (_UNITS[0] * gain).exp()
     return torch.cat([moved, traces[:, count:]], 1)
 
 
@@ -117,9 +115,9 @@ def _fitted(field: Wavefield) -> np.ndarray:
     grid = field.grid
     unaliased = fit.velocity / (2 * fit.spacing * fit.top)  # the share of the band
     skip = 2 if unaliased / 2 > _LEAST_BAND else 1
-    length = math.ceil(min(grid.recorded.stop, field.gap + _DISTANCES) / _EXCERPTS)
+    length = math.ceil(min(grid.recorded.stop, field.gap + _EXTENT.distances) / _EXTENT.count)
     band = min(_BAND, unaliased / skip)
-    chosen = excerpts(field, length, _SHOTS, _DISTANCES, band, skip)[:_EXCERPTS]
+    chosen = excerpts(field, _EXTENT._replace(length=length), band, skip)[: _EXTENT.count]
     prior = _PRIOR / sum(excerpt.independent for excerpt in chosen)
 
     def objective(values: Tensor) -> tuple[Tensor, Tensor]:
@@ -145,10 +143,10 @@ def _misfit(excerpt: Excerpt, values: Tensor) -> tuple[Tensor, Tensor]:
     traces = excerpt.traces().detach().clone()
     fit = excerpt.grid.fit
     unknowns = values.to(traces, copy=True).requires_grad_()
-    corrected = _corrected(excerpt.grid, unknowns, traces, excerpt.stations, excerpt.distances)
+    corrected = _corrected(excerpt.grid, unknowns, traces, excerpt.stations, excerpt.distances, 3)
     spectra = excerpt.spectra(corrected, fit.spreading)
     judge = excerpt.judge(spectra.detach(), fit.spreading, 1.0)
-    multiples = excerpt.feedback(traces).multiples(spectra, fit.surface, None)
+    multiples = excerpt.feedback(traces).limit(spectra, fit.surface)
     misfit = judge.misfit(judge.primaries(excerpt.beams(multiples, fit.spreading)))
     (gradient,) = torch.autograd.grad(misfit, unknowns)
     return misfit.detach().cpu().double(), gradient.cpu().double()
@@ -159,5 +157,5 @@ def _mended(grid: Grid, stations: range, distances: range) -> Tensor:
     values = torch.from_numpy(grid.fit.corrections).to(traces)
     chunks = zip(traces.split(16), range(distances.start, distances.stop, 16), strict=True)
     return torch.cat(
-        [_corrected(grid, values, x, stations, range(d, d + len(x))) for x, d in chunks]
+        [_corrected(grid, values, x, stations, range(d, d + len(x)), 8) for x, d in chunks]
     )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -18,11 +19,29 @@ from torchsep.prediction.regularization.wavefield import Wavefield
 from torchsep.prediction.surface.feedback import Feedback
 from torchsep.prediction.surface.misfit import Misfit
 
-_LATE = 3, 48  # times the sea floor's time, and periods besides
-_LATE_IF_FLAT = 2, 40  # the deeper a reflector, the less flat it is
 _BEAM = 7.0  # wavelengths of offset in a beam
 _BEAM_STEP = 4.7  # and from one beam to the next
 _SINES = np.linspace(-0.4, 1.05, 16)  # of the beams' angles, positive away from the source
+
+
+class Extent(NamedTuple):
+    """How much of a wavefield a fit looks at.
+
+    Attributes:
+        count: The most excerpts.
+        length: The stations of sources in each.
+        shots: The most of those that are judged.
+        distances: The recorded ones that are kept.
+        bounces: Its record ends at so many times the sea floor's time,
+        periods: and so many periods besides.
+    """
+
+    count: int
+    length: int
+    shots: int
+    distances: int
+    bounces: int
+    periods: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +94,10 @@ class Excerpt:
         left = torch.from_numpy(self.distances.stop - np.array(self.distances)).to(traces)
         return traces * ramp(left / BEYOND)[:, None, None]
 
-    def spectra(self, traces: Tensor, spreading: float) -> Tensor:
+    def spectra(self, traces: Tensor, spreading: float, more: Tensor | float = 1.0) -> Tensor:
         """Take such traces to a line source's spectra, `(frequencies, stations, distances)`."""
         gain = line_source_gain(self.grid.times(traces), self.grid.fit, spreading)
-        return self.sampling.spectra((traces * gain).transpose(0, 1))
+        return self.sampling.spectra(traces, more * gain).mT
 
     def feedback(self, like: Tensor) -> Feedback:
         """Return the equation that predicts the shots."""
@@ -140,13 +159,10 @@ class Judge:
         return self.data - self.onset * multiples[..., : self.data.shape[-1]]
 
 
-def excerpts(
-    field: Wavefield, length: int, shots: int, distances: int, band: float = 1.0, skip: int = 1
-) -> list[Excerpt]:
-    """Divide a line into runs of `length` stations, and take so many `shots` of each.
+def excerpts(field: Wavefield, extent: Extent, band: float = 1.0, skip: int = 1) -> list[Excerpt]:
+    """Divide a whole line into excerpts. On a flat earth, each shot is one.
 
-    They keep so many recorded `distances`, a share `band` of the frequencies, and one station in
-    every `skip`. On a flat earth, each shot is a run.
+    They keep a share `band` of the frequencies, and one station in every `skip`.
     """
     grid = field.grid
     fit = field.fit
@@ -158,14 +174,13 @@ def excerpts(
         reaches = -np.nanmin(field.shots.offsets[field.live], 1) / fit.spacing
     unshot = places - (grid.shot.start if field.shots.is_towed else -math.inf)
     first = -(-grid.recorded.start // skip) * skip
-    fitted = range(first, max(min(first + distances, grid.recorded.stop), first + 1), skip)
-    for run in blocks(range(places[0], places[-1] + 1), 1 if grid.is_flat else length):
+    fitted = range(first, max(min(first + extent.distances, grid.recorded.stop), first + 1), skip)
+    for run in blocks(range(places[0], places[-1] + 1), 1 if grid.is_flat else extent.length):
         if len(own := np.flatnonzero((run.start <= places) & (places < run.stop))):
-            own = own[:: math.ceil(len(own) / shots)]
+            own = own[:: math.ceil(len(own) / extent.shots)]
             span = range(places[own[0]], places[own[-1]] + 1)
             span = grid.widened(span, fitted[-1] + BEYOND, fit.aperture / fit.spacing, skip)
-            bounces, periods = _LATE_IF_FLAT if grid.is_flat else _LATE
-            latest = bounces * grid.floors[places[own]].max() + periods * fit.period
+            latest = extent.bounces * grid.floors[places[own]].max() + extent.periods * fit.period
             sampling = grid.sampling.cut(latest, band)
             chosen = places[own], reaches[own] + 0.5, unshot[own]
             found.append(Excerpt(grid.around(span), *chosen, span[::skip], fitted, sampling))

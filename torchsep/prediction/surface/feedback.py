@@ -88,6 +88,24 @@ class Feedback:
             parts.append(waves.at_offsets(multiples))
         return torch.cat(parts)
 
+    def limit(self, spectra: Tensor, surface: Surface) -> Tensor:
+        """Return the same with `passes=None`, for a quick gradient that leaves out the damping.
+
+        The factors of the system serve its adjoint too: `dM (I + A P) = d((P - M) A P)`, `M` held.
+        """
+        filtering = surface.filter(self.omega)[:, None, None]
+        parts = []
+        for waves, band, own in self._bands(0, spectra):
+            matrix = waves.matrix(own)
+            data = waves.rows(matrix)
+            factors = filtering[band] * waves.directivity(surface, band)
+            with torch.no_grad():
+                solve = waves.solver(factors, matrix)
+                multiples = solve(waves.product(data * factors, matrix))
+            again = waves.product((data - multiples) * factors, matrix)
+            parts.append(waves.at_offsets(multiples + solve(again - again.detach())))
+        return torch.cat(parts)
+
     def derivatives(
         self, spectra: Tensor, change: Tensor, surface: Surface, others: Sequence[Surface]
     ) -> Tensor:

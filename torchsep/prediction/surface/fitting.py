@@ -23,17 +23,16 @@ from torchsep.prediction.fit import LineFit
 from torchsep.prediction.pool import Pool, Step
 from torchsep.prediction.regularization.wavefield import Wavefield
 from torchsep.prediction.surface import doubts, filters
-from torchsep.prediction.surface.excerpt import Excerpt, excerpts
+from torchsep.prediction.surface.excerpt import Excerpt, Extent, excerpts
 from torchsep.prediction.surface.linearisation import UNITS, linearise, shape_of, with_shape
 from torchsep.solvers import GaussNewton, Stop, solve
 
 PASSES = 8
 """The most that are taken by default."""
 
-_EXCERPTS = 4
-_LENGTH = 128  # stations of sources in an excerpt
-_SHOTS = 24  # in an excerpt
-_DISTANCES = 128  # in an excerpt
+_LINE = Extent(count=4, length=128, shots=24, distances=128, bounces=3, periods=48)
+_FLAT = _LINE._replace(bounces=2, periods=40)  # the deeper a reflector, the less flat it is
+_APART = 8  # periods of water in which the orders of multiples lie apart, so half the data will do
 _DEPTHS = 0.1, 0.145  # wavelengths: where the search starts
 _DEEPEST = 10  # wavelengths, that a depth may be given as
 _BOUNDS = np.array([[0.0, 0.0, -1.0, -5.0], [1.0, 1.0, 1.5, 1.0]]) / UNITS
@@ -83,11 +82,8 @@ def fit_surface(
     if not len(field.live) or len(field.fit.taps):
         return field.fit
     start = _start(field, (source_depth, streamer_depth), spreading, aperture)
-    every = excerpts(
-        replace(field, grid=replace(field.grid, fit=start)), _LENGTH, _SHOTS, _DISTANCES
-    )
-    chosen = np.unique(((np.arange(_EXCERPTS) + 0.5) * len(every) / _EXCERPTS).astype(int))
-    attempt = partial(_attempt, field.shots.pool, [every[index] for index in chosen])
+    chosen = _chosen(replace(field, grid=replace(field.grid, fit=start)))
+    attempt = partial(_attempt, field.shots.pool, chosen)
 
     raw = attempt(start)
     taps, significance = filters.validated(start, raw.products)
@@ -184,6 +180,15 @@ def _start(
     )
 
 
+def _chosen(field: Wavefield) -> list[Excerpt]:
+    """Return the excerpts to fit, evenly spread along the line."""
+    extent = _FLAT if field.grid.is_flat else _LINE
+    every = excerpts(field, extent)
+    is_deep = not field.grid.is_flat and field.fit.sea_floor > _APART * field.fit.period
+    count = min(extent.count, math.ceil(len(every) / 2) if is_deep else len(every))
+    return [every[int((number + 0.5) * len(every) / count)] for number in range(count)]
+
+
 class _Trial(NamedTuple):
     """A fit, its misfit, what `linearise` gives for it, and the periods that those rest on."""
 
@@ -195,8 +200,10 @@ class _Trial(NamedTuple):
 
 def _attempt(pool: Pool, chosen: list[Excerpt], fit: LineFit) -> _Trial:
     tasks = (partial(linearise, excerpt, fit) for excerpt in chosen)
-    misfits, products, periods = zip(*pool.map(Step.FIT, tasks), strict=True)
-    return _Trial(fit, float(np.mean(misfits)), torch.stack(products).mean(0), sum(periods))
+    misfits, products, periods, weights = zip(*pool.map(Step.FIT, tasks), strict=True)
+    shares = np.array(weights) / sum(weights)
+    mean = torch.tensordot(torch.from_numpy(shares), torch.stack(products), 1)
+    return _Trial(fit, float(shares @ misfits), mean, sum(periods))
 
 
 def _later_passes(

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -33,13 +34,26 @@ def with_shape(fit: LineFit, shape: np.ndarray) -> LineFit:
     return replace(fit, depths=(first, second), obliquity=obliquity, spreading=spreading)
 
 
-@torch.no_grad()
-def linearise(excerpt: Excerpt, fit: LineFit) -> tuple[float, Tensor, float]:
-    """Return the misfit; `(folds, n, n)` products, each over a span of time; and its periods.
+class Linearisation(NamedTuple):
+    """An excerpt under one fit.
 
-    The products are those of the multiples' derivatives by each tap and by the shape, and of the
-    primaries. With one pass the shape is held.
+    Attributes:
+        misfit: That of its primaries.
+        products: `(folds, n, n)`, each over a span of time: those of the multiples' derivatives by
+            each tap and by the shape, and of the primaries.
+        periods: How many follow the first multiple.
+        weight: How many of its samples are trusted.
     """
+
+    misfit: float
+    products: Tensor
+    periods: float
+    weight: float
+
+
+@torch.no_grad()
+def linearise(excerpt: Excerpt, fit: LineFit) -> Linearisation:
+    """Predict an excerpt, and find how that moves with the fit. One pass holds the shape."""
     traces = excerpt.traces()
     spectra = excerpt.spectra(traces, fit.spreading)
     feedback = excerpt.feedback(traces)
@@ -51,7 +65,7 @@ def linearise(excerpt: Excerpt, fit: LineFit) -> tuple[float, Tensor, float]:
         by_shape = raw.new_zeros(len(UNITS), *raw.shape)
     else:
         nudged = [with_shape(fit, shape_of(fit) + _NUDGE * x).surface for x in np.eye(4)[:3]]
-        change = excerpt.spectra(traces * _growth(excerpt, traces, fit), fit.spreading)
+        change = excerpt.spectra(traces, fit.spreading, _growth(excerpt, traces, fit))
         moved = feedback.derivatives(spectra, change, fit.surface, nudged)
         multiples, raw, *angular, spread = excerpt.beams(moved, fit.spreading)
         spread = spread - multiples * _growth(excerpt, multiples, fit)
@@ -61,7 +75,10 @@ def linearise(excerpt: Excerpt, fit: LineFit) -> tuple[float, Tensor, float]:
     latest = raw.roll(len(fit.taps) - 1 - fit.lead, -1).tile(2)
     by_taps = latest.unfold(-1, primaries.shape[-1], 1)[:, :, : len(fit.taps)].movedim(2, 0)
     periods = float(judge.onset.sum(-1).amax(-1).mean()) * excerpt.sampling.step / fit.period
-    return float(judge.misfit(primaries)), _products(judge, by_taps, by_shape, primaries), periods
+    products = _products(judge, by_taps, by_shape, primaries)
+    return Linearisation(
+        float(judge.misfit(primaries)), products, periods, float(judge.misfit.count)
+    )
 
 
 def _growth(excerpt: Excerpt, traces: Tensor, fit: LineFit) -> Tensor:

@@ -23,7 +23,8 @@ class Misfit:
 
     def __init__(self, data: Tensor, gain: Tensor, trust: Tensor) -> None:
         self.gain = gain
-        self.shares = trust / trust.sum().clamp_min(1)
+        self.count = trust.sum().clamp_min(1)
+        self.shares = trust / self.count
         energy = self._energy(data)
         self.floor = _FLOOR * (self.shares * (energy + 1e-20).log()).sum().exp() + 1e-20
         self.before = (self.shares * (energy + self.floor).log()).sum()
