@@ -16,6 +16,7 @@ class Step(StrEnum):
     BAND = "Finding the band"
     PICK = "Picking the sea floor"
     REGULARIZE = "Regularizing"
+    CONTINUE = "Continuing the line before its start"
     FILL = "Filling the near offsets"
     FIT = "Fitting the surface"
     CLOSE = "Closing the loop"

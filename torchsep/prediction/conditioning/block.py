@@ -11,7 +11,11 @@ from torchsep.operators.seismic.resampling import resample
 from torchsep.prediction.conditioning import direct_wave, noise, relief, sea_floor
 from torchsep.prediction.conditioning.sampling import Sampling
 from torchsep.prediction.fit import LineFit
+from torchsep.prediction.pool import blocks
 from torchsep.prediction.shots import Shots
+
+_SAMPLES = 2**22  # that are quietened at a time
+_FEWEST = 8  # shots, or their neighbours would be most of the work
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +60,14 @@ class Block:
     def without_direct_wave(self, sampling: Sampling) -> Tensor:
         """Return the quiet shots less the direct wave's model, at the step of `sampling`."""
         times = sampling.samples, sampling.interval, self.fit.period
-        return torch.stack(
-            [
-                sampling.coarsen(shot - direct_wave.at(self.fit.direct, own, *times) * (shot != 0))
-                for shot, own in zip(self.quiet, self.seconds(self.quiet), strict=True)
-            ]
-        )
+        most = max(_SAMPLES / (self.wider.offsets.shape[1] * self.wider.samples), _FEWEST)
+        shots = []
+        for run in blocks(range(self.own.start, self.own.stop), most):
+            part = Block.of(self.wider, self.fit, run)
+            for shot, seconds in zip(part.quiet, part.seconds(part.quiet), strict=True):
+                direct = direct_wave.at(self.fit.direct, seconds, *times) * (shot != 0)
+                shots.append(sampling.coarsen(shot - direct))
+        return torch.stack(shots)
 
     def levelled(self, traces: Tensor, step: float, *, undo: bool = False) -> Tensor:
         """Take the times of the sea floor's relief out of lone shots, or put them back."""

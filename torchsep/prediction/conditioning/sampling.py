@@ -16,6 +16,8 @@ _PADDING = 1.2  # times the record
 _CYCLES = 18  # periods of the highest frequency, that are added to it
 _WRAP_ROUND = 0.05  # what is left of an arrival so late that it wraps round the padded record
 _CACHED = 256  # traces that are transformed at a time, and so stay in the processor's cache
+_WIDEST = 0.7  # wavelengths between stations, at which waves alias from 45 degrees
+_AMPLE = 0.44  # the same, at which none does
 _FAINT = 10**-3.3  # of the peak's power, where the band ends
 _STRONG = 10**-1.8  # the same for its main part
 
@@ -131,9 +133,10 @@ def bandwidth(traces: Tensor, interval: float, period: float) -> tuple[float, fl
 def station_spacing(receivers: float, frequency: float, velocity: float) -> float:
     """Return the whole multiple or fraction of the `receivers`' spacing that `frequency` needs.
 
-    The sum over the surface is aliased unless there are two stations to a wavelength in the water.
+    The sum over the surface is aliased unless there are two stations to a wavelength along it.
+    Finer stations cost much, so the steepest waves are let alias before the receivers are divided.
     """
-    ratio = receivers / (0.55 * velocity / frequency)
-    return (
-        receivers / math.ceil(ratio) if ratio > 1 else receivers * max(math.floor(0.8 / ratio), 1)
-    )
+    wavelengths = receivers * frequency / velocity
+    if wavelengths > _WIDEST:
+        return receivers / math.ceil(wavelengths / _WIDEST)
+    return receivers * max(math.floor(_AMPLE / wavelengths), 1)

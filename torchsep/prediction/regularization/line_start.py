@@ -21,11 +21,9 @@ def needed(grid: Grid) -> range:
     return grid.stations[grid.shot.start :][: grid.recorded.start // 2 + _STATIONS + 1]
 
 
-def before_first_shot(first: Tensor, grid: Grid, stations: range) -> Tensor:
-    """Move copies of the first shot to the sea floor under `stations`.
-
-    `first` is `(distances, stations, steps)`, at the stations that are `needed`.
-    """
+def before_first_shot(grid: Grid, stations: range) -> Tensor:
+    """Move copies of the first shot to the sea floor under `stations`, without the near offsets."""
+    first = grid.read(needed(grid), range(grid.recorded.start, grid.distances))
     step = grid.sampling.step
     slowness = grid.flattening(grid.floors[:1], first).slowness
     times = grid.times(first) / step
@@ -33,7 +31,7 @@ def before_first_shot(first: Tensor, grid: Grid, stations: range) -> Tensor:
     behind = 2 * (grid.shot.start - torch.arange(stations.start, stations.stop))
     samples = torch.arange(len(times)).to(first)
     sections = []
-    for distance, trace in enumerate(first[:, 0]):
+    for distance, trace in enumerate(first[:, 0], grid.recorded.start):
         direct = floors.new_full((), distance * slowness)
         arrival = torch.hypot(floors[(behind + distance).clamp_max(len(floors) - 1), None], direct)
         # The sea floor's first multiple moves twice as far as its primary.
@@ -57,13 +55,14 @@ def _floors_behind(first: Tensor, grid: Grid, slowness: float) -> np.ndarray:
     omega = 2 * math.pi * np.fft.rfftfreq(length)
     floors = [grid.floors[grid.shot.start] / step]
     slope = 0.0
-    for half in range(len(traces) - 1):
+    for half in range(grid.distances - 1):
         start = max(math.ceil((gap - half - _STATIONS + 1) / 2), 0)
         distance = half + _STATIONS - 1 + 2 * start  # whose midpoints lie about that half station
         if distance in grid.recorded:
             arrival = math.hypot(floors[-1], distance * slowness)
             window = np.exp(-(((times - arrival) / period / 1.2) ** 2))
-            spectra = np.fft.rfft(traces[distance, start : start + _STATIONS] * window, length)
+            section = traces[distance - gap, start : start + _STATIONS]
+            spectra = np.fft.rfft(section * window, length)
             cross = (spectra[:-1] * spectra[1:].conj()).sum(0)
             dip = (cross.imag @ omega) / (np.abs(cross) @ omega**2 + 1e-30)
             # At a wide angle the time tells little of the depth, and the last slope holds.

@@ -117,13 +117,19 @@ def regularize(
         return Wavefield(shots, live, np.zeros(len(shots)), grid)
     field = _laid_out(shots, found, live)
     grid = field.grid
-    unshot = range(field.grid.shot.start if shots.is_towed else 0)
+    start = grid.shot.start if shots.is_towed else 0
     most = min(shots.pool.budget / (grid.distances * grid.sampling.steps), _LONGEST)
-    runs = [*blocks(unshot, most), *blocks(grid.stations[len(unshot) :], most)]
-    far = shots.pool.store(Step.REGULARIZE, (_far_task(field, run, unshot) for run in runs))
+    runs = blocks(grid.stations[start:], most)
+    far = shots.pool.store(Step.REGULARIZE, (_far_task(field, run) for run in runs))
     grid = replace(grid, far=Tiles.of(runs, far))
     if fit is None or not is_same_line(fit, shots):
         warn_of_gradients(grid.far, "the band, the sea floor and the sources' strengths were")
+
+    runs = blocks(range(start), most)
+    first = grid.around(line_start.needed(grid))
+    tasks = (partial(line_start.before_first_shot, first, run) for run in runs)
+    before = Tiles.of(runs, shots.pool.store(Step.CONTINUE, tasks))
+    grid = replace(grid, far=Tiles(before.parts + grid.far.parts))
 
     runs = blocks(grid.stations, 4 * _LONGEST) if field.gap else []
     tasks = (partial(_near_tile, grid.around(_near_context(grid, run)), run) for run in runs)
@@ -174,29 +180,25 @@ def _laid_out(shots: Shots, fit: LineFit, live: np.ndarray) -> Wavefield:
     return Wavefield(shots, live, places, grid)
 
 
-def _far_task(field: Wavefield, stations: range, unshot: range) -> partial[Tensor]:
+def _far_task(field: Wavefield, stations: range) -> partial[Tensor]:
     """Return the task for a tile, with the shots of just the kriging windows that reach it."""
     grid = field.grid
     live = field.live
     hop = kriging.hop(SHOTS)
-    filled = line_start.needed(grid) if stations.start in unshot else stations
-    own = filled
+    own = stations
     if not grid.is_flat:
-        first, last = np.searchsorted(field.places[live], [filled.start - grid.ahead, filled.stop])
+        first, last = np.searchsorted(
+            field.places[live], [stations.start - grid.ahead, stations.stop]
+        )
         first = min(max(first - SHOTS // 2, 0) // hop * hop, max(len(live) - SHOTS, 0))
         last = min((last + 1) // hop * hop + SHOTS, len(live))
         own = range(live[first], live[last - 1] + 1)
     block = Block.of(field.shots, grid.fit, own)
-    return partial(_far_tile, block, field.places[own.start : own.stop], grid, filled, stations)
+    return partial(_far_tile, block, field.places[own.start : own.stop], grid, stations)
 
 
-def _far_tile(
-    block: Block, places: np.ndarray, grid: Grid, filled: range, stations: range
-) -> Tensor:
-    traces = on_stations(block, places, grid, filled)
-    if filled != stations:
-        traces = line_start.before_first_shot(traces, grid, stations)
-    return traces[grid.recorded.start :]
+def _far_tile(block: Block, places: np.ndarray, grid: Grid, stations: range) -> Tensor:
+    return on_stations(block, places, grid, stations)[grid.recorded.start :]
 
 
 def _near_tile(grid: Grid, stations: range) -> Tensor:

@@ -18,7 +18,7 @@ WHOLE = 1000
 """The progress of a finished job."""
 
 # Each step's usual share of the time. The fits take theirs in turns, and no more on a long line.
-_SHARES = dict(zip(Step, (1, 1, 1, 17, 4, 20, 10, 0.2, 1, 2, 7, 36), strict=True))
+_SHARES = dict(zip(Step, (1, 1, 1, 11, 1, 3, 18, 12, 0.2, 1, 2, 9, 45), strict=True))
 _TURNS = {Step.FIT: 6, Step.CLOSE: 15}
 _FITTED = 2**23  # samples of a line that has them
 
