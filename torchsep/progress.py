@@ -1,5 +1,6 @@
 """Progress, on standard error."""
 
+import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -18,7 +19,13 @@ def progress(title: str, logged: str, *, as_share: bool = False) -> Iterator[Cal
     console = Console(stderr=True)
     counts = [] if as_share else [MofNCompleteColumn()]
     columns = (*Progress.get_default_columns(), *counts, TimeElapsedColumn())
-    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    bar = Progress(
+        *columns,
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        speed_estimate_period=math.inf,  # the time left, from all of the run so far
+    )
 
     tenths = [0]  # that the log has reached
 

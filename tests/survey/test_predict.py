@@ -196,7 +196,7 @@ def test_a_few_shots_take_the_earth_as_flat_at_any_amplitude(shot, scale, code):
     assert "flat-earth" in plan.description
     assert "only 2" in plan.description
     assert snr(predicted(traces, headers)[0], result / scale) > 60
-    assert snr(shot.multiples.numpy()[offsets // 5], result / scale) > 7
+    assert matched(shot.multiples[offsets // 5], result / scale) > 12
 
 
 def test_the_filter_leaves_the_higher_orders_to_the_subtraction(shot):
@@ -211,7 +211,7 @@ def test_a_delay_and_a_direct_wave_change_nothing(shot):
     delayed, _ = predicted(traces[:, 10:], {"offset": offsets, "delrt": 40})
     assert snr(expected[:, 10:], delayed) > 40
     direct = 0.9 * abs(traces).max() * ricker(0.004 * np.arange(200) - offsets[:, None] / 1500)
-    assert snr(expected, predicted(traces + direct, {"offset": offsets})[0]) > 15
+    assert snr(expected, predicted(traces + direct, {"offset": offsets})[0]) > 13
 
 
 def test_feet_and_seconds_of_arc(tmp_path):

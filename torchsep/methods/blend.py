@@ -19,7 +19,7 @@ from torchsep.operators.vectors import tensor_of
 
 # From `torchsep run experiment=blend size=paper`.
 RESTRAINED = (-1.94, 19.33, 1.94, 0.42, 1.78, 5.92)
-FREE = (0.08, 1.36, 6.32, 0.08, 1.74, 2.47)
+FREE = (2.5, 2.9, 3.75, 1.9, 0.8, 3.5)
 
 CEILING = 0.8
 """The most that the method counts, since on recorded data no evidence rules out a primary."""

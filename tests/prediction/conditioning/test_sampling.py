@@ -35,7 +35,15 @@ def test_the_band_of_a_ricker_wavelet_under_noise(hertz):
 
 @pytest.mark.parametrize(
     ("receivers", "hertz", "stations"),
-    [(50, 60, 12.5), (25, 60, 12.5), (25, 30, 25), (12.5, 60, 12.5), (3.125, 50, 12.5)],
+    [
+        (50, 70, 12.5),
+        (12.5, 80, 12.5),
+        (12.5, 90, 6.25),
+        (25, 60, 12.5),
+        (25, 30, 25),
+        (12.5, 60, 12.5),
+        (3.125, 50, 12.5),
+    ],
 )
 def test_stations_are_as_close_as_the_band_needs(receivers, hertz, stations):
     assert station_spacing(receivers, hertz, 1500) == stations

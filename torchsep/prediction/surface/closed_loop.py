@@ -25,7 +25,8 @@ _STEPS = 12
 _PRIOR = 2.0  # what a correction of one unit costs, in independent values of the data
 _BAND = 0.6  # of the frequencies, that are fitted
 _LEAST_BAND = 0.45  # the same, if every other station can then be skipped
-_EXTENT = Extent(count=2, length=80, shots=12, distances=160, bounces=3, periods=32)
+_EXTENT = Extent(most=2, length=80, shots=12, distances=160, bounces=3, periods=32)
+_SAMPLES = 6_000_000  # of an excerpt's distances, squared, times its steps: for autograd's memory
 _HELPS = 5e-5  # the least fall of the misfit that is worth another step
 
 
@@ -115,9 +116,10 @@ def _fitted(field: Wavefield) -> np.ndarray:
     grid = field.grid
     unaliased = fit.velocity / (2 * fit.spacing * fit.top)  # the share of the band
     skip = 2 if unaliased / 2 > _LEAST_BAND else 1
-    length = math.ceil(min(grid.recorded.stop, field.gap + _EXTENT.distances) / _EXTENT.count)
-    band = min(_BAND, unaliased / skip)
-    chosen = excerpts(field, _EXTENT._replace(length=length), band, skip)[: _EXTENT.count]
+    distances = min(_EXTENT.distances, math.isqrt(_SAMPLES // grid.sampling.steps))
+    length = math.ceil(min(grid.recorded.stop, field.gap + distances) / _EXTENT.most)
+    extent = _EXTENT._replace(length=length, distances=distances)
+    chosen = excerpts(field, extent, min(_BAND, unaliased / skip), skip)[: extent.most]
     prior = _PRIOR / sum(excerpt.independent for excerpt in chosen)
 
     def objective(values: Tensor) -> tuple[Tensor, Tensor]:

@@ -28,7 +28,7 @@ class Extent(NamedTuple):
     """How much of a wavefield a fit looks at.
 
     Attributes:
-        count: The most excerpts.
+        most: How many excerpts there are, at most.
         length: The stations of sources in each.
         shots: The most of those that are judged.
         distances: The recorded ones that are kept.
@@ -36,7 +36,7 @@ class Extent(NamedTuple):
         periods: and so many periods besides.
     """
 
-    count: int
+    most: int
     length: int
     shots: int
     distances: int

@@ -210,16 +210,20 @@ class _Waves:
         return rows @ matrix
 
     def solver(self, factors: Tensor, matrix: Tensor) -> Solve:
-        """Return what takes `(frequencies, ..., waves)` to the damped `rows (I + A P)^-1`."""
+        """Return what takes `(frequencies, ..., waves)` to the damped `rows (I + A P)^-1`.
+
+        Apple's MPS has no complex factors, so there the host solves.
+        """
         identity = torch.eye(self.count, dtype=matrix.dtype, device=matrix.device)
         system = torch.addcmul(identity, factors.mT, matrix)
-        lower = torch.linalg.cholesky_ex(torch.baddbmm(_DAMPING * identity, system, system.mH)).L
+        normal = torch.baddbmm(_DAMPING * identity, system, system.mH)
+        lower = torch.linalg.cholesky_ex(normal.cpu() if normal.is_mps else normal).L
 
         def solve(rows: Tensor) -> Tensor:
-            found = rows.flatten(1, -2) @ system.mH
+            found = (rows.flatten(1, -2) @ system.mH).to(lower.device)
             found = torch.linalg.solve_triangular(lower.mH, found, upper=True, left=False)
             found = torch.linalg.solve_triangular(lower, found, upper=False, left=False)
-            return (1 + _DAMPING) * found.reshape(rows.shape)
+            return (1 + _DAMPING) * found.reshape(rows.shape).to(rows.device)
 
         return solve
 

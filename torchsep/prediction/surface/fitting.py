@@ -30,7 +30,7 @@ from torchsep.solvers import GaussNewton, Stop, solve
 PASSES = 8
 """The most that are taken by default."""
 
-_LINE = Extent(count=4, length=128, shots=24, distances=128, bounces=3, periods=48)
+_LINE = Extent(most=4, length=128, shots=24, distances=128, bounces=3, periods=48)
 _FLAT = _LINE._replace(bounces=2, periods=40)  # the deeper a reflector, the less flat it is
 _APART = 8  # periods of water in which the orders of multiples lie apart, so half the data will do
 _DEPTHS = 0.1, 0.145  # wavelengths: where the search starts
@@ -111,10 +111,16 @@ def fit_surface(
         fit,
         doubt=doubt,
         explained=tuple(1 - math.exp(min(trial.value, 50)) for trial in trials),
-        depths=fit.depths if source_depth or streamer_depth else (min(fit.depths), max(fit.depths)),
+        depths=_depths(fit, source_depth, streamer_depth),
         wavelet=filters.wavelet_of(fit, products),
         reason=reason,
     )
+
+
+def _depths(fit: LineFit, source: float | None, streamer: float | None) -> tuple[float, float]:
+    """Return those that were given, to the last digit. Of two fitted ones, the lesser is first."""
+    first, second = fit.depths if source or streamer else sorted(fit.depths)
+    return float(source or first), float(streamer or second)
 
 
 def check_given(
@@ -185,7 +191,7 @@ def _chosen(field: Wavefield) -> list[Excerpt]:
     extent = _FLAT if field.grid.is_flat else _LINE
     every = excerpts(field, extent)
     is_deep = not field.grid.is_flat and field.fit.sea_floor > _APART * field.fit.period
-    count = min(extent.count, math.ceil(len(every) / 2) if is_deep else len(every))
+    count = min(extent.most, math.ceil(len(every) / 2) if is_deep else len(every))
     return [every[int((number + 0.5) * len(every) / count)] for number in range(count)]
 
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from torchsep.errors import InputError, check_ndim
 from torchsep.io import TraceFile, open_traces
-from torchsep.io.delays import shifted
 from torchsep.io.headers import LIVE
 from torchsep.io.npy import ArrayFile
 from torchsep.survey.planning import pairing
@@ -243,3 +242,12 @@ def check_size(gather: Gather) -> None:
             f"limit of {MAX_GATHER_SAMPLES:,} samples at a time. Work in 2-D on smaller gathers, "
             "with --gather-by, or split the file."
         )
+
+
+def shifted(traces: np.ndarray, delays: np.ndarray, samples: int) -> np.ndarray:
+    """Return `samples` of each trace after moving it later by its delay, which may be negative."""
+    result = np.zeros((*traces.shape[:-1], samples), traces.dtype)
+    for delay in np.unique(delays):
+        part = traces[delays == delay][:, max(-delay, 0) : max(samples - delay, 0)]
+        result[delays == delay, max(delay, 0) : max(delay, 0) + part.shape[1]] = part
+    return result

@@ -10,9 +10,9 @@ from torch import Tensor
 from torchsep import despiking
 from torchsep.errors import InputError
 from torchsep.io import TraceFile
-from torchsep.io.delays import shifted
 from torchsep.io.headers import LIVE
 from torchsep.survey.planning.headers import Headers
+from torchsep.survey.planning.plan import shifted
 
 _LONGEST = 2**14  # samples of delay, unless the traces are longer still
 

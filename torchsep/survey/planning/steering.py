@@ -14,12 +14,12 @@ from torchsep.arrays import Array, on_host
 from torchsep.errors import InputError, check_flag, unknown
 from torchsep.io.headers import scaled
 from torchsep.io.output import PathName
-from torchsep.io.tables import read_signal, read_table
 from torchsep.operators.seismic.resampling import resized
 from torchsep.prediction import LineFit
 from torchsep.prediction.surface.fitting import PASSES, check_given
 from torchsep.survey.planning.geometry import FOOT
 from torchsep.survey.planning.prediction import PredictionPlan
+from torchsep.survey.planning.tables import read_signal, read_table
 
 _KNOWN = ("wavelet", "source_depth", "streamer_depth", "spreading", "aperture", "passes")
 

@@ -3,7 +3,7 @@ import pytest
 
 from tests.io.files import write_segy, write_su
 from torchsep import InputError
-from torchsep.io.tables import read_signal, read_table
+from torchsep.survey.planning.tables import read_signal, read_table
 
 SIGNAL = np.array([0.0, 1.0, -0.5, 0.25])
 
