@@ -18,8 +18,8 @@ from torchsep.operators.matrices import cast
 from torchsep.operators.vectors import tensor_of
 
 # From `torchsep run experiment=blend size=paper`.
-RESTRAINED = (-1.94, 19.33, 1.94, 0.42, 1.78, 5.92)
-FREE = (2.5, 2.9, 3.75, 1.9, 0.8, 3.5)
+RESTRAINED = (-1.8, 19.39, 1.86, 0.57, 1.67, 5.96)
+FREE = (2.17, 2.43, 4.35, 0.79, 0.95, 3.85)
 
 CEILING = 0.8
 """The most that the method counts, since on recorded data no evidence rules out a primary."""

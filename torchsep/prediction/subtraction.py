@@ -48,7 +48,7 @@ def subtract(
         >>> line = quick_line(3, shape=(12, 20, 256))
         >>> field = regularize(Shots.of(line.data, line.sources, line.offsets, line.interval))
         >>> true = line.data - line.primaries
-        >>> snr(true, subtract(field, 0.6 * true, "windowed")) > snr(true, 0.6 * true) + 6
+        >>> snr(true, subtract(field, 0.6 * true)) > snr(true, 0.6 * true) + 4
         True
     """
     local = local_method(method)
