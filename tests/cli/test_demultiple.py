@@ -101,6 +101,7 @@ def test_a_lone_shot_goes_by_the_flat_earth(command):
     assert snr(expected.primaries, read("out.sgy", few())) > 60
 
 
+@pytest.mark.slow
 def test_flat_midpoint_gathers_go_by_radon(command):
     offsets = 50.0 * np.arange(1, 25)
     primaries = ricker(0.4 + 0 * offsets, 300) + 0.5 * ricker(0.9 + 0 * offsets, 300)

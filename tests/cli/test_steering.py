@@ -120,6 +120,7 @@ def test_a_wavelet_from_any_file_at_any_interval(command, with_wavelet, name, in
     assert snr(with_wavelet.multiples, read("m.sgy", few())) > 45
 
 
+@pytest.mark.slow
 def test_a_doubt_leaves_the_data_unless_it_is_forced(command):
     write_line("line.sgy", hopeless())
     assert "The data is left as it is; --force goes on" in command(*LINE, "left.sgy")

@@ -32,6 +32,7 @@ def test_train_auto_repeats_itself_resumes_and_serves_auto(tmp_path):
     assert "There is no file" in train_auto("third", "experiment.resume=absent.pt")
 
 
+@pytest.mark.slow
 def test_a_stopped_run_of_the_released_network_goes_on_with_its_recipe(tmp_path, monkeypatch):
     monkeypatch.setattr("torchsep.training.loop._SAVE_EVERY", 2)
     gathers, path = SyntheticGathers(100_000, earths=1, shapes=[(16, 64)]), tmp_path / "old.pt"

@@ -77,6 +77,7 @@ def test_a_good_prediction_beside_a_useless_one_is_used():
     assert snr(example.primaries, two) > snr(example.primaries, one) - 1.5
 
 
+@pytest.mark.slow
 def test_weights_are_small_and_can_be_replaced(tmp_path):
     assert SHIPPED_WEIGHTS.stat().st_size < 5e6
     save_checkpoint(Refiner(), tmp_path / "untrained.pt")

@@ -89,6 +89,7 @@ def test_the_general_form_reduces_to_two_sources(pair):
     torch.testing.assert_close(sources, expected, rtol=0, atol=5e-3)
 
 
+@pytest.mark.slow
 def test_relaxation(pair):
     method = Relaxation(
         primary_sparsity=1,

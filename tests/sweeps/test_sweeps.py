@@ -61,6 +61,7 @@ def test_a_failed_job_is_a_row_and_only_it_runs_again():
     assert len(list(Path("multirun").iterdir())) == 2
 
 
+@pytest.mark.slow
 def test_a_stopped_sweep_has_its_table_and_goes_on_with_more_values():
     write_lab()
     write("stop at 0.7", "")
@@ -100,6 +101,7 @@ def test_two_sweeps_do_not_share_a_folder():
         assert "a sweep is running" in torchsep(MINE)
 
 
+@pytest.mark.slow
 def test_the_best_file_gives_the_best_score_at_the_command_line():
     write_lab()
     words = "method=threshold frame=wavelet frame.wavelet=haar,db4 method.strength=0.1,1"

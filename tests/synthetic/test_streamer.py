@@ -16,6 +16,7 @@ def peak(trace, start, stop):
     return start + 0.004 * int(envelope[round(start / 0.004) : round(stop / 0.004)].argmax())
 
 
+@pytest.mark.slow
 def test_arrivals_come_when_the_water_says():
     line = waves()
     multiples, direct = (line.data - line.primaries)[10, 0], line.data[10]
@@ -28,6 +29,7 @@ def test_arrivals_come_when_the_water_says():
     assert snr(line.data[..., :110], line.primaries[..., :110]) > 40
 
 
+@pytest.mark.slow
 def test_the_wavelet_is_as_late_as_asked():
     late = peak(waves(delay=0.15).data[0, 0], 0, 0.3) - peak(waves().data[0, 0], 0, 0.3)
     assert late == pytest.approx(0.05, abs=0.005)
