@@ -4,7 +4,7 @@ import torch
 from scipy.interpolate import RegularGridInterpolator
 
 from torchsep import InputError
-from torchsep.operators import NonstationaryFilter
+from torchsep.operators import NonstationaryFilter, dot_test
 
 
 def test_is_the_sum_of_equation_3():
@@ -18,11 +18,15 @@ def test_is_the_sum_of_equation_3():
     torch.testing.assert_close(operator(operator.identity()), templates.sum(0))
 
 
-def test_filters_are_linear_between_knots():
-    operator = NonstationaryFilter(torch.ones(1, 7, 10), 1, spacing=(3, 4))
+@pytest.mark.parametrize("shape", [(7, 10), (6, 9), (8, 12), (4, 7, 10)])
+def test_filters_are_linear_between_knots(shape):
+    spacing = (2, 3, 4)[-len(shape) :]
+    operator = NonstationaryFilter(torch.ones(1, *shape), 1, spacing=spacing, ndim=len(shape))
     knots = torch.randn(operator.input_shape, dtype=torch.float64)
-    between = RegularGridInterpolator(([0, 3, 6], [0, 4, 8, 12]), knots[0].numpy())
-    np.testing.assert_allclose(operator(knots), between(tuple(np.indices((7, 10)))))
+    places = [step * np.arange(count) for step, count in zip(spacing, knots[0].shape, strict=True)]
+    between = RegularGridInterpolator(places, knots[0].numpy())
+    np.testing.assert_allclose(operator(knots), between(tuple(np.indices(shape))))
+    assert dot_test(operator) < 1e-12
 
 
 @pytest.mark.parametrize(

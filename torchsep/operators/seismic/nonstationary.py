@@ -9,7 +9,7 @@ from torch.nn import functional
 from torchsep.errors import InputError, check_count
 from torchsep.operators.base import LinearOperator
 from torchsep.operators.matrices import cast, hold
-from torchsep.operators.vectors import along, tensor_of
+from torchsep.operators.vectors import along, tensor_of, trailing
 
 
 class NonstationaryFilter(LinearOperator):
@@ -71,9 +71,8 @@ class NonstationaryFilter(LinearOperator):
         self._in_space = [axis for axis in range(-ndim, -1) if steps[axis] > 1]
         self._in_time = [-1] * (steps[-1] > 1)
         for axis in self._in_space + self._in_time:
-            places = torch.arange(shape[axis], dtype=torch.float64, device="cpu") / steps[axis]
-            distances = places[:, None] - torch.arange(knots[axis], device="cpu")
-            self.register_table(f"hats{axis}", (1 - distances.abs()).relu())
+            places = torch.arange(steps[axis], dtype=torch.float64, device="cpu") / steps[axis]
+            self.register_table(f"ramps{axis}", torch.stack([1 - places, places]))
 
     def forward(self, x: Tensor) -> Tensor:
         """All taps are spread along time at once. At full size, one at a time stays in cache."""
@@ -106,14 +105,26 @@ class NonstationaryFilter(LinearOperator):
         return self._onto_knots(total, self._in_space + self._in_time)
 
     def _spread(self, x: Tensor, axes: list[int]) -> Tensor:
+        """Fill each cell from the two knots at its ends."""
         for axis in reversed(axes):
-            x = along(self.table(f"hats{axis}", x), x, axis)
+            ends = _resized(x, axis, self._cells(axis) + 1).unsqueeze(axis)
+            first, last = ends.unfold(axis - 1, 2, 1).unbind(-1)
+            _, rise = self.table(f"ramps{axis}", x)
+            cells = torch.addcmul(first, last - first, trailing(rise, -axis - 1))
+            x = _resized(cells.flatten(axis - 1, axis), axis, self.output_shape[axis])
         return x
 
     def _onto_knots(self, x: Tensor, axes: list[int]) -> Tensor:
+        """Share each cell between the two knots at its ends."""
         for axis in axes:
-            x = along(self.table(f"hats{axis}", x).T, x, axis)
+            step, knots = self.spacing[axis], self.input_shape[axis]
+            cells = _resized(x, axis, self._cells(axis) * step).unflatten(axis, (-1, step))
+            first, last = along(self.table(f"ramps{axis}", x), cells, axis).unbind(axis)
+            x = _resized(first, axis, knots) + _resized(last, axis, knots, before=1)
         return x
+
+    def _cells(self, axis: int) -> int:
+        return -(-self.output_shape[axis] // self.spacing[axis])
 
     def _lagged(self, like: Tensor) -> Iterator[Tensor]:
         """Yield what each tap multiplies."""
@@ -121,6 +132,12 @@ class NonstationaryFilter(LinearOperator):
         for template, taps, lead in zip(templates, self.taps, self.lead, strict=True):
             padded = functional.pad(template, (taps - 1 - lead, lead))
             yield from reversed(padded.unfold(-1, self.output_shape[-1], 1).unbind(-2))
+
+
+def _resized(x: Tensor, axis: int, length: int, before: int = 0) -> Tensor:
+    """Put zeros `before` the negative `axis`, and cut or pad its end to `length`."""
+    margins = (before, length - before - x.shape[axis])
+    return functional.pad(x, (0, 0) * (-axis - 1) + margins) if any(margins) else x
 
 
 def _each(
