@@ -157,7 +157,7 @@ def _circulate(x: Tensor, axis: int, matrix: Tensor) -> Tensor:
     side, width = x.shape[axis], matrix.shape[1]
     period, reach = side // 2 * 2, (width - BLOCK) // 2
     blocks, overlap = math.ceil(side / BLOCK), math.ceil(2 * reach / BLOCK)
-    wrapped = _wrap(x.narrow(axis, 0, period), axis, reach, (blocks + overlap) * BLOCK)
+    wrapped = wrap(x.narrow(axis, 0, period), axis, reach, (blocks + overlap) * BLOCK)
     # Products are written in place, which also keeps autocast from rounding them.
     y = wrapped.new_empty(wrapped.shape)
     if axis == -1:
@@ -176,7 +176,7 @@ def _circulate(x: Tensor, axis: int, matrix: Tensor) -> Tensor:
     return y.narrow(axis, 0, side)
 
 
-def _wrap(x: Tensor, axis: int, before: int, length: int) -> Tensor:
+def wrap(x: Tensor, axis: int, before: int, length: int) -> Tensor:
     """Repeat `x` along `axis`, and return `length` samples from `before` ahead of its start."""
     period = x.shape[axis]
     if (before, length) == (0, period):

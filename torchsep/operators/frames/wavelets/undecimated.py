@@ -1,4 +1,4 @@
-"""The shift-invariant wavelet transform, as one product of spectra for each band."""
+"""The shift-invariant wavelet transform, by filters whose taps spread apart at each level."""
 
 import math
 from collections.abc import Sequence
@@ -12,9 +12,12 @@ from torchsep.errors import InputError
 from torchsep.operators.autograd import linear_map
 from torchsep.operators.base import check_shape, complex_too
 from torchsep.operators.frames.frame import Band, Frame
-from torchsep.operators.frames.wavelets.filters import filter_responses, wavelets_per_axis
-from torchsep.operators.frames.wavelets.orthonormal import fit_levels
-from torchsep.operators.vectors import trailing
+from torchsep.operators.frames.wavelets.filters import (
+    filter_responses,
+    orthonormal_filters,
+    wavelets_per_axis,
+)
+from torchsep.operators.frames.wavelets.orthonormal import fit_levels, wrap
 
 
 class UndecimatedWavelet(Frame):
@@ -53,7 +56,7 @@ class UndecimatedWavelet(Frame):
         levels = fit_levels(tuple(shape[axis] for axis in axes), levels)
         cascades = [_cascade(names[axis], shape[axis], levels) for axis in axes]
         low, *details = product(*(range(min(shape[axis], 2)) for axis in axes))
-        bands, responses = [], []
+        bands = []
         for scale, highs in [(0, low), *product(range(1, levels + 1), details)]:
             level = levels + 1 - max(scale, 1) if levels else 0
             factors = [cascade[level, high] for cascade, high in zip(cascades, highs, strict=True)]
@@ -62,14 +65,12 @@ class UndecimatedWavelet(Frame):
             normal = tuple(float(axis in passed) for axis in range(-len(shape), 0))
             edges = (0.5 ** (level + 1), 0.5**level) if scale else (0.0, 0.5 ** (level + 1))
             bands.append(Band(scale, shape, size, normal if len(passed) == 1 else None, edges))
-            responses.append(factors)
         super().__init__(shape, bands)
         self.wavelets, self.levels, self.axes = tuple(names[axis] for axis in axes), levels, axes
-        for axis, rows in zip(axes, zip(*responses, strict=True), strict=True):
-            kept = shape[axis] // 2 + 1 if axis == axes[-1] else shape[axis]
-            table = torch.stack(rows)[:, :kept]
-            self.register_table(f"synthesis{axis}", table)
-            self.register_table(f"analysis{axis}", table.conj_physical())
+        self._filters = {  # an axis of one sample has no high-pass band
+            axis: (orthonormal_filters(names[axis])[: shape[axis]] / math.sqrt(2)).tolist()
+            for axis in axes
+        }
 
     @complex_too
     def forward(self, x: Tensor) -> Tensor:
@@ -81,38 +82,62 @@ class UndecimatedWavelet(Frame):
         """Synthesise: `(..., size)` to `(..., *shape)`."""
         return linear_map(self.check_output(y), self._synthesise, self._analyse)
 
-    # One band at a time stays in the cache, and needs no spectrum of the size of the output.
     def _analyse(self, x: Tensor) -> Tensor:
         y = x.new_empty(*x.shape[: -len(self.shape)], self.size)
-        spectrum = torch.fft.rfftn(x, dim=self.axes)
-        for index, band in enumerate(self._unbind(y)):
-            band.copy_(self._inverse_fft(self._filter(spectrum.clone(), "analysis", index)))
+        (coarsest,), *scales = self.views(y)
+        for level, details in enumerate(reversed(scales)):
+            parts = [x]
+            for axis in reversed(self.axes):
+                parts = self._split(parts, axis, 2**level)
+            x, *highs = parts
+            for detail, high in zip(details, highs, strict=True):
+                detail.copy_(high)
+        coarsest.copy_(x)
         return y
 
     def _synthesise(self, y: Tensor) -> Tensor:
-        parts = (
-            self._filter(torch.fft.rfftn(band, dim=self.axes), "synthesis", index)
-            for index, band in enumerate(self._unbind(y))
-        )
-        spectrum = next(parts)
-        for part in parts:
-            spectrum += part
-        return self._inverse_fft(spectrum)
+        (coarsest,), *scales = self.views(y)
+        x = coarsest.clone()
+        for level, details in zip(reversed(range(self.levels)), scales, strict=True):
+            parts = [x, *details]
+            for axis in self.axes:
+                parts = self._merge(parts, axis, 2**level)
+            (x,) = parts
+        return x
 
-    def _unbind(self, y: Tensor) -> tuple[Tensor, ...]:
-        return y.unflatten(-1, (len(self.bands), *self.shape)).unbind(-len(self.shape) - 1)
+    def _split(self, parts: list[Tensor], axis: int, gap: int) -> list[Tensor]:
+        """Return the low-pass band of every part along `axis`, and then the high-pass bands."""
+        filters = self._filters[axis]
+        shifts = [_shifts(part, axis, gap, len(filters[0]), -1) for part in parts]
+        return [_weighted_sum(each, taps) for taps in filters for each in shifts]
 
-    def _filter(self, spectrum: Tensor, kind: str, band: int) -> Tensor:
-        """Multiply in place by one band's response along each axis."""
-        for axis in self.axes:
-            spectrum *= trailing(self.table(f"{kind}{axis}", spectrum)[band], -axis - 1)
-        return spectrum
-
-    def _inverse_fft(self, spectrum: Tensor) -> Tensor:
-        return torch.fft.irfftn(spectrum, [self.shape[axis] for axis in self.axes], self.axes)
+    def _merge(self, parts: list[Tensor], axis: int, gap: int) -> list[Tensor]:
+        """Undo `_split`."""
+        filters = self._filters[axis]
+        count = len(parts) // len(filters)
+        flipped = [tap for taps in filters for tap in reversed(taps)]
+        merged = []
+        for first in range(count):
+            shifts = (_shifts(band, axis, gap, len(filters[0]), 0) for band in parts[first::count])
+            merged.append(_weighted_sum([x for each in shifts for x in each], flipped))
+        return merged
 
     def extra_repr(self) -> str:
         return f"{self.shape}, wavelet={self.wavelets}, levels={self.levels}, axes={self.axes}"
+
+
+def _shifts(x: Tensor, axis: int, gap: int, taps: int, offset: int) -> list[Tensor]:
+    """Return `taps` circular shifts of `x`, `gap` apart. That at `taps / 2 + offset` is `x`."""
+    side = x.shape[axis]
+    wrapped = wrap(x, axis, (taps // 2 + offset) * gap, side + (taps - 1) * gap)
+    return [wrapped.narrow(axis, tap * gap, side) for tap in range(taps)]
+
+
+def _weighted_sum(terms: list[Tensor], weights: list[float]) -> Tensor:
+    total = terms[0] * weights[0]
+    for term, weight in zip(terms[1:], weights[1:], strict=True):
+        total.add_(term, alpha=weight)
+    return total
 
 
 def _check_axes(axes: Sequence[int] | None, ndim: int) -> tuple[int, ...]:
