@@ -54,13 +54,14 @@ def test_a_long_l1_ball_in_single_precision(kind):
 
 @pytest.mark.parametrize("name", BALLS)
 @pytest.mark.parametrize("columns", [5, 200])
-def test_derivatives(name, columns):
+@pytest.mark.parametrize("dtype", [torch.float64, torch.complex128])
+def test_derivatives(name, columns, dtype):
     project = partial(BALLS[name][0], axes=2)
-    x = torch.randn(2, 3, columns, dtype=torch.float64, requires_grad=True)
+    x = torch.randn(2, 3, columns, dtype=dtype, requires_grad=True)
     radius = torch.tensor([2.0, 1e4], dtype=torch.float64, requires_grad=True)
     assert torch.autograd.gradcheck(project, (x, radius), fast_mode=True)
     zero = torch.zeros_like(x, requires_grad=True)
-    project(zero, radius).sum().backward()
+    project(zero, radius).real.sum().backward()
     assert (zero.grad == 1).all()
 
 

@@ -39,8 +39,11 @@ def project_l1_ball(x: Tensor, radius: float | Tensor, axes: int = 1) -> Tensor:
         >>> project_l1_ball(torch.tensor([3.0, 2.0, 0.5]), 3.0)
         tensor([2., 1., 0.])
     """
-    sizes = (magnitude(x) if x.is_complex() else x.abs()).flatten(-axes)
-    threshold = trailing(_threshold(sizes, radius), axes)
+    if x.is_complex():  # the moduli cost the most, so they serve the shrinkage too
+        sizes = magnitude(x)
+        threshold = trailing(_threshold(sizes.flatten(-axes), radius), axes)
+        return x * ((sizes - threshold).relu_() / sizes)
+    threshold = trailing(_threshold(x.abs().flatten(-axes), radius), axes)
     shrunk = soft_threshold(x, threshold)
     # Inside the ball the derivative is one, at an exact zero too.
     return torch.where(threshold > 0, shrunk, x) if x.requires_grad else shrunk
