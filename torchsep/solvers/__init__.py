@@ -1,11 +1,13 @@
 """Batched, differentiable solvers. Each is a state and a step; `solve` runs any of them."""
 
+from torchsep.solvers.arguments import Term
 from torchsep.solvers.driver import Solution, Solver, Stop, solve
-from torchsep.solvers.fbf import FBF, Term
+from torchsep.solvers.fbf import FBF
 from torchsep.solvers.gauss_newton import GaussNewton, with_jacobian
 from torchsep.solvers.ista import FISTA, ISTA
 from torchsep.solvers.lbfgs import LBFGS, with_gradient
 from torchsep.solvers.lsqr import LSQR
+from torchsep.solvers.papc import PAPC
 from torchsep.solvers.relaxation import BlockRelaxation
 
 __all__ = [
@@ -14,6 +16,7 @@ __all__ = [
     "ISTA",
     "LBFGS",
     "LSQR",
+    "PAPC",
     "BlockRelaxation",
     "GaussNewton",
     "Solution",

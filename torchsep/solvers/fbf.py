@@ -3,40 +3,20 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from torchsep.arrays import as_tensor
 from torchsep.errors import InputError
 from torchsep.operators import LinearOperator
-from torchsep.operators.base import fitted
-from torchsep.operators.external import as_operator
 from torchsep.operators.vectors import inner, norm, trailing
-from torchsep.solvers.arguments import shaped
+from torchsep.solvers.arguments import Term, link_norms, posed_blocks
 from torchsep.solvers.driver import Solver, Stop
 
 Tensors = tuple[Tensor, ...]
 
 _MARGIN = 0.9  # the step must be under the limit, and norms are estimated from below
-_POWER_ITERATIONS = 12
-
-
-@dataclass(frozen=True)
-class Term:
-    """A constraint or penalty $g(L x_i)$ of `FBF`, for a convex $g$ with a known proximal operator.
-
-    Attributes:
-        prox: `prox(u, step)` is that of `step g`. A projection ignores the step.
-        operator: $L$. Terms that share one, on one block, apply it once.
-        block: $i$.
-    """
-
-    prox: Callable[[Tensor, Tensor], Tensor]
-    operator: LinearOperator
-    block: int = 0
 
 
 class PrimalDual(NamedTuple):
@@ -122,30 +102,14 @@ class FBF(Solver[PrimalDual]):
         balance: float = 1.0,
         tolerance: float | None = None,
     ) -> None:
-        if len(start) != len(operators) or any(not 0 <= t.block < len(start) for t in terms):
-            raise InputError(
-                f"There are {len(start)} blocks to start from and {len(operators)} operators. "
-                "Give one operator per block, and terms whose `block` counts them from 0."
-            )
+        operators, terms, start = posed_blocks(operators, terms, start)
         if not (lipschitz > 0 and balance > 0):
             raise InputError(f"lipschitz is {lipschitz} and balance {balance}. Give both above 0.")
-        # Terms that share another library's operator must share ours too.
-        uses = [*enumerate(operators), *((term.block, term.operator) for term in terms)]
-        ours = {(i, id(a)): fitted(as_operator(a), getattr(start[i], "shape", ())) for i, a in uses}
-        operators = [ours[block, id(operator)] for block, operator in enumerate(operators)]
-        terms = [replace(term, operator=ours[term.block, id(term.operator)]) for term in terms]
-        start = [
-            shaped(as_tensor("A start", x, complex=True), operator.input_shape)
-            for operator, x in zip(operators, start, strict=True)
-        ]
         self.smooth, self.terms, self.tolerance = smooth, terms, tolerance
-        self.initial = tuple(a.check_input(x) for a, x in zip(operators, start, strict=True))
+        self.initial = start
         self.fits = list(enumerate(operators))
         self.links = [(term.block, term.operator) for term in terms]
-        norms = {}
-        for block, operator in dict.fromkeys(self.fits + self.links):
-            size = operator.norm(_POWER_ITERATIONS, like=start[block])
-            norms[block, operator] = torch.where(size > 0, size, 1)
+        norms = link_norms(self.fits + self.links, start)
 
         # Rescaled, f has the Lipschitz constant `curvature`, and all terms the norm `balance`.
         curvature = len(operators)
