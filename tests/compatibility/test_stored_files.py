@@ -94,6 +94,7 @@ def test_a_stopped_run_resumes_and_keeps_its_work(release, run, capsys):
     report = capsys.readouterr().out
     assert "with 2 of" in report
     assert ("template no longer matches" in report) == (release == FIRST and run == "template")
+    assert ("template has a new solver" in report) == (run == "template")
     assert ("the global match now moves" in report) == (release == FIRST and run != "template")
     assert ("auto has a new network" in report) == (release == FIRST and run == "auto")
     if run == "tiles":

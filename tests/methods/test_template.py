@@ -80,6 +80,24 @@ def test_true_bounds_remove_multiples_and_noise_and_the_filters_are_returned():
     torch.testing.assert_close(filtering(torch.cat(result.filters)), result.multiples)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+def test_every_way_to_differentiate_agrees_with_finite_differences():
+    template, data, probe = torch.randn(3, 4, 8, dtype=torch.float64)
+    options = {"taps": 1, "frame": Wavelet((4, 8), "haar", levels=1), "match": False}
+
+    def loss(bounds, mode="unroll"):
+        method = Template(**options, primary_bounds=bounds, iterations=400, differentiate=mode)
+        return (method(data + template, template).primaries * probe).sum()
+
+    bounds = torch.full((4,), 2.0, dtype=torch.float64)
+    expected = (loss(bounds + 1e-6) - loss(bounds - 1e-6)) / 2e-6
+    bounds.requires_grad_()
+    for mode in ("unroll", "checkpoint", "implicit"):
+        (gradient,) = torch.autograd.grad(loss(bounds, mode), bounds)
+        torch.testing.assert_close(gradient.sum(), expected, rtol=0, atol=0.02)
+
+
 def test_the_section_meets_the_papers_bounds():
     filters = template_section(200, 200, seed=1).filters
     assert filters.diff(dim=2).abs().max() <= 0.05

@@ -25,9 +25,9 @@ from torchsep.methods.core.problem import Problem
 from torchsep.methods.core.result import Estimate
 from torchsep.methods.fitting.noise import noise_level
 from torchsep.methods.unary import Unary
-from torchsep.operators import Diagonal, Frame, LinearOperator, NonstationaryFilter
+from torchsep.operators import Diagonal, Eye, Frame, LinearOperator, NonstationaryFilter
 from torchsep.operators.vectors import inner, magnitude, norm, ratio, tensor_of, trailing
-from torchsep.solvers import FBF, FISTA, Term, solve
+from torchsep.solvers import FISTA, PAPC, Term, solve
 from torchsep.solvers.driver import Callback
 
 _BALLS: dict[str, Callable[..., Tensor]] = {
@@ -36,8 +36,8 @@ _BALLS: dict[str, Callable[..., Tensor]] = {
     "l12": proximal.project_l12_ball,
 }
 _NOISE_THRESHOLD = 1.0  # in standard deviations of a coefficient's noise
-_WARM_STEPS = 20
-_BALANCE = 3.0
+_WARM_STEPS = 8
+_PERIODS = (4, 1)  # the primaries are dear and settle soon; the filters are cheap and slow
 _ENERGY_FLOOR = 3.0  # times the mean: less fits weak events sooner, but meets the bounds later
 
 
@@ -52,9 +52,9 @@ class Template(Iterative):
     $$
 
     $R h$ sums the filtered predictions, $(F y)_k$ is one band of the frame, and $\Delta h$ is the
-    change of a tap between neighbouring samples or traces. The update is a step of `FBF`, with one
-    projection for each constraint. A first pass of `Unary` gives the start, and the bounds that are
-    not given.
+    change of a tap between neighbouring samples or traces. The update is a step of `PAPC`, with one
+    projection for each constraint. Every step moves the filters, and every fourth the primaries too.
+    A first pass of `Unary` gives the start, and the bounds that are not given.
 
     Args:
         taps: The length of every prediction's filter, or of each.
@@ -69,7 +69,7 @@ class Template(Iterative):
         noise: Its RMS in the data's units; estimated if None. Estimated bounds leave it out.
         floor: The least noise, as a fraction of the data's RMS. The misfit is what moves the
             filters, so the bounds must leave some.
-        iterations: The most steps to take, each two round trips.
+        iterations: The most steps to take. Every fourth costs a round trip.
         tolerance: Stop once a step changes the variables by less than this fraction.
         frame: $F$: a name, a frame, or a function from a shape to a frame.
         differentiate: "unroll", "checkpoint" or "implicit", as for `solve`.
@@ -91,9 +91,9 @@ class Template(Iterative):
         >>> from torchsep.metrics import snr
         >>> from torchsep.synthetic import layered_shot
         >>> shot = layered_shot(traces=48, samples=320)
-        >>> result = Template(iterations=5)(shot.data, shot.prediction)
+        >>> result = Template()(shot.data, shot.prediction)
         >>> round(snr(shot.primaries, shot.data)), round(snr(shot.primaries, result.primaries))
-        (11, 22)
+        (11, 20)
         >>> result.filters[0].shape
         torch.Size([5, 48, 320])
 
@@ -156,8 +156,8 @@ class Template(Iterative):
             problem.predictions, self.taps, self.lead, spacing=spacing, ndim=ndim
         )
         first = self._first_pass(problem)
-        coefficients = frame(data - first)
-        radii, radius = self._radii(problem, frame, coefficients), self._radius(problem, first)
+        radii = self._radii(problem, frame, data - first)
+        radius = self._radius(problem, first)
 
         # The solver's second block is `h / scales`, so weak events are fitted as fast as strong.
         scales = _scales(filtering)
@@ -174,12 +174,9 @@ class Template(Iterative):
             return inner(error, error, ndim) / 2, error
 
         warm = FISTA(model, first, 0.0, start=filtering.identity() / scales, step_size=1.0)
-        start = (
-            frame.adjoint(proximal.project_bands(coefficients, radii, frame)),
-            solve(warm, _WARM_STEPS).state.x,
-        )
-        operators = (Diagonal(data.new_ones(problem.shape)), model)
-        solver = FBF(misfit, operators, terms, start, balance=_BALANCE, tolerance=self.tolerance)
+        start = (data - first, solve(warm, _WARM_STEPS).state.x)
+        operators = (Eye(problem.shape), model)
+        solver = PAPC(misfit, operators, terms, start, periods=_PERIODS, tolerance=self.tolerance)
         solution = self.iterate(lambda step: solver)
         primaries, scaled = solution.state.x
         filters = filtering.interpolate(scaling(scaled)).split(list(filtering.taps), 1)
@@ -203,13 +200,13 @@ class Template(Iterative):
                 pairs = partial(proximal.project_variation, bound=bound, axis=axis, parity=parity)
                 yield _constraint(pairs, filters, 1)
 
-    def _radii(self, problem: Problem, frame: Frame, coefficients: Tensor) -> Tensor:
-        """Return beta, `(batch, bands)`: given, or that of the first pass without its noise."""
+    def _radii(self, problem: Problem, frame: Frame, first: Tensor) -> Tensor:
+        """Return beta, `(batch, bands)`: given, or that of the first primaries, denoised."""
         data = problem.data
         if self.primary_bounds is None:
             level = noise_level(problem, self.noise).maximum(option_value(self.floor, data))
             threshold = _NOISE_THRESHOLD * level[:, None] * frame.atom_norms(data)
-            return _band_sums(frame, (magnitude(coefficients) - threshold).relu())
+            return _band_sums(frame, (magnitude(frame(first)) - threshold).relu())
         if len(self.primary_bounds) != len(frame.bands):
             raise InputError(
                 f"primary_bounds has {len(self.primary_bounds)} values, but the frame has "

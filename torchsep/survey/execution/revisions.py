@@ -39,6 +39,7 @@ CHANGES = (
         "flagged traces, weights, delays, merged gathers and mislabelled samples are now heeded",
     ),
     Change(lambda method: bool(method.get("srme")), "demultiple has a new prediction"),
+    Change(lambda method: method.get("class") == "Template", "template has a new solver"),
 )
 REVISION = 1 + len(CHANGES)
 
