@@ -53,8 +53,8 @@ class Template(Iterative):
 
     $R h$ sums the filtered predictions, $(F y)_k$ is one band of the frame, and $\Delta h$ is the
     change of a tap between neighbouring samples or traces. The update is a step of `PAPC`, with one
-    projection for each constraint. Every step moves the filters, and every fourth the primaries too.
-    A first pass of `Unary` gives the start, and the bounds that are not given.
+    projection for each constraint. Every step moves the filters, and every fourth the primaries
+    too. A first pass of `Unary` gives the start, and the bounds that are not given.
 
     Args:
         taps: The length of every prediction's filter, or of each.
