@@ -7,11 +7,11 @@ places and `W` their expected powers, the amplitudes are
 
 `W` starts as a prior, and is then set from `|m|^2`, pooled over the frequencies at each slope. A
 true slope gathers energy from them all, while its aliases move with frequency and gather little.
-So aliased events are interpolated too. A second, regular axis parts the waves further.
+So aliased events are interpolated too. A second, regular axis parts the waves further. Few of its
+wavenumbers hold nearly all the energy, and the others keep the prior.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +23,7 @@ from torchsep.operators import windows
 from torchsep.operators.small_systems import solve_definite
 from torchsep.operators.spectra import real_signal
 from torchsep.operators.tapers import ramp
-from torchsep.operators.vectors import power, trailing
+from torchsep.operators.vectors import power, ratio, trailing
 
 SAMPLES = 32  # in a window of time
 _SYSTEMS = 2**13  # that are solved at once
@@ -43,6 +43,7 @@ class PlaneWaves:
         lateral: The largest slope along the second axis, in samples a trace.
         width: The traces of the second axis in a window.
         diagonal: The largest slope along both axes at once, if there is a tighter limit on that.
+        refined: The share of that axis's wavenumbers whose powers are set from the data.
         even: The data is an even function of place, so the waves are cosines.
     """
 
@@ -51,6 +52,7 @@ class PlaneWaves:
     lateral: float
     width: int
     diagonal: float | None = None
+    refined: float = 0.375
     even: bool = False
 
     def slopes(self, span: float, like: Tensor) -> Tensor:
@@ -67,13 +69,13 @@ def krige(traces: Tensor, known: np.ndarray, wanted: np.ndarray, waves: PlaneWav
     spectra = torch.fft.rfft(windows.cut(traces, SAMPLES, 2))[..., 1:]
     spectra = torch.fft.fft(windows.cut(spectra, width, 1, mirror=True))
     kriging = _Kriging(known, wanted, waves, width, traces)
-    filled = kriging(spectra.flatten(1, 2).permute(2, 0, 3, 1)).permute(1, 3, 0, 2)
+    filled = kriging(spectra.flatten(1, 2).permute(2, 3, 1, 0)).permute(3, 2, 0, 1)
     spectra = windows.join(torch.fft.ifft(filled.unflatten(1, spectra.shape[1:3])), lateral, 1)
     return windows.join(real_signal(functional.pad(spectra, (1, 0)), consume=True), samples, 2)
 
 
 class _Kriging:
-    """Takes `(frequencies, known, lateral wavenumbers, windows)` to the same for `wanted`."""
+    """Takes `(frequencies, lateral wavenumbers, windows, known)` to the same for `wanted`."""
 
     def __init__(
         self, known: np.ndarray, wanted: np.ndarray, waves: PlaneWaves, width: int, like: Tensor
@@ -89,43 +91,78 @@ class _Kriging:
         self.products = [products.real] if waves.even else [products.real, products.imag]
         self.products = [part.contiguous() for part in self.products]
 
-        self.possible = torch.ones_like(wavenumbers).expand(-1, width, -1)[:, :, None]
+        self.possible = torch.ones_like(wavenumbers).expand(-1, width, -1)
         if waves.diagonal is not None and width > 1:
             both = _wrapped(wavenumbers + torch.fft.fftfreq(width).to(like)[:, None]).abs()
             excess = both - waves.diagonal * frequencies[:, None, None]
-            self.possible = ramp(1 - width * excess)[:, :, None] + _LEAST
+            self.possible = ramp(1 - width * excess) + _LEAST
         self.prior = _shares(self.possible / (1 + (slopes / waves.usual).square()))
-        self.pool = _pooling(frequencies, width, waves.lateral)
+        self.refined = math.ceil(waves.refined * width)
+        self.gather, self.scatter = _pooling(frequencies, width, waves.lateral)
+
+        # Under the prior, all the windows share one system.
+        identity = torch.eye(len(known)).to(atoms)[None, :, None].expand(len(atoms), -1, width, -1)
+        inverse = solve_definite(self._covariance(self.prior[:, :, None]), identity, _NOISE)
+        self.inverse = inverse.permute(0, 2, 3, 1)
+        self.cross = (self.known.conj()[:, None] * self.prior[:, :, None]) @ self.wanted.mT[:, None]
 
     def __call__(self, spectra: Tensor) -> Tensor:
-        # Under the prior, all the windows share one system.
-        weighted = solve_definite(self._covariance(self.prior), spectra, _NOISE)
-        count = 1 + _SYSTEMS // spectra[:, 0, :, 0].numel()
-        parts = zip(spectra.split(count, -1), weighted.split(count, -1), strict=True)
-        return torch.cat([self._fill(*part) for part in parts], -1)
+        spectra = spectra.contiguous()
+        weighted = spectra @ self.inverse
+        filled = weighted @ self.cross
 
-    def _fill(self, spectra: Tensor, weighted: Tensor) -> Tensor:
-        size = power(spectra).mean((0, 1, 2)).clamp_min(1e-30).sqrt()
-        data = spectra * (1 / size)
-        weighted = weighted * (1 / size)
-        powers = self.prior
+        energy = power(spectra).mean(-1).mT
+        chosen, fade = _strongest(energy, self.refined)
+        frequencies, spans = (torch.arange(n, device=chosen.device) for n in chosen.shape[:2])
+        cells = frequencies[:, None, None], chosen, spans[:, None]
+        size = energy.mean((0, 2))[:, None, None].clamp_min(1e-30).sqrt()
+        own = [(x[cells] * (1 / size)).movedim(-1, 1).contiguous() for x in (spectra, weighted)]
+        rows = chosen + energy.shape[-1] * frequencies[:, None, None]
+        count = 1 + _SYSTEMS // chosen[:, 0].numel()
+        parts = zip(*(x.split(count, -2) for x in (*own, rows, fade)), strict=True)
+        refined = torch.cat([self._refined(*part) for part in parts], 1) * size
+        return filled.index_put_(cells, filled[cells].lerp(refined, fade[..., None].to(refined)))
+
+    def _refined(self, data: Tensor, weighted: Tensor, rows: Tensor, fade: Tensor) -> Tensor:
+        """Take `(frequencies, known, windows, chosen)` to the `wanted` places, as a last axis.
+
+        `rows` number the chosen among all the frequencies and wavenumbers.
+        """
+        prior = functional.embedding(rows, self.prior.flatten(0, 1))
+        possible = functional.embedding(rows, self.possible.flatten(0, 1))
+        by_window = rows.transpose(0, 1).flatten(1)
+        scatter = functional.embedding(by_window, self.scatter)
+        gather = functional.embedding(by_window, self.gather)
+        gather = gather * fade.transpose(0, 1).flatten(1)[..., None]
+        powers = prior
         for _ in range(_REFINEMENTS):
-            energy = self.pool(power(self._stacks(weighted)) * powers.square()) + 1e-12
-            energy = energy * self.possible
-            powers = torch.addcmul(_LEAST * self.prior, energy, 1 / energy.sum(-1, keepdim=True))
+            energy = (power(self._stacks(weighted)) * powers.square()).transpose(0, 1)
+            pooled = scatter @ (gather.mT @ energy.flatten(1, 2) + 1e-12)
+            energy = possible * pooled.view(energy.shape).transpose(0, 1)
+            powers = torch.addcmul(_LEAST * prior, energy, 1 / energy.sum(-1, keepdim=True))
             weighted = solve_definite(self._covariance(powers), data, _NOISE)
         amplitudes = (powers * self._stacks(weighted)).flatten(1, 2)
-        return (self.wanted @ amplitudes.mT).unflatten(-1, spectra.shape[2:]) * size
+        return (amplitudes @ self.wanted.mT).unflatten(1, rows.shape[1:])
 
     def _stacks(self, weighted: Tensor) -> Tensor:
-        """Return `(frequencies, wavenumbers, windows, slopes)`."""
+        """Take `(frequencies, known, ...)` to `(frequencies, ..., slopes)`."""
         return (weighted.flatten(2).mT @ self.known.conj()).unflatten(1, weighted.shape[2:])
 
     def _covariance(self, powers: Tensor) -> Tensor:
-        """Return `(frequencies, known, known, wavenumbers, windows)`."""
+        """Take `(frequencies, ..., slopes)` to `(frequencies, known, known, ...)`."""
         parts = [part @ powers.flatten(1, 2).mT for part in self.products]
         entries = torch.complex(*parts) if len(parts) == 2 else parts[0]
         return entries.view(len(entries), -1, self.known.shape[1], *powers.shape[1:3])
+
+
+def _strongest(energy: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """Return where the `count` largest lie along the last axis, and how far each counts.
+
+    One counts less as it nears the last place, so that the result is continuous in the data.
+    """
+    values, places = functional.pad(energy, (0, 1), value=-1e-30).topk(count + 1)
+    lead = ratio(values[..., :count] - values[..., count:].relu(), values[..., :count])
+    return places[..., :count], (2 * lead).clamp_max(1)
 
 
 def _wrapped(cycles: Tensor) -> Tensor:
@@ -136,17 +173,13 @@ def _shares(values: Tensor) -> Tensor:
     return values / values.sum(-1, keepdim=True)
 
 
-def _pooling(frequencies: Tensor, width: int, steepest: float) -> Callable[[Tensor], Tensor]:
-    """Return the sum over frequencies along each lateral slope, handed back to them all."""
+def _pooling(frequencies: Tensor, width: int, steepest: float) -> tuple[Tensor, Tensor]:
+    """Return the weights that sum along each lateral slope, and those that hand the sums back."""
     slopes = torch.linspace(-steepest, steepest, 1 + width).to(frequencies)
     wavenumbers = torch.fft.fftfreq(width).to(frequencies)
     distance = _wrapped(wavenumbers[:, None] - frequencies[:, None, None] * slopes)
     near = torch.exp(-5 * (width * distance).square()) + 1e-6  # (frequencies, wavenumbers, slopes)
-    gather = near / near.sum(1, keepdim=True)
-    scatter = _shares(near)
-    gather = gather.flatten(0, 1).T
-    scatter = scatter.flatten(0, 1)
-    return lambda energy: (scatter @ (gather @ energy.reshape(len(scatter), -1))).view(energy.shape)
+    return (near / near.sum(1, keepdim=True)).flatten(0, 1), _shares(near).flatten(0, 1)
 
 
 def interpolate(

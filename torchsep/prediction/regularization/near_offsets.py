@@ -28,7 +28,7 @@ def fill_gap(nearest: Tensor, gap: int, flattening: Flattening, *, is_flat: bool
     wanted = np.arange(gap, dtype=float)
     slowness = flattening.slowness
     width = 1 if is_flat else WIDTH
-    waves = PlaneWaves(slowness, 0.04 * slowness, 2 * slowness, width, even=True)
+    waves = PlaneWaves(slowness, 0.04 * slowness, 2 * slowness, width, refined=0.6, even=True)
     midpoints = nearest if is_flat else _moved(nearest, known / 2)
     filled = flattening.undo(
         krige(flattening.apply(midpoints, known), known, wanted, waves), wanted
