@@ -47,7 +47,8 @@ def test_a_dip_is_pooled_over_its_frequencies_and_not_with_another():
     pools = Pools((1, 1), (32, 16), (8, 4), torch.zeros(()))
     spike = torch.zeros(32, 16)
     spike[16 + 3, 2] = 1  # about 1.2 samples per trace
-    event = pools.sums(spike.view(1, 1, 1, 1, -1))[2].view(32, 16)
+    event = pools.sums(spike.view(1, 1, 1, 1, -1), torch.arange(512).view(1, 1, 1, 1, -1))
+    event = event[:, :, 2].view(32, 16)
     assert event[16 + 6, 4] > 100 * max(event[16 - 6, 4], event[16, 4])
 
 

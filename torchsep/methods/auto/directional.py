@@ -6,7 +6,7 @@ from torch.nn import functional
 
 from torchsep.methods.auto.layers import Convolution, capped, tamed
 from torchsep.methods.auto.patches import Patches
-from torchsep.methods.auto.pools import FITS, Pools, kept_pools
+from torchsep.methods.auto.pools import FITS, Pools, kept_pools, placed, taken
 from torchsep.methods.auto.signals import cross, energy, level, shares
 from torchsep.methods.auto.starts import RESTORED
 from torchsep.methods.auto.state import FLOOR, NOTES, SUMMARY, Given, State
@@ -45,14 +45,14 @@ class DirectionalStage(nn.Module):
 
         heard = tamed(pools.to_patches(notes)).flatten(2)
         heard = self.hear(torch.cat([heard, summary.expand(-1, -1, heard.shape[-1])], 1))
-        hidden = chosen.plus(self.first(chosen.features), heard).relu_()
+        hidden = self.first.plus(chosen.features, heard).relu_()
         real, imaginary, explained = chosen.fits((4 * self.weigh(hidden).tanh()).exp())
         fitted = self.fitted((3 * torch.cat([real, imaginary, explained], 1)).tanh())
-        hidden = hidden + (self.second(hidden) + fitted).relu_()
+        hidden = hidden + self.second(hidden).add_(fitted).relu_()
         of_patch, of_gather = map(tamed, chosen.means(hidden))
         of_gather = functional.silu(self.whole(torch.cat([of_gather, summary], 1)))
         of_patch = functional.silu(self.patch(of_patch) + of_gather[..., None])
-        hidden = chosen.plus(self.third(hidden), of_patch).relu_()
+        hidden = self.third.plus(hidden, of_patch.flatten(2)).relu_()
         gates, direct, follow, logits = capped(self.last(hidden)).split([FITS, 2, 1, 2], 1)
 
         gates = 0.12 + 0.5 * gates
@@ -95,7 +95,9 @@ class _Chosen:
         own, near = torch.cat([self.products[:, :2], self.take(still)], 1) + floor, near + floor
         wider = [self.take(pools.around(x)) for x in (near_moving, near_still)]
         patch = [near_moving.amax(-1), moving.mean(-1)]
-        patch_sizes = self.plus(floor, torch.cat(patch, 1))
+        patch_sizes = floor + torch.cat(patch, 1).flatten(2).repeat_interleave(
+            self.index.shape[-1], 2
+        )
         features = [
             level(torch.cat([own, near, torch.cat(wider, 1) + floor, patch_sizes], 1) / total),
             0.2 * total.log() + 0.4,
@@ -111,22 +113,15 @@ class _Chosen:
 
     def take(self, x: Tensor) -> Tensor:
         """Choose from `(batch, channels, *counts, bins)`."""
-        return x.gather(-1, self.index.expand(-1, x.shape[1], -1, -1, -1)).flatten(2)
+        return taken(x, self.index).flatten(2)
 
-    def spread(self, x: Tensor) -> Tensor:
-        """The adjoint of `take`, faded."""
-        x = (self.fade * x).unflatten(2, self.index.shape[2:])
-        dense = x.new_zeros(*x.shape[:-1], _ONE_IN * x.shape[-1])
-        return dense.scatter_(-1, self.index.expand_as(x), x)
+    def faded(self, x: Tensor) -> Tensor:
+        """Take `(batch, channels, points)` to `(batch, channels, *counts, chosen)`."""
+        return (self.fade * x).unflatten(2, self.index.shape[2:])
 
     def placed(self, z: Tensor) -> Tensor:
         """Return complex values as the coefficients of `Patches`."""
-        return self.spread(z).movedim(1, -2)
-
-    def plus(self, x: Tensor, of_patch: Tensor) -> Tensor:
-        """Add to each coefficient a value of its patch."""
-        each = x.unflatten(2, (-1, self.index.shape[-1]))
-        return (each + of_patch.flatten(2)[..., None]).flatten(2)
+        return placed(self.faded(z), self.index, _ONE_IN * self.index.shape[-1]).movedim(1, -2)
 
     def means(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Return means over each patch and over the gather, of where something is predicted."""
@@ -137,8 +132,8 @@ class _Chosen:
 
     def fits(self, trust: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Fit what is left by the model in each pool. Return the gains, and what they explain."""
-        pooled = self.pools.sums(self.spread(trust / self.noise * self.products))
-        left, model, real, imaginary = torch.stack([self.take(x) for x in pooled], 2).unbind(1)
+        pooled = self.pools.sums(self.faded(trust / self.noise * self.products), self.index)
+        left, model, real, imaginary = pooled.flatten(3).unbind(1)
         inverse = 1 / (model + 0.1 * left + 1e-4)
         real, imaginary = real * inverse, imaginary * inverse
         return real, imaginary, (real.square() + imaginary.square()) * model / (left + 1e-4)

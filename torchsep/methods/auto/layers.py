@@ -70,6 +70,13 @@ class Convolution(nn.Conv2d):
             return torch.baddbmm(bias[:, None], weight.flatten(1).expand(len(x), -1, -1), x)
         return functional.conv2d(x, weight, bias, padding=self.padding)
 
+    def plus(self, x: Tensor, of_patch: Tensor) -> Tensor:
+        """Apply it to `(batch, channels, points)`, and add a value to each run of the points."""
+        assert self.bias is not None
+        added = of_patch + self.bias.to(x)[:, None]
+        added = added.repeat_interleave(x.shape[-1] // of_patch.shape[-1], -1)
+        return added.baddbmm_(self.weight.to(x).flatten(1).expand(len(x), -1, -1), x)
+
 
 class UNet(nn.Module):
     """The layers of a residual U-Net. `whole` takes what is known of the gather to its bottom."""

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from torchsep.methods.auto.patches import from_left
 from torchsep.methods.auto.signals import CELL
@@ -12,6 +13,8 @@ from torchsep.operators.vectors import along
 
 FITS = 6
 _DIPS = 33
+_CUT = 3  # widths, beyond which a Gaussian is zero
+_ROWS = 32  # of a banded matrix, that are multiplied at a time
 _REACHES = ((0.8, 1.0), (2.5, 3.5))  # patches along the traces and along time: near, and far
 
 Pair = tuple[int, int]
@@ -28,7 +31,7 @@ class Pools:
         self.bins = bins
         self.blur = _gaussian(bins[0], 0.8, like, periodic=True), _gaussian(bins[1], 0.8, like)
         self.windows = [
-            [_gaussian(count, reach, like) for count, reach in zip(counts, reaches, strict=True)]
+            [_Smoothing(count, reach, like) for count, reach in zip(counts, reaches, strict=True)]
             for reaches in _REACHES
         ]
         k = ((_steps(bins[0], like)[:, None] - bins[0] // 2) / bins[0]).expand(bins).flatten()
@@ -53,19 +56,24 @@ class Pools:
     def around(self, x: Tensor, reach: int = 0) -> Tensor:
         """Average over the patches near each, or with `reach` 1 over those farther too."""
         across, down = self.windows[reach]
-        return along(across, along(down, x, -2), -3)
+        return across(down(x, -2), -3)
 
-    def sums(self, x: Tensor) -> list[Tensor]:
-        """Return `FITS` sums, from the freest to the stiffest of each kind.
+    def sums(self, x: Tensor, index: Tensor) -> Tensor:
+        """Take values at the bins `index` to `FITS` sums there: `(batch, channels, FITS, ...)`.
 
         Two are of a bin and those near it. Three are of all bins of its dip: one event. The last is
-        of its frequency in the whole gather: one filter.
+        of its frequency in the whole gather: one filter. Each kind starts with its freest.
         """
-        near, dips = self.near(x), x @ self.dips
-        events = [y @ self.dips.T for y in (dips, self.around(dips), self.around(dips, 1))]
-        whole = x.mean((2, 3), keepdim=True).unflatten(-1, self.bins).sum(-2)
-        whole = whole.repeat(1, 1, 1, 1, self.bins[0]).expand_as(x)
-        return [self.around(near), self.around(near, 1), *events, whole]
+        dense = placed(x, index, len(self.dips))
+        near = self.near(dense)
+        nearby = [taken(self.around(near, reach), index) for reach in (0, 1)]
+        shares = functional.embedding(index[:, 0], self.dips)
+        dips = (x.movedim(1, -2) @ shares).flatten(-2)
+        pooled = torch.cat([dips, self.around(dips), self.around(dips, 1)], -1)
+        events = (pooled.unflatten(-1, (-1, _DIPS)) @ shares.mT).movedim(-2, 1).chunk(3, 1)
+        whole = dense.flatten(2).unflatten(-1, (-1, self.bins[1])).sum(2) / x.shape[2:4].numel()
+        whole = whole.repeat(1, 1, self.bins[0])[:, :, None, None].expand_as(dense)
+        return torch.stack([*nearby, *events, taken(whole, index)], 2)
 
     def to_patches(self, x: Tensor) -> Tensor:
         """Take `(..., *cells)` to `(..., *counts)`."""
@@ -75,6 +83,35 @@ class Pools:
     def to_cells(self, x: Tensor) -> Tensor:
         """Take `(..., *counts)` to `(..., *cells)`."""
         return self.tents[0] @ x @ self.tents[1].T
+
+
+class _Smoothing:
+    """A Gaussian mean over `count` patches. Its matrix is banded, and the zeros are skipped."""
+
+    def __init__(self, count: int, width: float, like: Tensor) -> None:
+        reach = math.floor(_CUT * width)
+        self.blocks = []
+        start = 0
+        for rows in _gaussian(count, width, like).tensor_split(math.ceil(count / _ROWS)):
+            first = max(start - reach, 0)
+            start += len(rows)
+            self.blocks.append((first, rows[:, first : start + reach].contiguous()))
+
+    def __call__(self, x: Tensor, axis: int) -> Tensor:
+        parts = [
+            along(rows, x.narrow(axis, first, rows.shape[1]), axis) for first, rows in self.blocks
+        ]
+        return torch.cat(parts, axis) if len(parts) > 1 else parts[0]
+
+
+def placed(x: Tensor, index: Tensor, bins: int) -> Tensor:
+    """Put `(batch, channels, *counts, chosen)` at their `index` among the `bins`."""
+    return x.new_zeros(*x.shape[:-1], bins).scatter_(-1, index.expand_as(x), x)
+
+
+def taken(x: Tensor, index: Tensor) -> Tensor:
+    """The adjoint of `placed`."""
+    return x.gather(-1, index.expand(-1, x.shape[1], -1, -1, -1))
 
 
 @lru_cache(maxsize=128)
@@ -93,4 +130,6 @@ def _steps(count: int, like: Tensor) -> Tensor:
 def _gaussian(count: int, width: float, like: Tensor, *, periodic: bool = False) -> Tensor:
     distance = (_steps(count, like)[:, None] - _steps(count, like)).abs()
     distance = (torch.minimum(distance, count - distance) if periodic else distance) / width
-    return torch.exp(-0.5 * distance.square()) * (distance <= 3) / (width * math.sqrt(2 * math.pi))
+    return (
+        torch.exp(-0.5 * distance.square()) * (distance <= _CUT) / (width * math.sqrt(2 * math.pi))
+    )
