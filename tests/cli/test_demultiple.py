@@ -160,9 +160,9 @@ def test_coordinates_without_their_scalar_are_refused(command):
 def test_less_memory_gives_smaller_tasks_and_much_the_same_result(command, monkeypatch):
     plan = plan_prediction("line.sgy")
     command(*LINE, "ample.sgy", "--save-fit", "fit.json")
-    monkeypatch.setattr("torchsep.survey.planning.demultiple._SMALLEST", 2**15)
-    monkeypatch.setattr("torchsep.survey.planning.demultiple.PROCESS_BYTES", 1_999_000_000)
+    monkeypatch.setattr("torchsep.survey.planning.demultiple._SMALLEST", 2**14)
+    monkeypatch.setattr("torchsep.survey.planning.demultiple.PROCESS_BYTES", 3_999_000_000)
     ample, short = (within_memory(plan, Resources(memory=size)) for size in ("9GB", "4GB"))
-    assert short.budget == 2**15 < ample.budget
+    assert short.budget == 2**14 < ample.budget
     command(*LINE, "short.sgy", "--fit", "fit.json", "--memory", "4GB")
     assert snr(read("ample.sgy"), read("short.sgy")) > 35

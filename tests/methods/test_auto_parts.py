@@ -5,11 +5,13 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter
 
 from torchsep.methods.auto.fits import window_fits
 from torchsep.methods.auto.patches import Patches
 from torchsep.methods.auto.pools import Pools
 from torchsep.methods.auto.starts import far_delay
+from torchsep.metrics import snr
 from torchsep.synthetic import layered_shot
 
 
@@ -58,3 +60,10 @@ def test_a_late_wavelet_is_found():
     late = torch.nn.functional.pad(multiples, (30, 0))[:, :384]
     delays = far_delay(data.expand(2, -1, -1), torch.stack([late, multiples])[:, None])
     assert delays.flatten().tolist() == [pytest.approx(-30, abs=1), 0]
+
+
+def test_the_banded_mean_over_patches_is_scipys_gaussian():
+    values = torch.randn(1, 2, 40, 100, 3, dtype=torch.float64)
+    pools = Pools((40, 100), (32, 16), (8, 4), values)
+    expected = gaussian_filter(values, (2.5, 3.5), mode="constant", radius=(7, 10), axes=(2, 3))
+    assert snr(torch.from_numpy(expected), pools.around(values, 1)) > 40

@@ -1,7 +1,7 @@
 """All that is estimated for a line, and the file that keeps it."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -160,6 +160,11 @@ class LineFit:
             except (ValueError, RecursionError):
                 values = None
         return cls.from_dict(values, str(path))
+
+
+def surface_for(fit: LineFit, like: torch.Tensor) -> Surface:
+    """Return a new `fit.surface` on the device of `like`, so that no loop copies it there."""
+    return replace(fit).surface.to(like)
 
 
 def _like(example: Any, value: Any) -> Any:

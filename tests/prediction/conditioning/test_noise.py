@@ -31,7 +31,7 @@ def test_the_running_median_is_scipys(count, reach):
     values, size = torch.randn(4, count), min(2 * reach + 1, count)
     inside = slice(size // 2, count - size // 2)
     expected = median_filter(values, (1, size))[:, inside]
-    np.testing.assert_array_equal(noise._median(values, 1, reach)[:, inside], expected)
+    np.testing.assert_array_equal(noise._median(values.T, reach).T[:, inside], expected)
 
 
 def test_the_sources_strength_is_told_from_the_earths():

@@ -70,3 +70,9 @@ def test_the_relief_under_a_lone_shot_is_that_of_a_dipping_plane(degrees):
     late = relief.lateness(fit.reliefs[0], fit.floors[0], seconds, torch.tensor([2.3]))[:, 0]
     found = fit.delay + np.hypot(2 * fit.floors[0], seconds) + late.numpy()
     np.testing.assert_allclose(found[:28], second[:28], atol=0.01)  # of up to 0.06 s
+
+
+def test_a_layer_with_no_reflectors_is_not_taken_for_a_gain():
+    traces = sea_floor(1.2, 1300)
+    traces += 1e-5 * torch.randn(traces.shape)
+    assert examined(traces).decay > 1.5

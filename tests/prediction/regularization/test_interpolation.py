@@ -5,6 +5,7 @@ import torch
 from tests.prediction.lines import INTERVAL, ricker
 from torchsep.metrics import snr
 from torchsep.prediction import Shots, regularize
+from torchsep.prediction.regularization.kriging import PlaneWaves, krige
 from torchsep.prediction.regularization.moveout import Flattening
 from torchsep.prediction.regularization.near_offsets import fill_gap
 from torchsep.prediction.regularization.receivers import regular_offsets
@@ -63,3 +64,15 @@ def test_sparse_and_missing_shots_fill_every_station(offsets):
     expected = reflection(np.arange(24.0, 48), -np.arange(20.0)[:, None], dip=10)
     assert (field.fit.spacing, field.gap) == (SPACING, np.abs(offsets).min())
     assert snr(field.grid.sampling.coarsen(expected), found) > 22
+
+
+def test_the_strongest_wavenumbers_are_enough_to_undo_an_alias():
+    places, lateral = np.arange(11.0)[:, None], np.arange(64.0)
+    waves = ricker(0.3 + INTERVAL * (2.5 * places + 0.7 * lateral), hertz=30)
+    known, wanted = places[::2, 0], places[1::2, 0]
+
+    def found(share):
+        filled = krige(waves[::2], known, wanted, PlaneWaves(3, 2, 2, 32, refined=share))
+        return snr(waves[1::2, 16:48], filled[:, 16:48])
+
+    assert found(PlaneWaves.refined) > max(found(1) - 1, found(0.01) + 5)

@@ -2,8 +2,18 @@ import numpy as np
 import pytest
 import torch
 
-from tests.prediction.lines import INTERVAL, cleaned, flat_shot, lone, removed, ricker, waves
+from tests.prediction.lines import (
+    INTERVAL,
+    cleaned,
+    flat_shot,
+    lone,
+    removed,
+    ricker,
+    wavefield,
+    waves,
+)
 from torchsep.metrics import snr
+from torchsep.prediction.surface.excerpt import Extent, excerpts
 
 
 def test_what_is_given_is_held():
@@ -40,3 +50,12 @@ def test_a_gain_of_time_is_found_and_undone(power):
     result = lone(flat_shot().data[8:] * weights, None)
     assert result.fit.spreading == pytest.approx(-power, abs=0.3)
     assert snr(flat_shot().multiples[8:] * weights, result.multiples) > 12
+
+
+def test_an_excerpt_gives_up_far_offsets_to_stay_within_a_budget():
+    field, ample = wavefield(), Extent(4, 64, 12, 128, 3, 48)
+    (whole,) = excerpts(field, ample.within(2**25, field.grid))
+    budget = 0.95 * whole.traces().numel()
+    (short,) = excerpts(field, ample.within(budget, field.grid))
+    assert short.fitted[-1] < whole.fitted[-1] == field.grid.recorded[-1]
+    assert short.traces().numel() <= budget

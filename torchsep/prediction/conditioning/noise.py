@@ -14,6 +14,7 @@ NEIGHBOURS = 2
 
 _WINDOW = 6  # periods
 _BINS = 2  # of a window's spectrum, in a band
+_CHANNELS = 16  # that are compared at a time, and so stay in the processor's cache
 _LOUD = 12.0  # times the neighbours' energy
 _WILD = 0.5  # of a trace's windows and frequencies: with more of them loud, it counts as dead
 
@@ -30,7 +31,8 @@ def quieten(shots: Tensor, period: float) -> Tensor:
     # An event that enters a window only on this trace is in the next window of its neighbours.
     nearby = energy.maximum(energy.roll(1, -2)).maximum(energy.roll(-1, -2))
     nearby = nearby.where(shots.any(-1)[..., None, None], torch.inf)
-    usual = _median(nearby, 0, NEIGHBOURS).minimum(_median(nearby, 1, 3))
+    of_shots = torch.cat([_median(x, NEIGHBOURS) for x in nearby.split(_CHANNELS, 1)], 1)
+    usual = of_shots.minimum(torch.stack([_median(shot, 3) for shot in nearby]))
     noisy = (energy > _LOUD * usual).flatten(2).any(-1).nonzero(as_tuple=True)
     if not len(noisy[0]):
         return shots
@@ -57,14 +59,14 @@ def _energies(traces: Tensor, size: int) -> Tensor:
     return functional.avg_pool1d(energy, _BINS + 1, _BINS, 1, count_include_pad=False)
 
 
-def _median(values: Tensor, axis: int, reach: int) -> Tensor:
-    """Return the median of the nearest `2 reach + 1` along `axis`, or of those at its end."""
-    count = values.shape[axis]
+def _median(values: Tensor, reach: int) -> Tensor:
+    """Return the median of the nearest `2 reach + 1` rows, or of those at the end."""
+    count = len(values)
     if count < 3:
         return torch.full_like(values, torch.inf)
     size = min(2 * reach + 1, count - 1 + count % 2)
     # Whole arrays are exchanged as in a bubble sort, which is far faster than many short sorts.
-    ranked = [values.narrow(axis, start, count - size + 1) for start in range(size)]
+    ranked = [values[start : start + count - size + 1] for start in range(size)]
     for _ in range(size // 2 + 1):
         medians = ranked[0]
         lesser = []
@@ -73,7 +75,7 @@ def _median(values: Tensor, axis: int, reach: int) -> Tensor:
             medians = medians.maximum(other)
         ranked = lesser
     first = (torch.arange(count, device=values.device) - size // 2).clamp(0, count - size)
-    return medians.index_select(axis, first)
+    return medians.index_select(0, first)
 
 
 def levels(shots: Tensor) -> np.ndarray:

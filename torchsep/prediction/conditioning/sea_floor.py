@@ -109,6 +109,8 @@ class NearTraces:
             if last > first + 6 * self.period:
                 edges = np.searchsorted(times, np.geomspace(first, last, 7))
                 means = np.add.reduceat(energy, edges)[:-1] / np.diff(edges).clip(1)
+                # A quiet span between louder ones is a layer with no reflectors.
+                means = np.minimum(*(np.maximum.accumulate(means[::n])[::n] for n in (1, -1)))
                 if means.all():
                     slopes.append(np.polyfit(np.log(times[edges[:-1]]), np.log(means) / 2, 1)[0])
         return -float(np.median(slopes)) if slopes else _USUAL_DECAY

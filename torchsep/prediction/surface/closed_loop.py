@@ -10,7 +10,7 @@ from torch import Tensor
 
 from torchsep.operators.seismic.resampling import resample
 from torchsep.prediction.checks import plain_torch
-from torchsep.prediction.fit import LineFit
+from torchsep.prediction.fit import LineFit, surface_for
 from torchsep.prediction.pool import Step
 from torchsep.prediction.regularization.grid import Grid, Tiles
 from torchsep.prediction.regularization.wavefield import Wavefield, warn_of_gradients
@@ -21,12 +21,14 @@ from torchsep.solvers.lbfgs import Memory
 _KNOT = 1.8  # wavelengths between the knots along the line
 _DEPTHS = np.array([0.0, 12.0, 36.0])  # periods under the sea floor, of the knots in time
 _UNITS = (0.3, 0.25)  # of the gain's logarithm, and of the delay in periods, from knot to knot
-_STEPS = 12
+_STEPS = 8
+_STRIDES = 3.0, 2.0, 2.0  # of a gain, a deep knot and the last one along the line
 _PRIOR = 2.0  # what a correction of one unit costs, in independent values of the data
 _BAND = 0.6  # of the frequencies, that are fitted
 _LEAST_BAND = 0.45  # the same, if every other station can then be skipped
 _EXTENT = Extent(most=2, length=80, shots=12, distances=160, bounces=3, periods=32)
-_SAMPLES = 6_000_000  # of an excerpt's distances, squared, times its steps: for autograd's memory
+_BUDGET = 0.6  # of a task's, that an excerpt may have, since autograd keeps copies
+_OVERSAMPLING = 3
 _HELPS = 5e-5  # the least fall of the misfit that is worth another step
 
 
@@ -80,7 +82,7 @@ def _shape(grid: Grid) -> tuple[int, int, int]:
 
 
 def _corrected(
-    grid: Grid, values: Tensor, traces: Tensor, stations: range, distances: range, finer: int
+    grid: Grid, values: Tensor, traces: Tensor, stations: range, distances: range
 ) -> Tensor:
     """Correct `(distances, stations, steps)`. Each value is a change from one knot to the next."""
     fit = grid.fit
@@ -106,7 +108,7 @@ def _corrected(
     positions = (
         torch.arange(len(times)).to(traces) - _UNITS[1] * fit.period / grid.sampling.step * delay
     )
-    moved = resample(traces[:, :count], positions, finer) * (_UNITS[0] * gain).exp()
+    moved = resample(traces[:, :count], positions, _OVERSAMPLING) * (_UNITS[0] * gain).exp()
     return torch.cat([moved, traces[:, count:]], 1)
 
 
@@ -116,9 +118,9 @@ def _fitted(field: Wavefield) -> np.ndarray:
     grid = field.grid
     unaliased = fit.velocity / (2 * fit.spacing * fit.top)  # the share of the band
     skip = 2 if unaliased / 2 > _LEAST_BAND else 1
-    distances = min(_EXTENT.distances, math.isqrt(_SAMPLES // grid.sampling.steps))
-    length = math.ceil(min(grid.recorded.stop, field.gap + distances) / _EXTENT.most)
-    extent = _EXTENT._replace(length=length, distances=distances)
+    extent = _EXTENT.within(_BUDGET * field.shots.pool.budget * skip**2, grid)
+    length = math.ceil(min(grid.recorded.stop, field.gap + extent.distances) / extent.most)
+    extent = extent._replace(length=length)
     chosen = excerpts(field, extent, min(_BAND, unaliased / skip), skip)[: extent.most]
     prior = _PRIOR / sum(excerpt.independent for excerpt in chosen)
 
@@ -135,7 +137,19 @@ def _fitted(field: Wavefield) -> np.ndarray:
         return not lowest[-2] - lowest[-1] > _HELPS
 
     start = torch.zeros(_shape(grid), dtype=torch.float64, device="cpu")
-    return solve(LBFGS(objective, start), _STEPS, callback=has_stalled).state.x.nan_to_num().numpy()
+    solver = LBFGS(objective, start, precondition=_strides(start).square().mul)
+    return solve(solver, _STEPS, callback=has_stalled).state.x.nan_to_num().numpy()
+
+
+def _strides(like: Tensor) -> Tensor:
+    """Return how far each correction must go to matter as much as the first delay.
+
+    A knot that is deeper, or further behind the first shot, moves fewer of the multiples.
+    """
+    gain, deep, last = _STRIDES
+    kinds = like.new_tensor([gain, 1])[:, None, None]
+    depths = like.new_tensor([1, deep, deep])[:, None]
+    return kinds * depths * torch.linspace(1, last, like.shape[-1]).to(like)
 
 
 @torch.inference_mode(False)
@@ -145,10 +159,10 @@ def _misfit(excerpt: Excerpt, values: Tensor) -> tuple[Tensor, Tensor]:
     traces = excerpt.traces().detach().clone()
     fit = excerpt.grid.fit
     unknowns = values.to(traces, copy=True).requires_grad_()
-    corrected = _corrected(excerpt.grid, unknowns, traces, excerpt.stations, excerpt.distances, 3)
+    corrected = _corrected(excerpt.grid, unknowns, traces, excerpt.stations, excerpt.distances)
     spectra = excerpt.spectra(corrected, fit.spreading)
     judge = excerpt.judge(spectra.detach(), fit.spreading, 1.0)
-    multiples = excerpt.feedback(traces).limit(spectra, fit.surface)
+    multiples = excerpt.feedback(traces).limit(spectra, surface_for(fit, traces))
     misfit = judge.misfit(judge.primaries(excerpt.beams(multiples, fit.spreading)))
     (gradient,) = torch.autograd.grad(misfit, unknowns)
     return misfit.detach().cpu().double(), gradient.cpu().double()
@@ -159,5 +173,5 @@ def _mended(grid: Grid, stations: range, distances: range) -> Tensor:
     values = torch.from_numpy(grid.fit.corrections).to(traces)
     chunks = zip(traces.split(16), range(distances.start, distances.stop, 16), strict=True)
     return torch.cat(
-        [_corrected(grid, values, x, stations, range(d, d + len(x)), 8) for x, d in chunks]
+        [_corrected(grid, values, x, stations, range(d, d + len(x))) for x, d in chunks]
     )

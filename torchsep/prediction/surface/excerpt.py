@@ -12,6 +12,7 @@ from torchsep.operators.tapers import ramp
 from torchsep.prediction.conditioning.examination import likely_gain
 from torchsep.prediction.conditioning.sampling import Sampling
 from torchsep.prediction.conditioning.sea_floor import after_first_arrival
+from torchsep.prediction.fit import LineFit
 from torchsep.prediction.pool import blocks
 from torchsep.prediction.regularization.grid import Grid, line_source_gain
 from torchsep.prediction.regularization.receivers import BEYOND
@@ -19,6 +20,7 @@ from torchsep.prediction.regularization.wavefield import Wavefield
 from torchsep.prediction.surface.feedback import Feedback
 from torchsep.prediction.surface.misfit import Misfit
 
+_FEWEST = 16  # recorded distances
 _BEAM = 7.0  # wavelengths of offset in a beam
 _BEAM_STEP = 4.7  # and from one beam to the next
 _SINES = np.linspace(-0.4, 1.05, 16)  # of the beams' angles, positive away from the source
@@ -42,6 +44,19 @@ class Extent(NamedTuple):
     distances: int
     bounces: int
     periods: int
+
+    def seconds(self, floors: np.ndarray, fit: LineFit) -> float:
+        """Return when the record ends, for shots over these sea `floors`."""
+        return self.bounces * floors.max() + self.periods * fit.period
+
+    def within(self, samples: float, grid: Grid) -> "Extent":
+        """Return it with as many of its distances as keep an excerpt's wavefield this small."""
+        steps = grid.sampling.cut(self.seconds(grid.floors, grid.fit), 1).samples
+        counts = np.arange(_FEWEST, self.distances + 1)
+        distances = np.minimum(grid.recorded.start + counts + BEYOND, grid.distances)
+        stations = self.length + distances + grid.fit.aperture / grid.fit.spacing
+        fitting = counts[steps * distances * (1 if grid.is_flat else stations) <= samples]
+        return self._replace(distances=int(fitting.max(initial=_FEWEST)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,8 +195,7 @@ def excerpts(field: Wavefield, extent: Extent, band: float = 1.0, skip: int = 1)
             own = own[:: math.ceil(len(own) / extent.shots)]
             span = range(places[own[0]], places[own[-1]] + 1)
             span = grid.widened(span, fitted[-1] + BEYOND, fit.aperture / fit.spacing, skip)
-            latest = extent.bounces * grid.floors[places[own]].max() + extent.periods * fit.period
-            sampling = grid.sampling.cut(latest, band)
+            sampling = grid.sampling.cut(extent.seconds(grid.floors[places[own]], fit), band)
             chosen = places[own], reaches[own] + 0.5, unshot[own]
             found.append(Excerpt(grid.around(span), *chosen, span[::skip], fitted, sampling))
     return found

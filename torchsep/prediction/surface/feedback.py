@@ -74,18 +74,14 @@ class Feedback:
         self, spectra: Tensor, surface: Surface, passes: int | None, first: int = 0
     ) -> Tensor:
         """Return `(frequencies, sources, offsets)`. The spectra start at the frequency `first`."""
-        filtering = surface.filter(self.omega)[:, None, None]
         parts = []
-        for waves, band, own in self._bands(first, spectra):
-            matrix = waves.matrix(own)
-            data = waves.rows(matrix)
-            factors = filtering[band] * waves.directivity(surface, band)
-            multiples = waves.product(data * factors, matrix)
+        for band in self._bands(first, spectra, surface):
+            multiples = band.after(band.data)
             if passes is None:
-                multiples = waves.solver(factors, matrix)(multiples)
+                multiples = band.solver()(multiples)
             for _ in range(1, passes or 1):
-                multiples = waves.product((data - multiples) * factors, matrix)
-            parts.append(waves.at_offsets(multiples))
+                multiples = band.after(band.data - multiples)
+            parts.append(band.waves.at_offsets(multiples))
         return torch.cat(parts)
 
     def limit(self, spectra: Tensor, surface: Surface) -> Tensor:
@@ -93,17 +89,13 @@ class Feedback:
 
         The factors of the system serve its adjoint too: `dM (I + A P) = d((P - M) A P)`, `M` held.
         """
-        filtering = surface.filter(self.omega)[:, None, None]
         parts = []
-        for waves, band, own in self._bands(0, spectra):
-            matrix = waves.matrix(own)
-            data = waves.rows(matrix)
-            factors = filtering[band] * waves.directivity(surface, band)
+        for band in self._bands(0, spectra, surface):
             with torch.no_grad():
-                solve = waves.solver(factors, matrix)
-                multiples = solve(waves.product(data * factors, matrix))
-            again = waves.product((data - multiples) * factors, matrix)
-            parts.append(waves.at_offsets(multiples + solve(again - again.detach())))
+                solve = band.solver()
+                multiples = solve(band.after(band.data))
+            again = band.after(band.data - multiples)
+            parts.append(band.waves.at_offsets(multiples + solve(again - again.detach())))
         return torch.cat(parts)
 
     def derivatives(
@@ -114,31 +106,24 @@ class Feedback:
         It is moved by adding one to the filter, by taking the directivity of each of the `others`,
         and by adding `change` to the spectra. `dM (I + A P) = P0 dA P + P0 A dP + dP A P`.
         """
-        filtering = surface.filter(self.omega)[:, None, None]
         parts = []
-        for waves, band, own in self._bands(0, spectra):
-            matrix = waves.matrix(own)
-            moved = waves.matrix(change[band])
-            data = waves.rows(matrix)
-            unfiltered = waves.directivity(surface, band)
-            factors = filtering[band] * unfiltered
-            solve = waves.solver(factors, matrix)
-            multiples = solve(waves.product(data * factors, matrix))
-            primaries = data - multiples
-            steps = [filtering[band] * waves.directivity(x, band) - factors for x in others]
-            rows = [
-                *(primaries * step for step in (unfiltered, *steps)),
-                waves.rows(moved) * factors,
-            ]
-            rows = [waves.product(each, matrix) for each in rows]
-            rows[-1] = rows[-1] + waves.product(primaries * factors, moved)
+        for band in self._bands(0, spectra, surface):
+            waves = band.waves
+            solve = band.solver()
+            multiples = solve(band.after(band.data))
+            primaries = band.data - multiples
+            turned = [band.filtering * waves.directivity(x, band.frequencies) for x in others]
+            steps = [band.directivity, *(factors - band.factors for factors in turned)]
+            rows = [waves.product(primaries * step, band.matrix) for step in steps]
+            moved = waves.matrix(change[band.frequencies])
+            rows += [band.after(waves.rows(moved)) + waves.product(primaries * band.factors, moved)]
             fields = torch.cat([multiples[:, None], solve(torch.stack(rows, 1))], 1)
             parts.append(waves.at_offsets(fields))
         return torch.cat(parts)
 
-    def _bands(self, first: int, spectra: Tensor) -> Iterator[tuple["_Waves", slice, Tensor]]:
-        """Yield the plane waves of each band of frequencies, the band, and its spectra."""
+    def _bands(self, first: int, spectra: Tensor, surface: Surface) -> Iterator["_Band"]:
         kind = _FlatWaves if self.grid.is_flat else _Waves
+        filtering = surface.filter(self.omega)[:, None, None]
         start = first
         sizes = []
         bands = []
@@ -147,7 +132,35 @@ class Feedback:
             sizes.append(min(size, _BAND + start // 4))
             bands.append(slice(start, start := start + sizes[-1]))
         for band, own in zip(bands, spectra.split(sizes), strict=True):
-            yield kind(self, band.stop), band, own
+            yield _Band(kind(self, band.stop), band, own, surface, filtering[band])
+
+
+class _Band:
+    """The equation at a few `frequencies`. Its `matrix` is `P`, and its `factors` are `A`."""
+
+    def __init__(
+        self,
+        waves: "_Waves",
+        frequencies: slice,
+        spectra: Tensor,
+        surface: Surface,
+        filtering: Tensor,
+    ) -> None:
+        self.waves = waves
+        self.frequencies = frequencies
+        self.matrix = waves.matrix(spectra)
+        self.data = waves.rows(self.matrix)
+        self.filtering = filtering
+        self.directivity = waves.directivity(surface, frequencies)
+        self.factors = filtering * self.directivity
+
+    def after(self, rows: Tensor) -> Tensor:
+        """Return `rows A P`: what they become after one more bounce."""
+        return self.waves.product(rows * self.factors, self.matrix)
+
+    def solver(self) -> Solve:
+        """Return what takes rows to the damped `rows (I + A P)^-1`."""
+        return self.waves.solver(self.factors, self.matrix)
 
 
 class _Waves:

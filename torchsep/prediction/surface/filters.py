@@ -23,6 +23,7 @@ _SHALLOW = 0.15  # of the sea floor's time, that it reaches at most
 _TAIL = 11.0  # and after it, for the bubble
 _CORES = (1.0, 2.0, 4.0, 7.0)  # periods from that peak, beyond which the taps may be shrunk
 _SHRINKAGES = (0.1, 0.5, 2.0, 20.0)
+_FREEDOM = 12  # more free taps, for which a shrinkage counts e times less
 _DERIVATIVES = np.arange(-1, 3.1, 0.25)  # by which a signature may differ from what is recorded
 _SHIFTS = np.linspace(-2, 2, 129)  # periods by which its peak may
 
@@ -38,7 +39,8 @@ def validated(fit: LineFit, products: Tensor) -> tuple[np.ndarray, float]:
     """Return the best taps, and how far they lower the misfit at times that they have not seen.
 
     A long filter undoes a bubble, but it also fits primaries by chance. So its far taps are shrunk,
-    by as much as best predicts each span of time from the others.
+    by as much as best predicts each span of time from the others. Shrinkages that do so about
+    equally well are averaged, and those that leave fewer taps free count for more.
     """
     taps = torch.from_numpy(fit.taps)
     count = len(fit.taps)
@@ -54,9 +56,14 @@ def validated(fit: LineFit, products: Tensor) -> tuple[np.ndarray, float]:
     changes = torch.linalg.solve(
         gram - grams + (penalties + ridge)[:, None], right - rights - pulls[:, None]
     )
-    gain, best = (changes.mT @ (2 * rights - grams @ changes)).sum((1, 2, 3)).max(0)
-    change = torch.linalg.solve(gram + penalties[best] + ridge, right - pulls[best])
-    return (taps + change[:, 0]).numpy(), float(gain)
+    gains = (changes.mT @ (2 * rights - grams @ changes)).sum((2, 3))
+    gain, best = gains.sum(1).max(0)
+    losses = gains[best] - gains
+    errors = losses.sum(1) / (losses.std(1) * len(products) ** 0.5 + 1e-300)
+    inverses = torch.linalg.inv(gram + penalties + ridge)
+    free = (inverses * gram).sum((1, 2))
+    shares = torch.softmax(-errors.square() / 2 - free / _FREEDOM, 0)
+    return (taps + shares @ (inverses @ (right - pulls))[..., 0]).numpy(), float(gain)
 
 
 def checked_wavelet(wavelet: Array) -> np.ndarray:

@@ -32,7 +32,8 @@ PASSES = 8
 
 _LINE = Extent(most=4, length=128, shots=24, distances=128, bounces=3, periods=48)
 _FLAT = _LINE._replace(bounces=2, periods=40)  # the deeper a reflector, the less flat it is
-_APART = 8  # periods of water in which the orders of multiples lie apart, so half the data will do
+_DEEP = _LINE._replace(length=64, shots=12)
+_APART = 8  # periods of water in which the orders of multiples lie apart, so less data will do
 _DEPTHS = 0.1, 0.145  # wavelengths: where the search starts
 _DEEPEST = 10  # wavelengths, that a depth may be given as
 _BOUNDS = np.array([[0.0, 0.0, -1.0, -5.0], [1.0, 1.0, 1.5, 1.0]]) / UNITS
@@ -187,11 +188,13 @@ def _start(
 
 
 def _chosen(field: Wavefield) -> list[Excerpt]:
-    """Return the excerpts to fit, evenly spread along the line."""
-    extent = _FLAT if field.grid.is_flat else _LINE
-    every = excerpts(field, extent)
-    is_deep = not field.grid.is_flat and field.fit.sea_floor > _APART * field.fit.period
-    count = min(extent.most, math.ceil(len(every) / 2) if is_deep else len(every))
+    """Return the excerpts to fit. A line gives at least two if it can, for two processes."""
+    grid = field.grid
+    is_deep = not grid.is_flat and field.fit.sea_floor > _APART * field.fit.period
+    extent = _DEEP if is_deep else _FLAT if grid.is_flat else _LINE
+    every = excerpts(field, extent.within(field.shots.pool.budget, grid))
+    wanted = max(len(every) // 4, 2) if is_deep else len(every)
+    count = min(wanted, len(every), extent.most)
     return [every[int((number + 0.5) * len(every) / count)] for number in range(count)]
 
 

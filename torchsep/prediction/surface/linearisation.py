@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from torchsep.operators.small_systems import precise
-from torchsep.prediction.fit import LineFit
+from torchsep.prediction.fit import LineFit, surface_for
 from torchsep.prediction.regularization.grid import line_source_gain
 from torchsep.prediction.surface.excerpt import Excerpt, Judge
 
@@ -58,15 +58,18 @@ def linearise(excerpt: Excerpt, fit: LineFit) -> Linearisation:
     spectra = excerpt.spectra(traces, fit.spreading)
     feedback = excerpt.feedback(traces)
     judge = excerpt.judge(spectra, fit.spreading)
+    surface = surface_for(fit, traces)
     if fit.passes == 1:
-        raw = feedback.multiples(spectra, replace(fit, taps=np.ones(1), lead=0).surface, 1)
-        filtered = raw * fit.surface.filter(feedback.omega)[:, None, None]
+        unfiltered = surface_for(replace(fit, taps=np.ones(1), lead=0), traces)
+        raw = feedback.multiples(spectra, unfiltered, 1)
+        filtered = raw * surface.filter(feedback.omega)[:, None, None]
         multiples, raw = excerpt.beams(torch.stack([filtered, raw], 1), fit.spreading)
         by_shape = raw.new_zeros(len(UNITS), *raw.shape)
     else:
-        nudged = [with_shape(fit, shape_of(fit) + _NUDGE * x).surface for x in np.eye(4)[:3]]
+        shapes = shape_of(fit) + _NUDGE * np.eye(4)[:3]
+        nudged = [surface_for(with_shape(fit, shape), traces) for shape in shapes]
         change = excerpt.spectra(traces, fit.spreading, _growth(excerpt, traces, fit))
-        moved = feedback.derivatives(spectra, change, fit.surface, nudged)
+        moved = feedback.derivatives(spectra, change, surface, nudged)
         multiples, raw, *angular, spread = excerpt.beams(moved, fit.spreading)
         spread = spread - multiples * _growth(excerpt, multiples, fit)
         by_shape = torch.stack([*(each / _NUDGE for each in angular), spread])

@@ -9,6 +9,7 @@ from torchsep.survey.execution.journal import Entry, Journal
 from torchsep.survey.execution.pieces import Work, torch_threads
 from torchsep.survey.execution.revisions import REVISION
 from torchsep.survey.execution.seals import Seal
+from torchsep.survey.execution.workers import return_freed_memory
 from torchsep.survey.execution.workspace import checksum, save_array
 
 Outcomes = Callable[[Work, Iterator[Any]], Iterator[Any]]
@@ -40,6 +41,7 @@ class _Calling:
 
         with torch_threads(self.threads), torch.no_grad():
             result = task.function()
+        return_freed_memory()
         for seal in self.seals:
             seal.check()
         if task.path is None:

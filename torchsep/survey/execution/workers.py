@@ -175,3 +175,9 @@ def keep_freed_memory() -> None:
     with suppress(OSError, AttributeError, TypeError):
         for option, value in _ALLOCATOR.items():
             ctypes.CDLL("libc.so.6").mallopt(option, value)
+
+
+def return_freed_memory() -> None:
+    """Have glibc hand back what one task has freed, as the next may need blocks of other sizes."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)

@@ -85,7 +85,7 @@ def within_memory(plan: PredictionPlan, resources: Resources) -> Shares:
     budget = Pool.budget
     needed = expected_bytes(size, gather)
     if plan.shots is not None:
-        while budget > _SMALLEST and 2 * (PROCESS_BYTES + _BYTES * budget) > room:
+        while budget > _SMALLEST and PROCESS_BYTES + _BYTES * budget > room:
             budget //= 2
         used = min(budget, 4 * prod(size) * len(plan.shots))
         needed = max(

@@ -57,7 +57,7 @@ class Record:
 
     def read(self, positions: np.ndarray) -> Tensor:
         """Return float32 `(traces, samples)`, on the `device`."""
-        values = self.tamed(positions).astype(np.float64) / self.peak
+        values = np.divide(self.tamed(positions), self.peak, dtype=np.float64)
         moved = shifted(values, self._delays(positions), self.samples)
         return torch.from_numpy(moved).to(self.device, torch.float32)
 
