@@ -119,16 +119,16 @@ def demultiple(
         from torchsep.survey.predict import plan_prediction
 
         describe_data(recorded)
-        plan = plan_prediction(source, **asdict(route)).checked()
-        if save_fit and plan.shots is None:
-            raise InputError(
-                "Radon has no fit to save. Leave out --save-fit, or pass --model srme."
-            )
-        describe_route(plan)
-        say("Method", f"{description} on {machine.device}")
-        describe_workers(resources, within_memory(plan, resources).processes)
-        findings = _Findings(plan, known.force)
         with watching(files.output, "Removing multiples", "Done", as_share=True) as show:
+            plan = plan_prediction(source, **asdict(route)).checked()
+            if save_fit and plan.shots is None:
+                raise InputError(
+                    "Radon has no fit to save. Leave out --save-fit, or pass --model srme."
+                )
+            describe_route(plan)
+            say("Method", f"{description} on {machine.device}")
+            describe_workers(resources, within_memory(plan, resources).processes)
+            findings = _Findings(plan, known.force)
             summary = demultiple_survey(
                 plan,
                 files.output,

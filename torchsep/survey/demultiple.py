@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -122,7 +121,7 @@ def job_for(
         offsets = dict(enumerate(plan.geometry.offsets[at] for at in plan.gathers.positions))
         job = GatherJob.of(*shared, plan.cut, plan.velocity if plan.flaw else None, offsets)
         return job, lambda done, total: show(done, total, "Gather by gather")
-    progress = Progress(show, prod(plan.record.file.shape))
+    progress = Progress(show, len(plan.shots))
     budget = within_memory(plan, request.resources).budget
     line = LineJob.of(*shared, plan.shots, steering, budget, progress, report)
     return line, partial(progress, Step.SUBTRACT)

@@ -17,18 +17,33 @@ from torchsep.survey.execution.workspace import checksum
 WHOLE = 1000
 """The progress of a finished job."""
 
-# Each step's usual share of the time. The fits take theirs in turns, and no more on a long line.
-_SHARES = dict(zip(Step, (1, 1, 1, 11, 1, 3, 18, 12, 0.2, 1, 2, 9, 45), strict=True))
-_TURNS = {Step.FIT: 6, Step.CLOSE: 15}
-_FITTED = 2**23  # samples of a line that has them
+# What each step usually takes, as a share of the time for one shot. Some take it for every shot,
+# and the others once for a line. The fits take theirs in turns.
+_FOR_A_SHOT = {
+    Step.READ: 0.005,
+    Step.PICK: 0.01,
+    Step.REGULARIZE: 0.17,
+    Step.FILL: 0.03,
+    Step.TRANSFORM: 0.02,
+    Step.PREDICT: 0.12,
+    Step.SUBTRACT: 0.645,
+}
+_FOR_A_LINE = {
+    Step.BAND: 1.0,
+    Step.CONTINUE: 1.0,
+    Step.FIT: 20.0,
+    Step.CLOSE: 9.0,
+    Step.MEND_NEAR: 0.2,
+    Step.MEND_FAR: 1.0,
+}
+_TURNS = {Step.FIT: 7, Step.CLOSE: 10}
 
 
 class Progress:
     """The steps' progress as one figure, which `show` gets with `WHOLE` and the step's name."""
 
-    def __init__(self, show: Callable[[int, int, str], None], samples: int) -> None:
-        fitted = min(_FITTED / samples, 1)
-        self.shares = {step: x * (fitted if step in _TURNS else 1) for step, x in _SHARES.items()}
+    def __init__(self, show: Callable[[int, int, str], None], shots: int) -> None:
+        self.shares = {x: _FOR_A_LINE.get(x) or shots * _FOR_A_SHOT[x] for x in Step}
         self.show = show
         self.turns = Counter[Step]()
         self.shown = -1
