@@ -1,52 +1,54 @@
-"""`torchsep demultiple` on a line, on one ten times as long, and with 480 long traces a shot.
+"""`torchsep demultiple` beside version 0.2, then on two cores, and within a tight `--memory`.
 
-The earth is flat, which saves modelling and is no easier for the command. Receivers are 12.5 m
-apart and shots 25 m. Each run is a process of its own, on one thread.
+`python -m benchmarks.demultiple FILE...` takes lines of your own, each with its answer beside it
+in NAME-primaries.sgy. It needs Linux, two cores, and the project's git history.
 """
 
-import json
+import subprocess
+import sys
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from statistics import mean
 from tempfile import TemporaryDirectory
+from typing import Any
 
-import torch
+from benchmarks.lines import decibels, saved
+from benchmarks.process import ROOT, measure
+from benchmarks.timing import Row, show
+from torchsep.synthetic import quick_line
 
-from benchmarks.process import measure
-from benchmarks.timing import Row
-from torchsep.synthetic import StreamerLine, layered_shot
-
-RUNS = {
-    "line": ((96, 64, 400), "auto"),
-    "long line": ((960, 64, 400), "auto"),
-    "wide spread": ((128, 480, 2000), "wedge"),
-}
-GAP = 10  # receiver spacings
-SERIAL = ("--workers", 1)
+RELEASE = "28e34c0"
+TIGHT = "800MB"
 
 
-def rows() -> Iterator[Row]:
-    for name, (shape, method) in RUNS.items():
-        with TemporaryDirectory() as folder:
-            data, model, out = (Path(folder, f"{n}.sgy") for n in ("data", "model", "out"))
-            _line(*shape).save(data)
-            cost = measure("demultiple", data, "-o", out, "--method", method, *SERIAL)
-            if doubt := json.loads(Path(f"{out}.json").read_text())["fit"]["doubt"]:
-                raise RuntimeError(f"The {name} was left as it is, so its cost is wrong: {doubt}")
-            yield {"run": f"{name}, {method}", "shape": shape, **cost}
-            if name == "line":
-                yield {"run": "predict", "shape": shape, **measure("predict", data, "-o", model)}
-                cost = measure("separate", data, model, "-o", out, "--overwrite", *SERIAL)
-                yield {"run": "separate", "shape": shape, **cost}
+def rows(*lines: Path) -> Iterator[Row]:
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        for line in lines or [saved(quick_line(shape=(112, 112, 600)), folder / "rays.sgy")]:
+            yield from _runs(line.resolve(), folder)
 
 
-def _line(shots: int, channels: int, samples: int) -> StreamerLine:
-    shot = layered_shot(traces=GAP + channels, samples=samples, spread="end-on")
-    data, primaries = (x[GAP:].expand(shots, -1, -1) for x in (shot.data, shot.primaries))
-    noise = 1e-4 * shot.data.abs().max() * torch.randn(data.shape)
-    sources, offsets = 25.0 * torch.arange(shots), -shot.offsets[GAP:]
-    return StreamerLine(data + noise, primaries, sources, offsets, shot.interval)
+def _runs(line: Path, release: Path) -> Iterator[Row]:
+    def run(name: str, *flags: object, source: Path = ROOT) -> dict[str, Any]:
+        out = release / f"{name}.sgy"
+        cost = measure("demultiple", line, "-o", out, "--overwrite", *flags, source=source)
+        return {"line": line.stem, "run": name, **cost, "dB": decibels(line, out)}
+
+    # The two run at once, so that a change in the machine's speed meets them alike.
+    with ThreadPoolExecutor(1) as pool:
+        earlier = pool.submit(run, "version 0.2", "--workers", 1, source=release)
+        beside = [run("beside it", "--workers", 1)]
+        while not earlier.done():
+            beside.append(run("beside it", "--workers", 1))
+    yield earlier.result()
+    yield beside[0] | {key: mean(row[key] for row in beside) for key in ("seconds", "CPU seconds")}
+    yield run("one core", "--workers", 1)
+    yield run("two cores")
+    yield run(f"--memory {TIGHT}", "--memory", TIGHT)
 
 
 if __name__ == "__main__":
-    for row in rows():
-        print(row, flush=True)
+    show(list(rows(*map(Path, sys.argv[1:]))), "demultiple")

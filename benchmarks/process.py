@@ -1,32 +1,45 @@
 """What one command costs, in a process of its own. It needs Linux."""
 
-import resource
+import os
 import subprocess
 import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 
-from benchmarks.timing import once
+ROOT = Path(__file__).parents[1]
 
-# The peak that `getrusage` gives would include that of the process that started this one.
-_MEASURED = """
-import atexit, pathlib
-from torchsep.cli import main
-atexit.register(lambda: print(pathlib.Path("/proc/self/status").read_text()))
-main()
-"""
+_PAUSE = 0.02  # seconds between looks at the memory
 
 
-def measure(*arguments: object) -> dict[str, float]:
-    """Run `torchsep` with these arguments."""
-    command = [sys.executable, "-c", _MEASURED, *map(str, arguments)]
-    before = _cpu_seconds()
-    seconds, printed = once(lambda: subprocess.check_output(command, text=True))
+def measure(
+    *arguments: object, source: Path = ROOT, meanwhile: Callable[[], None] = lambda: None
+) -> dict[str, float]:
+    """Run the `torchsep` of a `source` tree. Memory and CPU time include those of its workers."""
+    command = [sys.executable, "-m", "torchsep", *map(str, arguments)]
+    start = time.perf_counter()
+    peak = 0
+    with subprocess.Popen(command, cwd=source, stdout=subprocess.DEVNULL) as process:
+        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+            peak = max(peak, _resident(process.pid))
+            meanwhile()
+            time.sleep(_PAUSE)
+    _, status, usage = ended
+    if status:
+        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
     return {
-        "peak GB": int(printed.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9,
-        "seconds": seconds,
-        "CPU seconds": _cpu_seconds() - before,
+        "peak GB": peak / 1e9,
+        "seconds": time.perf_counter() - start,
+        "CPU seconds": usage.ru_utime + usage.ru_stime,
     }
 
 
-def _cpu_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+def _resident(pid: int) -> int:
+    """Return the bytes that a process and its children hold now."""
+    with suppress(OSError):  # it has just ended
+        pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+        lists = Path(f"/proc/{pid}/task").glob("*/children")
+        children = [int(child) for each in lists for child in each.read_text().split()]
+        return pages * os.sysconf("SC_PAGE_SIZE") + sum(map(_resident, children))
+    return 0
