@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -39,6 +40,14 @@ CASES += ["1d-l12-estimated", "dualtree-l12-estimated"]
 ONE_D = {"trace_variation": 1e6, "spacing": (1, 8)}  # nothing ties a filter to its neighbours
 FIGURES = {"figure2": ("1d-l12", "dualtree-l12"), "figure3": tuple(CASES[-2:])}
 BASELINE = "windowed, tuned, then denoised"
+CLAIMS = {  # the case that should win, and its rival
+    "2-D frames beat the 1-D one": ("orthogonal-l12", "1d-l12"),
+    "Undecimated wavelets beat orthogonal ones": ("undecimated-l12", "orthogonal-l12"),
+    "The dual tree beats undecimated wavelets": ("dualtree-l12", "undecimated-l12"),
+    "The l1,2 norm beats l1": ("dualtree-l12", "dualtree-l1"),
+    "With estimated bounds, 2-D still beats 1-D": ("dualtree-l12-estimated", "1d-l12-estimated"),
+    "Not in the paper: it then beats tuned filters and denoising": (CASES[-1], BASELINE),
+}
 PUBLISHED = {  # RMS errors
     "observed": (5.42, 8.80, 16.4),
     "1d-l12": (4.75, 6.26, 8.06),
@@ -66,7 +75,7 @@ class Settings:
         levels: How many noise levels, each twice the one before.
         cases: Rows of the table, out of `CASES`.
         section: "modelled" is cut from modelled data. "events" is `template_section`.
-        early: The step at which the error is also noted.
+        early: A step at which the error is noted, besides a quarter, a half and all of them.
         tuning_moves: The most moves of the search for the baseline.
     """
 
@@ -79,6 +88,19 @@ class Settings:
     section: str = "modelled"
     early: int = 100
     tuning_moves: int = 20
+
+    def stages(self) -> list[int]:
+        """Return the numbers of steps after which the primaries are kept."""
+        parts = {-(-self.iterations // part) for part in (4, 2, 1)}
+        return sorted({min(check_count("early", self.early), self.iterations), *parts})
+
+
+class Solved(NamedTuple):
+    """The primaries after each stage, and how nearly the last ones meet the constraints."""
+
+    primaries: dict[int, Tensor]
+    bound_used: float | None
+    violation: float
 
 
 def run(settings: Settings, seed: int) -> Report:
@@ -93,12 +115,11 @@ def run(settings: Settings, seed: int) -> Report:
     kept = other.primaries + sigmas[0] * noise
     lesson = Case("other", kept + other.multiples, torch.stack(other.templates), kept)
     filters = tune(Windowed, [lesson], settings.tuning_moves).method
-    estimates = {"observed": observed}
-    estimates[BASELINE] = denoise(filters(observed, templates).primaries).primaries
-    endings = []
-    for case in cases:
-        estimates[case], ending = _solved(case, settings, section, observed, templates)
-        endings.append({"case": case, **ending})
+    direct = {"observed": observed}
+    direct[BASELINE] = denoise(filters(observed, templates).primaries).primaries
+    solves = {case: [_solved(case, settings, section, data) for data in observed] for case in cases}
+    stages = {steps: direct | _after(steps, solves) for steps in settings.stages()}
+    estimates = stages[settings.iterations]
     rows = [_row(name, sigmas, list(estimate - truth)) for name, estimate in estimates.items()]
     for row in rows:
         row["published_rms"] = ", ".join(f"{x:.2f}" for x in PUBLISHED.get(row["case"], ()))
@@ -110,9 +131,18 @@ def run(settings: Settings, seed: int) -> Report:
         if panels:
             errors = {f"{case}: error": x - truth for case, x in panels.items()}
             figures[name] = plot.gathers(panels | errors, clip=0.3)
-    scores = {name: snr(truth.expand_as(x), x) for name, x in estimates.items()}
-    tables = {"convergence": endings, "claims": _claims(scores)}
-    tables["dips"] = _dips(settings, section, sigmas[len(sigmas) // 2] * noise)
+    scores = {
+        steps: {name: snr(truth.expand_as(x), x) for name, x in stage.items()}
+        for steps, stage in stages.items()
+    }
+    middle = len(sigmas) // 2
+    tables = {
+        "claims": _claims(scores[settings.iterations]),
+        "margins": _margins(scores),
+        "ranking": [_ranking(steps, stage) for steps, stage in scores.items()],
+        "convergence": [_convergence(case, solves[case][middle], truth) for case in cases],
+    }
+    tables["dips"] = _dips(settings, section, sigmas[middle] * noise)
     return Report(rows, figures, {name: table for name, table in tables.items() if table})
 
 
@@ -122,10 +152,8 @@ def _section(settings: Settings, seed: int) -> TemplateSection:
     return modelled_section(settings.side, seed)
 
 
-def _solved(
-    case: str, settings: Settings, section: TemplateSection, data: Tensor, templates: list[Tensor]
-) -> tuple[Tensor, Row]:
-    """Return the primaries at every noise level, and how the solve ended at the middle one."""
+def _solved(case: str, settings: Settings, section: TemplateSection, data: Tensor) -> Solved:
+    """Separate one noise level. A batch of them would not fit the processor's cache."""
     frame, rho, *variant = case.split("-")
     estimated = variant == ["estimated"]
     options: dict[str, Any] = {
@@ -138,58 +166,81 @@ def _solved(
         "iterations": settings.iterations,
         "match": False,
     } | (ONE_D if frame == "1d" else {})
-    bounds, level = Template(**options).bounds, len(data) // 2
+    bounds = Template(**options).bounds
     true = bounds(section.primaries, section.multiples)
     if variant == ["loose"]:
         true["multiple_bound"] = 100 * true["multiple_bound"]
-    scale, errors = data[level].square().mean().sqrt(), []
+    stages, primaries = settings.stages(), {}
 
-    def watch(_: int, state: Any) -> None:  # the solver itself never sees the truth
-        errors.append(
-            100 * float((scale * state.x[0][level] - section.primaries).square().mean().sqrt())
-        )
+    def keep(iteration: int, state: Any) -> None:
+        if iteration + 1 in stages:
+            primaries[iteration + 1] = _rms(data) * state.x[0][0]
 
-    result = Template(**options | ({} if estimated else true), callback=watch)(data, templates)
-    used = bounds(result.primaries[level], result.multiples[level])["multiple_bound"]
-    return result.primaries, {
-        "early_rms": errors[min(settings.early, len(errors)) - 1],
-        "rms_at_nine_tenths": errors[9 * len(errors) // 10 - 1],
-        "last_rms": errors[-1],
-        "bound_used": None if estimated else float(used / true["multiple_bound"]),
-        "violation": float(result.history["violation"][level, -1]),
-    }
+    result = Template(**options | ({} if estimated else true), callback=keep)(
+        data, section.templates
+    )
+    used = bounds(result.primaries, result.multiples)["multiple_bound"] / true["multiple_bound"]
+    violation = float(result.history["violation"][-1]) / data.numel() ** 0.5
+    return Solved(primaries, None if estimated else float(used), violation)
+
+
+def _after(steps: int, solves: dict[str, list[Solved]]) -> dict[str, Tensor]:
+    """Return each case's primaries at every noise level."""
+    return {case: torch.stack([x.primaries[steps] for x in own]) for case, own in solves.items()}
 
 
 def _dips(settings: Settings, section: TemplateSection, noise: Tensor) -> list[Row]:
     """Shear the primaries, and compare the frames' RMS errors at the early step."""
-    brief = replace(settings, iterations=min(settings.early, settings.iterations))
-    templates, rows = [template[None] for template in section.templates], []
+    brief, rows = replace(settings, iterations=min(settings.early, settings.iterations)), []
     for slope in (0, 1):
         sheared = torch.stack([x.roll(slope * trace) for trace, x in enumerate(section.primaries)])
-        own, data = replace(section, primaries=sheared), (sheared + section.multiples + noise)[None]
-        errors = {
-            frame: _solved(f"{frame}-l12", brief, own, data, templates)[1]["last_rms"]
-            for frame in ("orthogonal", "undecimated", "dualtree", "curvelet")
-        }
-        rows.append({"added_dip_in_samples_a_trace": slope, **errors})
+        own, data = replace(section, primaries=sheared), sheared + section.multiples + noise
+        row: Row = {"added_dip_in_samples_a_trace": slope}
+        for frame in ("orthogonal", "undecimated", "dualtree", "curvelet"):
+            primaries = _solved(f"{frame}-l12", brief, own, data).primaries[brief.iterations]
+            row[frame] = 100 * _rms(primaries - sheared)
+        rows.append(row)
     return rows
 
 
 def _claims(scores: dict[str, float]) -> list[Row]:
     """The scores are SNRs over all the noise levels."""
-    comparisons = {
-        "2-D frames beat the 1-D one": ("orthogonal-l12", "1d-l12"),
-        "Undecimated wavelets beat orthogonal ones": ("undecimated-l12", "orthogonal-l12"),
-        "The dual tree beats undecimated wavelets": ("dualtree-l12", "undecimated-l12"),
-        "The l1,2 norm beats l1": ("dualtree-l12", "dualtree-l1"),
-        "With estimated bounds, 2-D still beats 1-D": (
-            "dualtree-l12-estimated",
-            "1d-l12-estimated",
-        ),
-        "Not in the paper: it then beats tuned filters and denoising": (CASES[-1], BASELINE),
-    }
-    known = {claim: pair for claim, pair in comparisons.items() if scores.keys() >= {*pair}}
-    return [beats(claim, scores[ours], scores[rival]) for claim, (ours, rival) in known.items()]
+    return [beats(claim, scores[ours], scores[rival]) for claim, ours, rival in _tested(scores)]
+
+
+def _margins(scores: dict[int, dict[str, float]]) -> list[Row]:
+    """By how much each claim holds after each stage, and since when its verdict stands."""
+    rows = []
+    for claim, ours, rival in _tested(scores[max(scores)]):
+        row: Row = {"claim": claim}
+        verdicts = {}
+        for steps, stage in scores.items():
+            row[f"{steps}_steps_db"] = stage[ours] - stage[rival]
+            verdicts[steps] = beats(claim, stage[ours], stage[rival])["verdict"]
+        turns = [late for early, late in pairwise(scores) if verdicts[early] != verdicts[late]]
+        rows.append(row | {"same_verdict_since": max(turns, default=min(scores))})
+    return rows
+
+
+def _tested(scores: dict[str, float]) -> list[tuple[str, str, str]]:
+    """Return the claims whose two cases were run."""
+    return [(claim, *pair) for claim, pair in CLAIMS.items() if scores.keys() >= {*pair}]
+
+
+def _ranking(steps: int, scores: dict[str, float]) -> Row:
+    """The frames by their SNRs, under the l1,2 norm and the true bounds."""
+    frames = {frame: scores[f"{frame}-l12"] for frame in FRAMES if f"{frame}-l12" in scores}
+    order = sorted(frames, key=frames.__getitem__, reverse=True)
+    return {"steps": steps, "best_first": ", ".join(f"{x} {frames[x]:.1f}" for x in order)}
+
+
+def _convergence(case: str, solved: Solved, truth: Tensor) -> Row:
+    errors = {f"{steps}_steps": 100 * _rms(x - truth) for steps, x in solved.primaries.items()}
+    return {"case": case, **errors, "bound_used": solved.bound_used, "violation": solved.violation}
+
+
+def _rms(x: Tensor) -> float:
+    return float(x.square().mean().sqrt())
 
 
 def _row(case: str, sigmas: list[float], errors: list[Tensor]) -> Row:
@@ -197,5 +248,5 @@ def _row(case: str, sigmas: list[float], errors: list[Tensor]) -> Row:
     row: Row = {"case": case}
     for sigma, error in zip(sigmas, errors, strict=True):
         row[f"mean_{sigma:g}"] = 100 * float(error.abs().mean())
-        row[f"rms_{sigma:g}"] = 100 * float(error.square().mean().sqrt())
+        row[f"rms_{sigma:g}"] = 100 * _rms(error)
     return row
