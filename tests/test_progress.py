@@ -18,10 +18,10 @@ def test_a_log_says_how_much_time_is_left(capsys, monkeypatch):
 def test_every_step_moves_the_bar_and_the_fits_matter_less_on_a_long_line():
     def figures(shots):
         shown = {}
-        bar = Progress(lambda done, _, step: shown.update({step: done}), shots)
+        bar = Progress(lambda done, _, step: shown.update({step: done}), [shots])
         for step in Step:
-            bar(step, 0, 1)
-            bar(step, 1, 1)
+            bar(0, step, 0, 1)
+            bar(0, step, 1, 1)
         return shown
 
     short, long = figures(40), figures(4000)

@@ -14,6 +14,7 @@ _CONTRAST = 2.2  # the most that sound amplitudes grow from one trace to the nex
 _OUTLANDISH = 20  # times the strongest traces of the neighbouring gathers
 _AMONG_FEW = 100  # times the next strongest, in a gather of too few traces for a median
 _LIMIT = 2  # times the neighbours' peak: a spike is what lies above
+_ALIKE = 1.8  # the most that a gain seems to differ between a trace's `sizes`
 _BURST = 0.1  # of a trace's samples, at most
 
 
@@ -66,6 +67,18 @@ def limits_in_file(sizes: np.ndarray, gathers: Sequence[np.ndarray]) -> np.ndarr
     return found
 
 
+def gains(sizes: np.ndarray, gathers: Sequence[np.ndarray]) -> np.ndarray:
+    """Return how much louder each trace is than its neighbours, if all its sizes are so alike."""
+    found = np.ones(sizes.shape[1])
+    for at in gathers:
+        if len(live := at[sizes[:, at].all(0)]) > _NEIGHBOURS:
+            ratios = sizes[:, live] / _nearby(sizes[:, live])
+            least, most = ratios.min(0), ratios.max(0)
+            is_gain = (least > 1) & (most < _ALIKE * least) & (most < _OUTLANDISH)
+            found[live] = np.where(is_gain, least, 1)
+    return found
+
+
 def _limits(exceeds: np.ndarray, usual_peak: np.ndarray) -> np.ndarray:
     has_spike, is_loud, is_long = exceeds
     return np.where(is_loud & is_long, 0, np.where(has_spike, _LIMIT * usual_peak, np.inf))
@@ -73,11 +86,14 @@ def _limits(exceeds: np.ndarray, usual_peak: np.ndarray) -> np.ndarray:
 
 def _usual(sizes: np.ndarray) -> np.ndarray:
     """Return the median of the neighbours of each of `(3, n)`, or that of all if it is greater."""
+    return np.maximum(_nearby(sizes), np.median(sizes, -1, keepdims=True))
+
+
+def _nearby(sizes: np.ndarray) -> np.ndarray:
     count = sizes.shape[1]
     width = min(_NEIGHBOURS + 1, count)
     medians = np.sort(sliding_window_view(sizes, width, -1))[..., width // 2]
-    nearby = medians[:, (np.arange(count) - width // 2).clip(0, count - width)]
-    return np.maximum(nearby, np.median(sizes, -1, keepdims=True))
+    return medians[:, (np.arange(count) - width // 2).clip(0, count - width)]
 
 
 def tamed(traces: np.ndarray, limits: np.ndarray) -> np.ndarray:

@@ -3,13 +3,22 @@
 import sys
 import time
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
-from torchsep.cli.options import GatherBy, Machine, MethodChoice, Model, Outputs, Velocity
+from torchsep.cli.options import (
+    GatherBy,
+    Layout,
+    Machine,
+    MethodChoice,
+    Model,
+    Outputs,
+    Recorded,
+    Velocity,
+)
 from torchsep.cli.picture import picture_format
 from torchsep.cli.report import (
     describe_data,
@@ -36,7 +45,7 @@ class Route:
     """How the multiples are predicted: the arguments of `plan_prediction`."""
 
     model: Model = None
-    velocity: Velocity = 1500.0
+    velocity: Velocity = None
     gather_by: GatherBy = None
 
 
@@ -91,10 +100,11 @@ class Known:
 
 
 def demultiple(
-    data: Annotated[Path, Argument(metavar="DATA", help="The recorded data: SEG-Y or SU.")],
+    data: Recorded,
     outputs: Outputs,
     choice: MethodChoice,
     route: Route,
+    layout: Layout,
     known: Known,
     machine: Machine,
     save_fit: Annotated[
@@ -102,11 +112,13 @@ def demultiple(
     ] = None,
 ) -> None:
     """Remove the multiples from a recorded line, with nothing to tune."""
-    from torchsep import io
+    from torchsep.io.recordings.series import check_outside, open_series
 
-    with outputs.piped([data]) as (files, (source,), pipes):
+    with outputs.piped(data) as (files, sources, pipes):
         started = time.monotonic()
-        recorded = io.open_traces(source)
+        check_outside([files.output, files.multiples], sources)
+        recorded = open_series(sources)
+        planning = asdict(route) | layout.given()
         steering = known.steering()
         read = [Path(x) for x in steering.values() if isinstance(x, str | Path)]
         paths = files.checked(recorded, [*choice.files, *read], {"Fit": save_fit})
@@ -120,7 +132,8 @@ def demultiple(
 
         describe_data(recorded)
         with watching(files.output, "Removing multiples", "Done", as_share=True) as show:
-            plan = plan_prediction(source, **asdict(route)).checked()
+            plan = plan_prediction(sources, **planning).checked()
+            planning["velocity"] = plan.velocity
             if save_fit and plan.shots is None:
                 raise InputError(
                     "Radon has no fit to save. Leave out --save-fit, or pass --model srme."
@@ -137,35 +150,53 @@ def demultiple(
                 resources=resources,
                 resume=files.resume,
                 overwrite=files.overwrite,
-                options={"command": "demultiple", "method": description, **asdict(route)},
+                options={"command": "demultiple", "method": description, **planning},
                 extras=findings.extras(files.qc, save_fit),
                 progress=show,
                 report=findings.report,
                 **steering,
             )
-        summarise(summary, is_expected=findings.is_declined)
+        summarise(summary, None if findings.declined() else findings.why_little)
         list_outputs(paths, pipes)
         say("Time", f"{time.monotonic() - started:.1f} s")
-        if findings.fit and findings.is_declined:
-            print(f"Warning: {data} was left as it is: {findings.fit.doubt}.", file=sys.stderr)
+        name = data[0] if len(data) == 1 else recorded.path
+        for where, doubt in findings.declined():
+            print(f"Warning: {name}{where} was left as it is: {doubt}.", file=sys.stderr)
 
 
 @dataclass
 class _Findings:
-    """The fit, once the job has found it, and the files that show it."""
+    """Each line's fit, once the job has found it, and the files that show them."""
 
     plan: "PredictionPlan"
     is_forced: bool
-    fit: "LineFit | None" = None
-    is_declined: bool = False
+    fits: list["LineFit"] = field(default_factory=list)
+
+    @property
+    def fit(self) -> "LineFit | None":
+        """The one that stands for the file."""
+        return self.fits[self.plan.longest] if self.fits else None
 
     def report(self, fit: "LineFit") -> None:
-        self.fit = fit
-        self.is_declined = fit.declines(self.is_forced)
-        describe_fit(fit)
+        describe_fit(self.plan, len(self.fits), fit)
+        self.fits.append(fit)
         if fit.doubt:
             say("Warning", f"{fit.doubt}.")
-            say("", _DECLINED if self.is_declined else "Going on, by --force.")
+            say("", _DECLINED if fit.declines(self.is_forced) else "Going on, by --force.")
+
+    def declined(self) -> list[tuple[str, str | None]]:
+        """Return each line that is left as it is, named if there are several, with its doubt."""
+        pairs = zip(self.plan.lines, self.fits, strict=True)
+        return [
+            (f", {line.label}," * (len(self.fits) > 1), fit.doubt)
+            for line, fit in pairs
+            if fit.declines(self.is_forced)
+        ]
+
+    def why_little(self) -> str:
+        if self.fit is None:
+            return "Radon finds hardly any event that curves down"
+        return self.fit.doubt or "the multiples are weak beside the direct wave and the primaries"
 
     def extras(self, picture: Path | None, saved: Path | None) -> dict[Path, Any]:
         def draw(primaries: "TraceFile", path: Path) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from torchsep.cli.picture import picture_format
 from torchsep.cli.pipes import Pipes, piped
@@ -33,7 +33,37 @@ Model = Annotated[
         "if the file holds flat midpoint gathers.",
     ),
 ]
-Velocity = Annotated[float, Option(metavar="M/S", help="SRME: the speed of sound in the water.")]
+Velocity = Annotated[
+    float | None,
+    Option(metavar="M/S", help="SRME: the speed of sound in the water; else the direct wave's."),
+]
+Recorded = Annotated[
+    list[Path],
+    Argument(
+        metavar="DATA...",
+        help="The recorded data: SEG-Y or SU. Several files, or a folder, are taken as one.",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The geometry of a towed streamer, for headers that have none."""
+
+    shot_spacing: Annotated[
+        float | None, Option(metavar="M", help="From one shot to the next, in place of sx and sy.")
+    ] = None
+    near_offset: Annotated[
+        float | None,
+        Option(metavar="M", help="From the source to the nearest channel; with --group-spacing."),
+    ] = None
+    group_spacing: Annotated[
+        float | None, Option(metavar="M", help="From one channel to the next; with --near-offset.")
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        """Return the keywords of `plan_prediction` that were given."""
+        return {name: value for name, value in vars(self).items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -73,6 +103,7 @@ class Outputs:
     ) -> dict[str, Path]:
         """Return each output, and `more`, under its label, if none would harm an input."""
         from torchsep.io.output import check_suffix, check_targets
+        from torchsep.io.traces import stored_paths
         from torchsep.survey.execution.run import record_path
 
         named = {
@@ -82,7 +113,7 @@ class Outputs:
             **(more or {}),
         }
         paths = {label: path for label, path in named.items() if path is not None}
-        inputs = [data.path, *filter(None, others)]
+        inputs = [*stored_paths(data), *filter(None, others)]
         if self.qc:
             picture_format(self.qc)
         check_targets(list(paths.values()), inputs, self.overwrite or self.resume)

@@ -1,12 +1,15 @@
 """`torchsep predict`: recorded data in, a prediction of its multiples out."""
 
 import time
+from collections.abc import Iterator
+from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
-from torchsep.cli.options import GatherBy, Machine, Model, Velocity
+from torchsep.cli.options import GatherBy, Layout, Machine, Model, Recorded, Velocity
 from torchsep.cli.pipes import piped
 from torchsep.cli.report import (
     describe,
@@ -20,13 +23,15 @@ from torchsep.cli.report import (
 
 if TYPE_CHECKING:
     from torchsep.prediction import LineFit
+    from torchsep.survey.predict import PredictionPlan
 
 
 def predict(
-    data: Annotated[Path, Argument(metavar="DATA", help="The recorded data: SEG-Y or SU.")],
+    data: Recorded,
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE", help="The prediction, in the data's format.")
     ],
+    layout: Layout,
     machine: Machine,
     model: Model = None,
     onset: Annotated[
@@ -45,20 +50,23 @@ def predict(
             "By default 0.05, or 6 samples if that is more.",
         ),
     ] = None,
-    velocity: Velocity = 1500.0,
+    velocity: Velocity = None,
     gather_by: GatherBy = None,
     resume: Annotated[bool, Option("--resume", help="Continue a run that was stopped.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing output.")] = False,
 ) -> None:
     """Predict the multiples of a file from the file alone."""
-    from torchsep import io
     from torchsep.io.output import check_suffix, check_targets
+    from torchsep.io.recordings.series import check_outside, open_series
+    from torchsep.io.traces import stored_paths
 
-    with piped([data], [output], resume=resume) as pipes:
-        source, target = pipes.source(data), pipes.target(output)
+    with piped(data, [output], resume=resume) as pipes:
+        sources = list(map(pipes.source, data))
+        target = pipes.target(output)
         started = time.monotonic()
-        recorded = io.open_traces(source)
-        check_targets([target], [source], overwrite or resume)
+        check_outside([target], sources)
+        recorded = open_series(sources)
+        check_targets([target], stored_paths(recorded), overwrite or resume)
         check_suffix(target, recorded)
         resources = machine.resources()
         machine.check_device()
@@ -74,12 +82,13 @@ def predict(
             "onset": onset,
             "cut": cut,
             "velocity": velocity,
+            **layout.given(),
         }
-        plan = plan_prediction(source, model, **route)
+        plan = plan_prediction(sources, model, **route)
         onsets = list[float]()
         describe_route(plan)
         describe_workers(resources, within_memory(plan, resources).processes)
-        options = {"command": "predict", "model": model, **route}
+        options = {"command": "predict", "model": model, **route, "velocity": plan.velocity}
         request = Request(
             None,
             target,
@@ -90,7 +99,8 @@ def predict(
             watch=lambda x: onsets.extend(x.onsets),
         )
         with watching(target, "Predicting", "Done", as_share=True) as show:
-            summary = run_multiples(plan, None, one_pass(plan), request, show, _report)
+            report = partial(_report, plan, count())
+            summary = run_multiples(plan, None, one_pass(plan), request, show, report)
 
         if onsets:
             span = " to ".join(dict.fromkeys(f"{end:.2f}" for end in (min(onsets), max(onsets))))
@@ -105,7 +115,7 @@ def predict(
         say("Time", f"{time.monotonic() - started:.1f} s")
 
 
-def _report(fit: "LineFit") -> None:
-    describe_fit(fit)
+def _report(plan: "PredictionPlan", lines: Iterator[int], fit: "LineFit") -> None:
+    describe_fit(plan, next(lines), fit)
     if fit.doubt:
         say("Warning", f"{fit.doubt}.")

@@ -46,24 +46,36 @@ def describe_route(plan: "PredictionPlan") -> None:
     """Print the geometry, and how the multiples will be predicted."""
     distances = abs(plan.geometry.offsets)
     say("Gathers", plan.gathers)
-    say("Offsets", f"{distances.min():.0f} to {distances.max():.0f} m, {plan.geometry.basis}")
-    say("Model", plan.description)
+    span = (f"{x:.{int(distances.max() < 20)}f}" for x in (distances.min(), distances.max()))
+    say("Offsets", f"{' to '.join(span)} m, {plan.geometry.basis}")
+    for row, text in enumerate(plan.description.splitlines()):
+        say("" if row else "Model", text)
     for note in plan.notes:
         say("", f"note: {note}")
 
 
-def describe_fit(fit: "LineFit") -> None:
-    """Print each estimate, so that a user can see which one is wrong."""
+def describe_fit(plan: "PredictionPlan", number: int, fit: "LineFit") -> None:
+    """Print each estimate for one of a plan's lines, so that a user can see which one is wrong."""
+    if len(plan.lines) > 1:
+        say("Shots", plan.lines[number].label)
+    for row, note in enumerate(plan.repairs(number, fit)):
+        say("" if row else "Faults", note)
     if not len(fit.taps):
         return
     span = " to ".join(dict.fromkeys(f"{x:.3g}" for x in (fit.floors.min(), fit.floors.max())))
     say("Stations", f"every {fit.spacing:.3g} m, for frequencies up to {fit.top:.0f} Hz")
+    say("Water", f"{fit.velocity:.0f} m/s")
     say("Sea floor", f"at {span} s")
     say("Wavelet", f"peaks {1000 * fit.delay:.3g} ms after the shot")
-    say("Ghosts", "as from depths of {:.1f} and {:.1f} m".format(*fit.depths))
+    say("Ghosts", "as from depths of {:.3g} and {:.3g} m".format(*fit.depths))
+    if len(fit.tow):
+        say(
+            "",
+            f"the streamer lies between {fit.tow[:, 1].min():.3g} and {fit.tow[:, 1].max():.3g} m",
+        )
     gain = f", so a gain of about t^{0.5 - fit.spreading:.1f} is undone" * (fit.spreading < -0.25)
     say("Spreading", f"{fit.spreading:.2f}, where a point source has 0.5{gain}")
-    say("Aperture", f"{fit.aperture:.0f} m")
+    say("Aperture", f"{fit.aperture:.4g} m")
     shares = ", ".join(f"{share:.0%}" for share in fit.explained)
     say("Passes", f"{shares} of the data explained; {fit.reason}")
 
@@ -78,8 +90,8 @@ def describe_workers(resources: "Resources", processes: int) -> None:
         say("Workers", f"{processes} on this machine, within {resources.memory} together")
 
 
-def summarise(summary: "Summary", *, is_expected: bool = False) -> None:
-    """Print what a run did. Warn if it removed nothing, unless that `is_expected`."""
+def summarise(summary: "Summary", cause: Callable[[], str] | None) -> None:
+    """Print what a run did. If it removed nothing, warn with the `cause`, if there is one."""
     dead = f", {summary.dead_gathers} of them dead" if summary.dead_gathers else ""
     say("Separated", f"{summary.gathers} gather{'s' * (summary.gathers > 1)}{dead}")
     if summary.resumed_pieces:
@@ -95,10 +107,8 @@ def summarise(summary: "Summary", *, is_expected: bool = False) -> None:
         say("" if row else "Stands out", text)
     describe_wild(summary.wild_traces)
     most = max(summary.energy_removed, summary.median_energy_removed)
-    if most < _ALMOST_NOTHING and not is_expected:
-        say("Warning", "almost nothing was removed. The multiples may be weak, or gone already. Or")
-        say("", "the prediction is empty, of other data, late or early, or paired or gathered")
-        say("", "wrongly. Check the rows above, and look at the picture of --qc.")
+    if most < _ALMOST_NOTHING and cause:
+        say("Warning", f"almost nothing was removed: {cause()}.")
 
 
 def describe_wild(traces: Sequence[str]) -> None:

@@ -65,6 +65,7 @@ def _separate(
     pipes: Pipes,
 ) -> None:
     from torchsep import io, survey
+    from torchsep.survey.diagnosis import likeliest_cause
 
     # Whatever can be refused without torch and without reading the files through comes first.
     started = time.monotonic()
@@ -97,7 +98,7 @@ def _separate(
             extras=extras,
             progress=show,
         )
-    summarise(summary)
+    summarise(summary, partial(likeliest_cause, plan))
     list_outputs(paths, pipes)
     say("Time", f"{time.monotonic() - started:.1f} s")
 

@@ -9,6 +9,7 @@ from typing import BinaryIO
 from torchsep.errors import InputError
 from torchsep.io.evidence import examined
 from torchsep.io.npy import open_npy
+from torchsep.io.recordings.segd import is_segd
 from torchsep.io.segy.binary import FILE_HEADER_SIZE, LABEL_SIZE, byte_order
 from torchsep.io.segy.file import open_segy
 from torchsep.io.su import open_su
@@ -79,4 +80,9 @@ def _open(path: Path, stream: BinaryIO, size: int) -> TraceFile:
     for magic, archive in _ARCHIVES.items():
         if head.startswith(magic):
             raise InputError(f"{path} is a {archive} archive. Unpack it, and give what it holds.")
+    if is_segd(path, head):
+        raise InputError(
+            f"{path} is SEG-D, which torchsep does not read. Convert it to SU with segdread of "
+            "Seismic Unix, or export it as SEG-Y from the recording system."
+        )
     raise refusal

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from torchsep.errors import InputError
 from torchsep.io.detect import KIND_OF_SUFFIX
-from torchsep.io.traces import TraceFile, consecutive
+from torchsep.io.traces import TraceFile, consecutive, stored_paths
 
 PathName = str | os.PathLike[str]
 
@@ -57,7 +57,7 @@ class TraceWriter:
 
     def __init__(self, path: PathName, like: TraceFile, *, keep: bool = False) -> None:
         self.path, self.like = Path(path), like
-        if _is_same(self.path, like.path):
+        if any(_is_same(self.path, source) for source in stored_paths(like)):
             raise InputError(f"{path} is an input, and inputs are never written. Name a new file.")
         self._format = like.result_format
         self._trace_size = like.header_size + like.samples * self._format.size
@@ -107,7 +107,7 @@ class TraceWriter:
     def written(self) -> TraceFile:
         """The new file, for reading."""
         stored: dict[str, Any] = {"sample_format": self._format, "first_byte": self._first_byte}
-        return replace(self.like, path=self.path, **stored)
+        return replace(self.like._moved(self.path), **stored)
 
     def checksum(self, positions: ArrayLike) -> int:
         """Return the CRC-32 of the bytes that are stored for the traces at `positions`."""

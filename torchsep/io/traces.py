@@ -100,6 +100,14 @@ class TraceFile:
         """Return those of `positions` that an output takes over unchanged."""
         return positions[self.roles(self.records(positions)) != LIVE]
 
+    def _parts(self) -> tuple["TraceFile", ...]:
+        """Return the files on the disk that hold the traces."""
+        return (self,)
+
+    def _moved(self, path: Path) -> "TraceFile":
+        """Describe a copy of the traces in one file at `path`."""
+        return replace(self, path=path)
+
     def column(self, key: str, records: Any) -> np.ndarray:
         """Return a header field of stored `records`."""
         return field(key).values(records, self.order)
@@ -194,6 +202,11 @@ class TraceFile:
         values, weights = self.stored(records), self.weights(records)
         with np.errstate(all="ignore"):
             return np.ldexp(values, -weights[:, None]) if weights.any() else values
+
+
+def stored_paths(*files: TraceFile) -> list[Path]:
+    """Return every file on the disk that these are read from."""
+    return [part.path for file in files for part in file._parts()]
 
 
 def consecutive(positions: np.ndarray) -> Iterable[slice]:

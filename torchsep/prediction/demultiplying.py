@@ -4,8 +4,9 @@ import warnings
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Generic
+from typing import Any, Generic, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -13,9 +14,12 @@ from torchsep.arrays import Array, SameKind, like
 from torchsep.errors import InputError, check_flag
 from torchsep.methods import Method
 from torchsep.prediction.checks import as_traces, plain_torch
+from torchsep.prediction.conditioning.repairs import repairs
 from torchsep.prediction.fit import LineFit
+from torchsep.prediction.navigation.lines import for_line
+from torchsep.prediction.regularization.tow import by_trace
 from torchsep.prediction.regularization.wavefield import regularize
-from torchsep.prediction.shots import Shots
+from torchsep.prediction.shots import Shots, lines_of
 from torchsep.prediction.srme import SRME
 from torchsep.prediction.subtraction import local_method, subtract
 from torchsep.prediction.surface.closed_loop import close_loop
@@ -31,12 +35,15 @@ class Demultiple(Generic[SameKind]):
         multiples: The surface multiples.
         prediction: The same before the adaptive subtraction.
         fit: What was found for the line. With a `doubt`, the multiples are zero unless forced.
+            Of several lines, it is that of the one with the most shots.
+        fits: That of each line, in the order of their first shots, and then that of any lone shots.
     """
 
     primaries: SameKind
     multiples: SameKind
     prediction: SameKind
     fit: LineFit
+    fits: tuple[LineFit, ...] = ()
 
     def __repr__(self) -> str:
         return f"Demultiple(shape={tuple(self.primaries.shape)}, doubt={self.fit.doubt!r})"
@@ -52,11 +59,11 @@ def demultiple(
     *,
     passes: int = PASSES,
     closed_loop: bool = True,
-    velocity: float = 1500.0,
+    velocity: float | None = None,
     sea_floor: float | Array | None = None,
     wavelet: Array | None = None,
     source_depth: float | None = None,
-    streamer_depth: float | None = None,
+    streamer_depth: float | Array | None = None,
     spreading: float | None = None,
     aperture: float | None = None,
     fit: LineFit | None = None,
@@ -76,18 +83,21 @@ def demultiple(
         data: `(shots, channels, samples)`, from the time of the shot, with no NMO. A dead or absent
             trace is zero. One gather may be `(channels, samples)`.
         sources: Metres along the line, `(shots,)`, in any order and spacing; or x and y,
-            `(shots, 2)`. With None each gather is taken by itself, over a flat earth.
+            `(shots, 2)`, which may be of several lines. In the order of firing, a fix that is NaN,
+            frozen or off the line is mended. With None each gather is taken over a flat earth.
         offsets: Receiver less source in metres: `(channels,)` for a towed streamer, or
-            `(shots, channels)` for any spread. With x and y they have a last axis of 2 as well.
+            `(shots, channels)` for any spread. With x and y they have a last axis of 2 as well;
+            without it, the streamer trails the shots, which must be in the order of firing.
         interval: Seconds between samples.
         method: The adaptive subtraction: a name or an instance, as in `torchsep.separate`, or None.
         passes: The most that are taken. They stop when one no longer helps. 1 is plain SRME.
         closed_loop: Invert for the start of the line, after the passes.
-        velocity: Of water, in metres per second.
+        velocity: Of water, in metres per second. By default, that of the direct wave.
         sea_floor: Its two-way time in seconds: one, or one for each shot.
         wavelet: The source's signature at the data's interval, as in `fit_surface`.
         source_depth: In metres.
-        streamer_depth: In metres.
+        streamer_depth: In metres. One is held. One for each channel or each trace is a start for
+            the fit, and gives the shape of a streamer that is not level; zero is unknown.
         spreading: A half for a point source, less the power of any gain of time that was applied.
         aperture: Metres by which a multiple may bounce ahead of the spread.
         fit: That of an earlier result, on data in the same units. Nothing is then fitted again.
@@ -106,27 +116,50 @@ def demultiple(
         (True, True)
     """
     local = _method(method, options)
-    with _tracking(data):
-        shots = Shots.of(data, sources, offsets, interval, velocity)
-        field = regularize(shots, sea_floor=sea_floor, fit=fit)
-        fit = fit_surface(
-            field,
-            wavelet=wavelet,
-            source_depth=source_depth,
-            streamer_depth=streamer_depth,
-            spreading=spreading,
-            aperture=aperture,
-            passes=passes,
-        )
-        if fit.declines(check_flag("force", force)):
-            warnings.warn(f"Nothing was removed, as {fit.doubt}.", stacklevel=4)
-            return _result(data, None, None, fit)
+    known: dict[str, Any] = {
+        "wavelet": wavelet,
+        "source_depth": source_depth,
+        "streamer_depth": None if np.ndim(streamer_depth) else streamer_depth,
+        "spreading": spreading,
+        "aperture": aperture,
+        "passes": passes,
+    }
+
+    tow = by_trace(streamer_depth, tuple(np.shape(data)[:-1])) if np.ndim(streamer_depth) else None
+
+    def solved(members: np.ndarray, shots: Shots, count: int) -> _Solved:
+        floors = for_line(sea_floor, members, count)
+        depths = None if tow is None else tow.reshape(count, -1)[members]
+        field = regularize(shots, sea_floor=floors, streamer_depth=depths, fit=fit)
+        found = fit_surface(field, **known)
+        for note in repairs(found, lambda shot: f"shot {members[shot]}"):
+            warnings.warn(f"{note[0].upper()}{note[1:]}.", stacklevel=5)
+        if found.declines(check_flag("force", force)):
+            return _Solved(members, None, None, found)
         if check_flag("closed_loop", closed_loop):
-            field = close_loop(field, fit)
-            fit = field.fit
-        prediction = SRME(fit.surface, aperture=fit.aperture, passes=fit.passes)(field)
+            field = close_loop(field, found)
+            found = field.fit
+        prediction = SRME(found.surface, aperture=found.aperture, passes=found.passes)(field)
         multiples = prediction if local is None else subtract(field, prediction, local, blend=blend)
-        return _result(data, multiples, prediction, fit)
+        return _Solved(members, multiples, prediction, found)
+
+    with _tracking(data):
+        lines = lines_of(data, sources, offsets, interval, velocity)
+        count = sum(len(members) for members, _ in lines)
+        parts = [solved(members, shots, count) for members, shots in lines]
+        for part in (part for part in parts if part.multiples is None):
+            where = f" from shots {part.members[0]} to {part.members[-1]}" * (len(parts) > 1)
+            warnings.warn(f"Nothing was removed{where}, as {part.fit.doubt}.", stacklevel=4)
+        return _result(data, parts)
+
+
+class _Solved(NamedTuple):
+    """One line: which shots it has, and what was found. With a doubt, there are no tensors."""
+
+    members: np.ndarray
+    multiples: Tensor | None
+    prediction: Tensor | None
+    fit: LineFit
 
 
 def _method(method: str | Method | None, options: dict[str, Any]) -> Method | None:
@@ -140,12 +173,24 @@ def _tracking(data: Array) -> AbstractContextManager:
     return nullcontext() if isinstance(data, Tensor) else torch.no_grad()
 
 
-def _result(
-    data: Array, multiples: Tensor | None, prediction: Tensor | None, fit: LineFit
-) -> Demultiple:
+def _result(data: Array, parts: list[_Solved]) -> Demultiple:
     recorded = as_traces("data", data, ())
-    removed, predicted = (
-        0 * recorded if x is None else x.view_as(recorded) for x in (multiples, prediction)
-    )
+    shots = recorded.reshape(-1, *recorded.shape[-2:])
+    order = np.argsort(np.concatenate([part.members for part in parts]))
+
+    def gathered(tensors: list[Tensor | None]) -> Tensor:
+        pairs = zip(parts, tensors, strict=True)
+        filled = [0 * shots[part.members] if x is None else x for part, x in pairs]
+        return (torch.cat(filled)[order] if filled[1:] else filled[0]).view_as(recorded)
+
+    removed = gathered([part.multiples for part in parts])
+    predicted = gathered([part.prediction for part in parts])
+    longest = max(parts, key=lambda part: len(part.members))
     as_given = partial(like, data, dtype=True)
-    return Demultiple(as_given(recorded - removed), as_given(removed), as_given(predicted), fit)
+    return Demultiple(
+        as_given(recorded - removed),
+        as_given(removed),
+        as_given(predicted),
+        longest.fit,
+        tuple(part.fit for part in parts),
+    )

@@ -12,11 +12,14 @@ import torch
 
 from torchsep.errors import InputError, check_positive
 from torchsep.operators import Surface
+from torchsep.prediction.geometry import WATER
 
 FORMAT = "torchsep fit"
 VERSION = 1
 WAVELET_START = -0.1
 """Seconds after the shot at which `LineFit.wavelet` starts."""
+
+_OPTIONAL = ("steady", "faults", "tow")  # a file may lack them
 
 
 def _empty() -> np.ndarray:
@@ -50,7 +53,7 @@ class LineFit:
         aperture: Metres by which a multiple may bounce ahead of the spread.
         decay: The power of time by which the amplitudes fall. It hints at any gain.
         interval: The data's, in seconds.
-        velocity: Of water, in metres per second.
+        velocity: Of water, in metres per second: as given, that of the direct wave, or else 1500.
         level: The usual amplitude of a shot, by which the data is divided.
         direct: The direct wave: its wavelet, and then the power of the offset by which it falls.
         shape: The stations and time steps of the wavefield.
@@ -60,6 +63,12 @@ class LineFit:
         sources: `(shots, 2)`: x and y of each shot, in the order of the data.
         floors: The sea floor's two-way time under each.
         strengths: How much stronger each shot's source is than the usual one.
+        steady: The hertz of any noise that lasts the whole record. Zero is a bias or its drift.
+        faults: A row for each trace of a faulty channel: its shot, counted from 0; its channel,
+            from 1; its offset; and its gain, which is negative if it is reversed, and zero if it
+            holds no reflections.
+        tow: Rows of an offset and the streamer's depth there, if it is not level. `depths` then
+            has its least.
         reliefs: For lone shots, how the sea floor's time changes along each one's spread.
         corrections: What the closed loop changed, if it has run.
     """
@@ -80,7 +89,7 @@ class LineFit:
     aperture: float = 0.0
     decay: float = field(default=0.0, repr=False)
     interval: float = field(default=0.0, repr=False)
-    velocity: float = 1500.0
+    velocity: float = WATER
     level: float = field(default=1.0, repr=False)
     direct: np.ndarray = field(default_factory=_empty, repr=False)
     shape: tuple[int, int] = field(default=(0, 0), repr=False)
@@ -92,6 +101,9 @@ class LineFit:
     strengths: np.ndarray = field(default_factory=_empty, repr=False)
     reliefs: np.ndarray = field(default_factory=_empty, repr=False)
     corrections: np.ndarray = field(default_factory=_empty, repr=False)
+    steady: np.ndarray = field(default_factory=_empty, repr=False)
+    faults: np.ndarray = field(default_factory=_empty, repr=False)
+    tow: np.ndarray = field(default_factory=_empty, repr=False)
 
     @property
     def wavelength(self) -> float:
@@ -139,6 +151,7 @@ class LineFit:
                 f"version {VERSION}. Upgrade torchsep, or fit the line again."
             )
         blank = vars(cls(None))
+        values = dict.fromkeys(_OPTIONAL, ()) | values
         try:
             fit = cls(**{key: _like(example, values[key]) for key, example in blank.items()})
             if fit.period:
@@ -186,5 +199,8 @@ def _check_whole(fit: LineFit) -> None:
     shots = (len(fit.sources),)
     if not fit.floors.shape == fit.strengths.shape == shots or len(fit.direct) < 2:
         raise ValueError("its shots do not each have a sea floor and a strength")
+    for name, row in {"steady": (), "faults": (4,), "tow": (2,)}.items():
+        if len(table := getattr(fit, name)) and table.shape[1:] != row:
+            raise ValueError(f"{name} has a wrong shape")
     if len(fit.taps):
         _ = fit.surface  # which checks its arguments

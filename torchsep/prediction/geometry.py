@@ -1,4 +1,4 @@
-"""Offsets and the line that shots follow, and how evenly they sample the surface."""
+"""Offsets and directions, and how evenly they sample the surface."""
 
 import numpy as np
 import torch
@@ -8,13 +8,14 @@ from torchsep.arrays import Array
 from torchsep.errors import InputError
 from torchsep.prediction.checks import as_traces
 
+WATER = 1500.0
+"""The usual speed of sound in it, in metres per second."""
+
 FARTHEST = 2048
 """The most receiver spacings that a trace may lie from its source."""
 
 _HOLE = 1.5  # traces further apart than this many spacings have missing ones between them
 _SAME = 0.08  # of a spacing: places this close differ only by the rounding of their headers
-_FEWEST_SHOTS = 8
-_ASIDE = 4  # receiver spacings that a shot of a 2-D line may lie to the side of its neighbour
 
 
 def as_offsets(offsets: Array, traces: int) -> Tensor:
@@ -65,25 +66,9 @@ def principal_axis(vectors: np.ndarray) -> np.ndarray:
     return np.linalg.eigh(vectors.T @ vectors)[1][:, -1]
 
 
-def along_line(
-    sources: np.ndarray, heading: np.ndarray, spacing: float, farthest: float
-) -> np.ndarray | str:
-    """Return how far along their line the `(shots, 2)` sources lie, or why they form none.
-
-    The receivers lie along `heading`, `spacing` apart, as far as `farthest` from their source.
-    """
-    if (count := len(np.unique(sources, axis=0))) < _FEWEST_SHOTS:
-        return f"a line needs {_FEWEST_SHOTS} shot positions and there are only {count}"
-    centred = sources - sources.mean(0)
-    axis = principal_axis(centred)
-    axis = axis * np.copysign(1, axis @ heading)
-    along = centred @ axis
-    aside = centred[np.argsort(along, kind="stable")] @ [-axis[1], axis[0]]
-    if np.abs(np.diff(aside)).max() > _ASIDE * spacing or axis @ heading < 0.8:
-        return "the shots and receivers do not follow one line"
-    if np.ptp(along) < farthest / 2:
-        return f"the shots span {np.ptp(along):.0f} m, under half of the longest offset"
-    return along
+def across(vectors: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """Return how far `(..., 2)` vectors reach to the left of unit vectors."""
+    return directions[..., 0] * vectors[..., 1] - directions[..., 1] * vectors[..., 0]
 
 
 def spacing_of(offsets: np.ndarray) -> float:

@@ -12,6 +12,7 @@ Result = TypeVar("Result")
 class Step(StrEnum):
     """The steps of a prediction, in their order. The two fits take theirs several times."""
 
+    LISTEN = "Listening for bias and hum"
     READ = "Reading the shots"
     BAND = "Finding the band"
     PICK = "Picking the sea floor"

@@ -1,18 +1,20 @@
 """The shots of a line, whose samples are fetched only when they are needed."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from torch import Tensor
 
-from torchsep.arrays import Array, on_host
+from torchsep.arrays import Array
 from torchsep.errors import InputError, check_positive
 from torchsep.prediction.checks import as_traces
-from torchsep.prediction.geometry import along_line, check_reach, principal_axis, spacing_of
+from torchsep.prediction.geometry import WATER, check_reach, spacing_of
+from torchsep.prediction.navigation.given import navigation_of
+from torchsep.prediction.navigation.lines import listed
 from torchsep.prediction.pool import Pool
 
-_OR_FLAT = "With sources=None, the earth under each shot is taken as flat."
 _FEWEST_SAMPLES = 16
 _APART = 8  # times the longest offset: no multiple crosses such a gap between shots
 _CROSSING = 0.02, 150.0  # samples in which sound passes from one receiver to the next
@@ -33,7 +35,7 @@ class Shots:
         fetch: Takes positions to `(positions, samples)`, which start at the shot.
         samples: The length of a trace.
         interval: Seconds between samples.
-        velocity: Of water, in metres per second.
+        velocity: Of water, in metres per second, if it is known.
         spacing: The usual distance between receivers.
         pool: Where the work on them is done.
 
@@ -53,7 +55,7 @@ class Shots:
     fetch: Callable[[np.ndarray], Tensor]
     samples: int
     interval: float
-    velocity: float
+    velocity: float | None
     spacing: float
     pool: Pool = field(default_factory=Pool)
 
@@ -64,47 +66,18 @@ class Shots:
         sources: Array | None,
         offsets: Array,
         interval: float,
-        velocity: float = 1500.0,
+        velocity: float | None = None,
     ) -> "Shots":
         """Check the arguments, which are those of `demultiple`, and put the shots in order."""
-        traces = as_traces("data", data, ("channels", "samples"))
-        if traces.ndim > 3:
+        lines = lines_of(data, sources, offsets, interval, velocity)
+        if len(lines) > 1:
+            firsts = listed([members[0] for members, _ in lines], str)
             raise InputError(
-                f"data has shape {tuple(traces.shape)}. Give (shots, channels, samples)."
+                f"The shots are not all of one line: there are {len(lines)} groups, from the shots "
+                f"{firsts} on. Give each by itself, or give them all to demultiple."
             )
-        count, channels = (1, *traces.shape[:-1])[-2:]
-        places = np.zeros((count, 2))
-        along = None
-        if sources is not None and np.ndim(sources) == 2:
-            places = _lengths("sources", sources, [(count, 2)])
-            vectors = _lengths("offsets", offsets, [(channels, 2), (count, channels, 2)])
-            heading = principal_axis(vectors.reshape(-1, 2))
-            signed = np.copysign(np.linalg.norm(vectors, axis=-1), vectors @ heading)
-            found = along_line(places, heading, spacing_of(signed), np.abs(signed).max())
-            if isinstance(found, str):
-                raise InputError(f"The sources form no 2-D line: {found}. {_OR_FLAT}")
-            along = found
-        else:
-            signed = _lengths("offsets", offsets, [(channels,), (count, channels)])
-            if sources is not None:
-                along = _lengths("sources", sources, [(count,)])
-                places = np.outer(along, [1, 0])
-        shots = cls.arranged(
-            places,
-            along,
-            np.broadcast_to(signed, (count, channels)),
-            np.arange(count * channels).reshape(count, channels),
-            traces.flatten(0, -2).__getitem__,
-            traces.shape[-1],
-            check_positive("interval", interval),
-            check_positive("velocity", velocity),
-        )
-        if along is not None and np.ptp(along) < max(shots.reach) / 2:
-            raise InputError(
-                f"The sources span {np.ptp(along):g} m, under half of the longest offset. "
-                f"Check that they are in metres. {_OR_FLAT}"
-            )
-        return shots.checked().closed_up()
+        ((_, shots),) = lines
+        return shots
 
     @classmethod
     def arranged(
@@ -116,7 +89,7 @@ class Shots:
         fetch: Callable[[np.ndarray], Tensor],
         samples: int,
         interval: float,
-        velocity: float,
+        velocity: float | None,
     ) -> "Shots":
         """Take shots in any order and direction. An absent trace has an offset of NaN."""
         sign = -1 if np.nansum(offsets) > 0 else 1
@@ -124,7 +97,8 @@ class Shots:
         if along is not None:
             numbers = np.argsort(sign * along, kind="stable")
             along = sign * along[numbers]
-        traces = numbers[:, None], np.argsort(sign * offsets[numbers], kind="stable")
+        channels = np.argsort(sign * offsets[numbers], kind="stable")
+        traces = numbers[:, None], channels[:, : np.isfinite(offsets).sum(1).max()]
         geometry = sources[numbers], along, sign * offsets[traces], numbers, positions[traces]
         return cls(*geometry, fetch, samples, interval, velocity, spacing_of(offsets))
 
@@ -166,7 +140,7 @@ class Shots:
                 f"{place}{self.samples} samples cannot hold multiples. "
                 f"Give {_FEWEST_SAMPLES} or more."
             )
-        crossing = self.spacing / self.velocity / self.interval
+        crossing = self.spacing / (self.velocity or WATER) / self.interval
         if not _CROSSING[0] <= crossing <= _CROSSING[1]:
             raise InputError(
                 f"{place}The receivers are {self.spacing:g} m apart and the samples "
@@ -199,11 +173,36 @@ class Shots:
         return traces.flatten(0, 1)[np.argsort(self.positions.ravel())].view_as(traces)
 
 
-def _lengths(name: str, values: Array, shapes: list[tuple[int, ...]]) -> np.ndarray:
-    lengths = on_host(name, values).numpy()
-    if lengths.shape not in shapes or not np.isfinite(lengths).all():
-        wanted = " or ".join(map(str, shapes))
-        raise InputError(
-            f"{name} has shape {lengths.shape}. Give {wanted} finite lengths in metres."
+def lines_of(
+    data: Array, sources: Array | None, offsets: Array, interval: float, velocity: float | None
+) -> list[tuple[np.ndarray, Shots]]:
+    """As `Shots.of`, for any number of lines. Return which shots each has, and those as `Shots`.
+
+    It warns of positions that were mended, and of shots that are in no line.
+    """
+    traces = as_traces("data", data, ("channels", "samples"))
+    if traces.ndim > 3:
+        raise InputError(f"data has shape {tuple(traces.shape)}. Give (shots, channels, samples).")
+    count, channels = (1, *traces.shape[:-1])[-2:]
+    navigation = navigation_of(sources, offsets, (count, channels))
+    notes = list(navigation.notes("shot {}".format))
+    lines = []
+    for group in navigation.groups:
+        own = traces if len(group.members) == count else traces[group.members]
+        shots = Shots.arranged(
+            group.sources,
+            group.along,
+            group.offsets,
+            np.arange(group.offsets.size).reshape(-1, channels),
+            own.flatten(0, -2).__getitem__,
+            traces.shape[-1],
+            check_positive("interval", interval),
+            None if velocity is None else check_positive("velocity", velocity),
         )
-    return lengths
+        lines.append((group.members, shots.checked().closed_up()))
+        if group.reason:
+            names = listed(group.members.tolist(), "shot {}".format)
+            notes.append(f"the earth is taken as flat under {names}, as {group.reason}")
+    for note in notes:
+        warnings.warn(f"{note.capitalize()}.", stacklevel=3)
+    return lines

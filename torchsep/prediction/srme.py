@@ -13,6 +13,7 @@ from torchsep.errors import InputError, check_count, check_positive
 from torchsep.operators import Surface
 from torchsep.prediction.checks import plain_torch
 from torchsep.prediction.pool import Step, blocks
+from torchsep.prediction.regularization import tow
 from torchsep.prediction.regularization.grid import Grid, Tiles, line_source_gain
 from torchsep.prediction.regularization.wavefield import Wavefield
 from torchsep.prediction.surface.feedback import Feedback
@@ -124,7 +125,8 @@ class SRME(nn.Module):
     ) -> Tensor:
         own = spectra.read(slice(band.start, band.stop), stations)
         feedback = Feedback(grid, grid.sampling, stations, sources, offsets, own)
-        return feedback.multiples(own, self.surface, self.passes, band.start)
+        multiples = feedback.multiples(own, self.surface, self.passes, band.start)
+        return tow.slanted(multiples, feedback.omega[band.start : band.stop], grid.fit, offsets)
 
 
 def _transformed(grid: Grid, stations: range, spreading: float) -> Tensor:

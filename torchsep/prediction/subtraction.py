@@ -59,8 +59,7 @@ def subtract(
     parts = []
     for run in shot_blocks(shots):
         block = Block.of(shots, field.fit, run)
-        own = prediction.flatten(0, -2)[block.shots.positions]
-        own = own / block.restored(torch.ones_like(own[..., :1]))
+        own = block.evened(prediction.flatten(0, -2)[block.shots.positions])
         parts.append(block.restored(adapted(block, own, unshot(field, run), local, blend=blend)))
     return shots.as_given(torch.cat(parts)).view_as(prediction)
 

@@ -1,7 +1,7 @@
 """From a recorded file to its primaries: the steps of `prediction.demultiple`, as a file job."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -27,7 +27,7 @@ Show = Callable[[int, int, str], None]
 
 
 def demultiple_survey(
-    data: PathName | PredictionPlan,
+    data: PathName | Sequence[PathName] | PredictionPlan,
     primaries: PathName,
     multiples: PathName | None = None,
     *,
@@ -46,7 +46,8 @@ def demultiple_survey(
     The outputs and their record appear only when complete.
 
     Args:
-        data: The file, or its plan from `plan_prediction`, which takes the model and the velocity.
+        data: The file, several files or their folder; or a plan from `plan_prediction`, which
+            takes the model, the velocity and any geometry that the headers lack.
         primaries: The file to write.
         multiples: A file for the multiples.
         method: The adaptive subtraction: a name or an instance.
@@ -56,7 +57,8 @@ def demultiple_survey(
         options: Further settings to record, and to hold a resumed run to.
         extras: More outputs, each made at the end from the primaries and the path to write.
         progress: Called with the work done, the whole of it, and the name of the present step.
-        report: Is given SRME's fit. Without it, a doubt that leaves the data as it is is a warning.
+        report: Is given SRME's fit of each line in turn. Without it, faulty channels and a
+            doubt that leaves the data as it is are warnings.
         **steering: The keywords of `prediction.demultiple` that steer SRME. `sea_floor`, `wavelet`
             and `fit` may also be files, and `sea_floor` may be "headers".
 
@@ -82,10 +84,14 @@ def demultiple_survey(
     )
     local = local_method(method)
     summary = run_multiples(plan, local, given, request, progress, report or fits.append)
-    for doubt in (fit.doubt for fit in fits if fit.declines(given.force)):
-        warnings.warn(
-            f"Nothing was removed from {plan.record.file.path}, as {doubt}.", stacklevel=2
-        )
+    for number, fit in enumerate(fits):
+        where = str(plan.record.file.path)
+        if len(fits) > 1:
+            where += f", {plan.lines[number].label}"
+        for note in plan.repairs(number, fit):
+            warnings.warn(f"In {where}, {note}.", stacklevel=2)
+        if fit.declines(given.force):
+            warnings.warn(f"Nothing was removed from {where}, as {fit.doubt}.", stacklevel=2)
     return summary
 
 
@@ -121,7 +127,8 @@ def job_for(
         offsets = dict(enumerate(plan.geometry.offsets[at] for at in plan.gathers.positions))
         job = GatherJob.of(*shared, plan.cut, plan.velocity if plan.flaw else None, offsets)
         return job, lambda done, total: show(done, total, "Gather by gather")
-    progress = Progress(show, len(plan.shots))
+    progress = Progress(show, [len(line.shots) for line in plan.lines])
     budget = within_memory(plan, request.resources).budget
-    line = LineJob.of(*shared, plan.shots, steering, budget, progress, report)
-    return line, partial(progress, Step.SUBTRACT)
+    depths = steering.depths(plan.record.file)
+    srme = LineJob.of(*shared, plan.lines, steering, depths, budget, progress, report)
+    return srme, partial(progress, len(plan.lines) - 1, Step.SUBTRACT)

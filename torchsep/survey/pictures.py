@@ -52,7 +52,10 @@ def draw_result(result: GatherResult) -> Figure:
 
 
 def draw_line(plan: PredictionPlan, fit: LineFit | None, primaries: TraceFile) -> Figure:
-    """Draw the middle gather and a near trace of each, before and after `demultiple`."""
+    """Draw the middle gather and a near trace of each, before and after `demultiple`.
+
+    Of several lines it draws the one with the most shots, whose `fit` this must be.
+    """
     record = plan.record
     after = replace(record, file=primaries)
     sections = _sections(plan)
@@ -64,25 +67,27 @@ def draw_line(plan: PredictionPlan, fit: LineFit | None, primaries: TraceFile) -
             picks[name] = fit.delay + np.hypot(vertical, plan.geometry.offsets[at] / fit.velocity)
     wavelet = fit.wavelet if fit and len(fit.wavelet) else None
     doubt = f": in doubt, as {fit.doubt}" if fit and fit.doubt else ""
-    title = record.file.path.name + doubt
+    line = f", {plan.lines[plan.longest].label}" if len(plan.lines) > 1 else ""
+    title = record.file.path.name + line + doubt
     return line_check(pairs, record.interval, wavelet, picks=picks, title=title)
 
 
 def _sections(plan: PredictionPlan) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """Return the traces of each panel under its title, and the gather that each belongs to."""
+    """Return the traces of each panel under its title, and which gather of its line each is in."""
     offsets = plan.geometry.offsets
     gathers = plan.gathers
+    members = plan.lines[plan.longest].gathers if plan.lines else np.arange(len(gathers.labels))
 
     def nearest_live(gather: int) -> int:
-        traces = gathers.positions[gather]
+        traces = gathers.positions[members[gather]]
         near = traces[np.argsort(np.abs(offsets[traces]), kind="stable")[:8]]
         return int(near[plan.record.file.read(near).any(-1).argmax()])
 
     order = np.arange(len(gathers.labels)) if plan.shots is None else plan.shots.numbers
     middle = order[len(order) // 2]
-    traces = gathers.positions[middle]
+    traces = gathers.positions[members[middle]]
     outwards = np.argsort(np.sign(offsets[traces].sum() or 1) * offsets[traces], kind="stable")
-    sections = {gathers.labels[middle]: (traces[outwards], np.full(len(traces), middle))}
+    sections = {gathers.labels[members[middle]]: (traces[outwards], np.full(len(traces), middle))}
     if len(order) >= _NARROWEST:
         drawn = order[:: -(-len(order) // _WIDEST)]
         sections["Nearest traces"] = np.array([nearest_live(x) for x in drawn]), drawn

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from torchsep.operators.seismic.resampling import resample
-from torchsep.prediction.conditioning import direct_wave, noise, relief, sea_floor
+from torchsep.prediction.conditioning import channels, direct_wave, noise, relief, sea_floor, steady
 from torchsep.prediction.conditioning.sampling import Sampling
 from torchsep.prediction.fit import LineFit
 from torchsep.prediction.pool import blocks
@@ -41,17 +41,21 @@ class Block:
 
     @cached_property
     def quiet(self) -> Tensor:
-        """The shots at one strength, without spikes, swell or wild traces."""
-        traces = self.wider.read()
-        traces = traces / self._strengths(self.wider, traces)
+        """The shots at one strength and polarity, without their noise or any wild trace."""
+        traces = steady.without(self.wider.read(), self.fit.steady * self.wider.interval)
+        traces = traces * self._weights(self.wider, traces)
         period = self.fit.period / self.wider.interval
         if self.wider.along is None:
             return torch.cat([noise.quieten(shot, period) for shot in traces.split(1)])
         return noise.quieten(traces, period)[self.own]
 
     def restored(self, traces: Tensor) -> Tensor:
-        """Give traces like the `quiet` ones the data's units, and each source's strength."""
-        return traces * self._strengths(self.shots, traces)
+        """Give traces like the `quiet` ones the data's units, and each one's own strength."""
+        return traces * torch.from_numpy(self._strengths(self.shots)).to(traces)
+
+    def evened(self, traces: Tensor) -> Tensor:
+        """Undo `restored`."""
+        return traces * self._weights(self.shots, traces)
 
     def seconds(self, like: Tensor) -> Tensor:
         """Return the offsets as seconds of travel through the water."""
@@ -90,6 +94,15 @@ class Block:
         floors = torch.from_numpy(self.fit.floors[self.shots.numbers] + later).to(times)
         return sea_floor.after_first_arrival(floors, self.seconds(times), times, self.fit.period)
 
-    def _strengths(self, shots: Shots, like: Tensor) -> Tensor:
-        strengths = self.fit.level * self.fit.strengths[shots.numbers]
-        return torch.from_numpy(strengths[:, None, None]).to(like)
+    def _strengths(self, shots: Shots) -> np.ndarray:
+        sources = self.fit.level * self.fit.strengths[shots.numbers, None]
+        return (sources * channels.gains_of(shots, self.fit.faults))[..., None]
+
+    def _weights(self, shots: Shots, like: Tensor) -> Tensor:
+        strengths = self._strengths(shots)
+        return torch.from_numpy(1 / np.where(strengths, strengths, np.inf)).to(like)
+
+
+def seismic_offsets(shots: Shots, fit: LineFit) -> np.ndarray:
+    """Return the offsets, with NaN for the channels that hold no reflections."""
+    return np.where(channels.gains_of(shots, fit.faults), shots.offsets, np.nan)

@@ -9,7 +9,16 @@ import torch
 
 from torchsep.arrays import Array, on_host
 from torchsep.errors import InputError
-from torchsep.prediction.conditioning import direct_wave, noise, relief, sea_floor
+from torchsep.prediction.conditioning import (
+    channels,
+    diagnosis,
+    direct_wave,
+    noise,
+    relief,
+    sea_floor,
+    steady,
+    water,
+)
 from torchsep.prediction.conditioning.block import Block
 from torchsep.prediction.conditioning.sampling import (
     Sampling,
@@ -18,16 +27,18 @@ from torchsep.prediction.conditioning.sampling import (
     station_spacing,
 )
 from torchsep.prediction.fit import LineFit
+from torchsep.prediction.geometry import WATER
 from torchsep.prediction.pool import Step, blocks
 from torchsep.prediction.shots import Shots
 
 _EXAMINED = 6  # shots, for what holds along the whole line
+_LISTENED = 400  # of their traces, in which steady noise is sought
 _PICKED = 24  # the nearest channels, in which the sea floor is sought
 _SAMPLES = 2**22  # in a block of shots
 _FRESNEL_ZONES = 3.2  # in the aperture, of a reflector a little under the sea floor
 _CORRECTED = (
-    "the sea floor is flat across the offsets, so NMO has been applied or the offsets are wrong. "
-    "Give the shots as they were recorded, or give midpoint gathers to Radon"
+    "the sea floor is flat across the offsets, so NMO has been applied. Give the shots as they "
+    "were recorded, or give midpoint gathers to Radon"
 )
 
 
@@ -40,25 +51,32 @@ def examine(
     `floors` are the sea floor's times, if they are known: one, or one for each given shot.
     """
     known = None if floors is None else _checked(floors, shots)
+    if fit is not None:
+        _check_suits(fit, shots)
+    is_known = fit is not None and is_same_line(fit, shots)
+    hertz = fit.steady if fit and is_known else _steady_noise(shots)
     runs = blocks(range(len(shots)), _SAMPLES / (shots.offsets.shape[1] * shots.samples))
-    tasks = (partial(_levels, shots[run.start : run.stop]) for run in runs)
-    levels = np.concatenate(shots.pool.map(Step.READ, tasks))
+    tasks = (partial(_measures, shots[run.start : run.stop], hertz) for run in runs)
+    levels, measures = map(np.concatenate, zip(*shots.pool.map(Step.READ, tasks), strict=True))
     live = np.flatnonzero(np.isfinite(levels).sum(1) > 1)
     if not len(live):
         return LineFit("no shot has two live traces"), live
+    if fit and is_known:
+        return fit if known is None else replace(fit, floors=known), live
 
-    if fit is not None:
-        _check_suits(fit, shots)
-        if is_same_line(fit, shots):
-            return fit if known is None else replace(fit, floors=known), live
     given = np.argsort(shots.numbers)
     strengths = np.ones(len(shots)) if shots.along is None else noise.source_strengths(levels)
-    own: dict[str, Any] = {"sources": shots.sources[given], "strengths": strengths[given]}
+    own: dict[str, Any] = {
+        "sources": shots.sources[given],
+        "strengths": strengths[given],
+        "steady": hertz,
+        "faults": channels.faults(shots, measures),
+    }
     if fit is None:
         level = float(np.exp(np.nanmedian(levels)))
-        blank = LineFit(None, interval=shots.interval, velocity=shots.velocity, level=level, **own)
-        chosen = np.unique(live[((np.arange(_EXAMINED) + 0.5) * len(live) / _EXAMINED).astype(int)])
-        few = [Block.of(shots, blank, range(shot, shot + 1)) for shot in chosen]
+        velocity = shots.velocity or WATER
+        blank = LineFit(None, interval=shots.interval, velocity=velocity, level=level, **own)
+        few = few_shots(shots, blank, live)
         (found,) = shots.pool.map(Step.BAND, [partial(_line_wide, few, known)])
     else:
         found = replace(fit, corrections=np.zeros(0), **own)
@@ -79,8 +97,33 @@ def is_same_line(fit: LineFit, shots: Shots) -> bool:
     return np.allclose(fit.sources, sources, rtol=0, atol=shots.spacing / 100)
 
 
-def _levels(shots: Shots) -> np.ndarray:
-    return noise.levels(shots.read())
+def few_shots(shots: Shots, fit: LineFit, live: np.ndarray) -> list[Block]:
+    """Return single shots, among the `live` ones, that stand for a line."""
+    return [Block.of(shots, fit, range(shot, shot + 1)) for shot in _evenly(live)]
+
+
+def _evenly(shots: np.ndarray) -> np.ndarray:
+    """Return the few of these that stand for a line."""
+    return np.unique(shots[((np.arange(_EXAMINED) + 0.5) * len(shots) / _EXAMINED).astype(int)])
+
+
+def _steady_noise(shots: Shots) -> np.ndarray:
+    few = shots[_evenly(np.arange(len(shots)))]
+    return shots.pool.map(Step.LISTEN, [partial(_hertz, few)])[0]
+
+
+def _hertz(shots: Shots) -> np.ndarray:
+    traces = shots.read().flatten(0, 1)
+    traces = traces[traces.any(-1)]
+    if not len(traces):
+        return np.zeros(0)
+    some = traces[:: 1 + len(traces) // _LISTENED]
+    return steady.frequencies_in(some / some.abs().max()) / shots.interval
+
+
+def _measures(shots: Shots, hertz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    traces = steady.without(shots.read(), hertz * shots.interval)
+    return noise.levels(traces), channels.measure(traces, shots.offsets)
 
 
 @torch.no_grad()
@@ -89,16 +132,24 @@ def _line_wide(few: list[Block], known: np.ndarray | None) -> LineFit:
     fit = few[0].fit
     shots = few[0].shots
     traces = torch.cat([block.shots.read() / fit.level for block in few]).flatten(0, 1)
+    traces = steady.without(traces, fit.steady * fit.interval)
     fit = replace(fit, period=dominant_period(traces[traces.any(-1)], fit.interval))
     few = [replace(block, fit=fit) for block in few]
     quiet = torch.cat([block.quiet for block in few])
     main, top = bandwidth(quiet[quiet.any(-1)], fit.interval, fit.period)
-    fit = replace(fit, top=top, spacing=station_spacing(shots.spacing, main, fit.velocity))
 
-    offsets = torch.cat([block.seconds(quiet) for block in few])
     numbers = np.concatenate([block.shots.numbers for block in few])
     given = None if known is None else torch.from_numpy(known[numbers]).to(quiet)
     units = fit.interval, fit.period
+    offsets = torch.cat([block.seconds(quiet) for block in few])
+    if shots.velocity is None:
+        delay = direct_wave.Aligned(quiet, offsets, *units).delay()
+        picks = sea_floor.NearTraces(quiet, offsets, *units).pick(delay, given)
+        faster = water.quickening(quiet, offsets, picks.floors(delay, fit.period), delay, *units)
+        fit = replace(fit, velocity=faster * fit.velocity)
+        offsets = offsets / faster
+    fit = replace(fit, top=top, spacing=station_spacing(shots.spacing, main, fit.velocity))
+
     aligned = direct_wave.Aligned(quiet, offsets, *units)
     traces = quiet
     delay = guess = aligned.delay()
@@ -109,7 +160,9 @@ def _line_wide(few: list[Block], known: np.ndarray | None) -> LineFit:
         delay = near.delay(picks, guess)
         direct = aligned.fit(picks.floors(delay, fit.period), delay, likely_gain(decay))
         traces = quiet - direct_wave.at(direct, offsets, shots.samples, *units) * (quiet != 0)
-    doubt = _CORRECTED if sea_floor.is_flat(traces, offsets, picks, *units) else None
+    doubt = None
+    if sea_floor.is_flat(traces, offsets, picks, *units):
+        doubt = diagnosis.of_offsets(few) or _CORRECTED
     return replace(fit, doubt=doubt, direct=direct, delay=delay, decay=decay)
 
 
@@ -195,5 +248,5 @@ def _check_suits(fit: LineFit, shots: Shots) -> None:
             f"The fit is for samples {1000 * fit.interval:g} ms apart, and these are "
             f"{1000 * shots.interval:g} ms. Resample the data, or leave out the fit."
         )
-    if shots.velocity not in (fit.velocity, LineFit.velocity):
+    if shots.velocity not in (None, fit.velocity):
         raise InputError(f"The fit has its own velocity, {fit.velocity:g}. Give that or the fit.")

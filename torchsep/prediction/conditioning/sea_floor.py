@@ -71,19 +71,23 @@ class NearTraces:
             slack = 1 + 0.05 * known[:, None] / self.period
             score = score * ((late > -slack) & (late < _LATEST + slack))
         steps = torch.arange(len(times), device=times.device)
-        delays = delay + self.period * torch.linspace(-1, 1, 2 * _FINER + 1).to(times)
         found = []
         for _ in range(_CANDIDATES):
             # The score peaks on the rising flank, where the least of the wavelet has gone before.
             height, flank = score.max(-1, keepdim=True)
             peak = (energy * ((steps >= flank) & (steps <= flank + _FINER))).argmax(-1, True)
             picks = Picks(times[peak[:, 0]], self.offsets[:, 0], dips.gather(1, peak)[:, 0])
-            merit = height[:, 0] * (_CHANCE + self._echoes(picks, delays).amax(-1)).square()
+            merit = height[:, 0] * (_CHANCE + self.echoes(picks, delay)).square()
             found.append(torch.stack([merit, *picks]))
             score = score * ((steps - flank).abs() > _RISE * _FINER)
         every = torch.stack(found)
         merit, *best = every.take_along_dim(every[:, :1].argmax(0, keepdim=True), 0)[0]
         return Picks(*(values.where(merit > 0, torch.nan) for values in best))
+
+    def echoes(self, picks: Picks, delay: float) -> Tensor:
+        """Return from 0 to 1 how well each pick is echoed within a period of its multiple."""
+        delays = delay + self.period * torch.linspace(-1, 1, 2 * _FINER + 1).to(self.offsets)
+        return self._echoes(picks, delays).amax(-1)
 
     def delay(self, picks: Picks, guess: float) -> float:
         """Return the wavelet's delay that best suits the picks' moveout and their first multiples.

@@ -3,7 +3,7 @@
 import numpy as np
 from torch import Tensor
 
-from torchsep.prediction.conditioning.block import Block
+from torchsep.prediction.conditioning.block import Block, seismic_offsets
 from torchsep.prediction.geometry import snapped
 from torchsep.prediction.regularization.grid import Grid
 from torchsep.prediction.regularization.kriging import PlaneWaves, interpolate, neighbours
@@ -22,7 +22,7 @@ def on_stations(block: Block, places: np.ndarray, grid: Grid, stations: range) -
     shots = block.levelled(block.without_direct_wave(grid.sampling), grid.sampling.step)
     shots = shots * block.mute(grid.times(shots))
     flattening = grid.flattening(grid.fit.floors[block.shots.numbers], shots)
-    offsets = snapped(block.shots.offsets / grid.fit.spacing)
+    offsets = snapped(seismic_offsets(block.shots, grid.fit) / grid.fit.spacing)
     is_live = shots.any(-1).cpu().numpy()
     slowness = flattening.slowness
     waves = PlaneWaves(1.5 * slowness, slowness, slowness, 32, diagonal=slowness)

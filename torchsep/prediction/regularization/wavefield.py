@@ -11,13 +11,13 @@ from torch import Tensor
 from torchsep.arrays import Array
 from torchsep.errors import InputError
 from torchsep.prediction.checks import plain_torch
-from torchsep.prediction.conditioning.block import Block
+from torchsep.prediction.conditioning.block import Block, seismic_offsets
 from torchsep.prediction.conditioning.examination import examine, is_same_line, usual_aperture
 from torchsep.prediction.conditioning.sampling import Sampling
 from torchsep.prediction.fit import LineFit
 from torchsep.prediction.geometry import snapped
 from torchsep.prediction.pool import Step, blocks, within
-from torchsep.prediction.regularization import kriging, line_start, near_offsets
+from torchsep.prediction.regularization import kriging, line_start, near_offsets, tow
 from torchsep.prediction.regularization.grid import Grid, Tiles
 from torchsep.prediction.regularization.receivers import BEYOND
 from torchsep.prediction.regularization.stations import SHOTS, on_stations
@@ -87,7 +87,12 @@ class Wavefield:
 
 @plain_torch
 def regularize(
-    shots: Shots, *, sea_floor: float | Array | None = None, fit: LineFit | None = None
+    shots: Shots,
+    *,
+    sea_floor: float | Array | None = None,
+    source_depth: float | None = None,
+    streamer_depth: float | Array | None = None,
+    fit: LineFit | None = None,
 ) -> Wavefield:
     """Clean the shots, and fill in a trace between every two stations that the spread can join.
 
@@ -100,6 +105,9 @@ def regularize(
     Args:
         shots: From `Shots.of`.
         sea_floor: Its two-way time in seconds, if it is known: one, or one for each shot.
+        source_depth: In metres, as a start for `fit_surface`.
+        streamer_depth: The same: one, or one for each channel or each trace, with zero where it is
+            not known. A streamer that is not level is brought to its least depth.
         fit: What was found for this line or a like one, which is then not sought again.
 
     Examples:
@@ -115,6 +123,8 @@ def regularize(
         nothing = Sampling.of(shots.samples, shots.interval, 0.5 / shots.interval)
         grid = Grid(found, nothing, True, np.zeros(0), range(0), range(0), 0, 0)
         return Wavefield(shots, live, np.zeros(len(shots)), grid)
+    if fit is None:
+        found = tow.with_depths(found, shots, source_depth, streamer_depth)
     field = _laid_out(shots, found, live)
     grid = field.grid
     start = grid.shot.start if shots.is_towed else 0
@@ -160,7 +170,7 @@ def _near_context(grid: Grid, stations: range) -> range:
 
 def _laid_out(shots: Shots, fit: LineFit, live: np.ndarray) -> Wavefield:
     """Choose the stations."""
-    offsets = np.abs(snapped(shots.offsets[live] / fit.spacing))
+    offsets = np.abs(snapped(seismic_offsets(shots, fit)[live] / fit.spacing))
     gap = math.ceil(np.median(np.nanmin(offsets, 1)) - 0.3)
     recorded = range(gap, max(math.floor(np.nanmax(offsets)), gap) + 1)
     behind, ahead = (math.ceil(reach / fit.spacing) for reach in shots.reach)
@@ -198,7 +208,9 @@ def _far_task(field: Wavefield, stations: range) -> partial[Tensor]:
 
 
 def _far_tile(block: Block, places: np.ndarray, grid: Grid, stations: range) -> Tensor:
-    return on_stations(block, places, grid, stations)[grid.recorded.start :]
+    traces = on_stations(block, places, grid, stations)[grid.recorded.start :]
+    offsets = range(-grid.recorded.start, -grid.distances, -1)
+    return tow.levelled(traces, grid.fit, offsets, grid.sampling.step)
 
 
 def _near_tile(grid: Grid, stations: range) -> Tensor:

@@ -1,25 +1,21 @@
 """Reasons not to trust a surface, each as words that name the cause and the remedy."""
 
+from torchsep.prediction.conditioning.diagnosis import SHORT, likeliest_cause
+from torchsep.prediction.conditioning.examination import few_shots
+from torchsep.prediction.regularization.wavefield import Wavefield
+
 _CHANCE = 0.007  # the most that the misfit falls by chance, in a long record
-_SHORT = 12  # periods after the first multiple: in fewer, it falls further
 _SUITS = 0.5  # of a fitted wavelet's effect, which a given one must have
 
 
-def of_chance(significance: float, periods: float) -> str | None:
-    """A filter for what the data does not hold explains nothing at times that it has not seen."""
-    if significance > _CHANCE * (1 + (_SHORT / max(periods, 1)) ** 2):
+def of_chance(field: Wavefield, significance: float, periods: float) -> str | None:
+    """A filter for what the data does not hold explains nothing at times that it has not seen.
+
+    The fewer `periods` follow the first multiple, the more it may explain by chance.
+    """
+    if significance > _CHANCE * (1 + (SHORT / max(periods, 1)) ** 2):
         return None
-    if periods < _SHORT:
-        return (
-            "there is too little data after the first multiple to tell a prediction from chance, "
-            "or there are no surface multiples. Give longer records or, if the sea floor was "
-            "picked too deep, its time"
-        )
-    return (
-        "the prediction explains the data no better than chance. There may be no surface "
-        "multiples, or the sea floor, the offsets or the 2-D model may be wrong. Check the pick "
-        "and the geometry"
-    )
+    return likeliest_cause(few_shots(field.shots, field.fit, field.live), periods)
 
 
 def of_wavelet(share: float) -> str | None:

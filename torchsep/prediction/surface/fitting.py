@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from numbers import Real
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -82,16 +83,18 @@ def fit_surface(
     check_given(field.fit, wavelet, source_depth, streamer_depth, spreading, aperture, passes)
     if not len(field.live) or len(field.fit.taps):
         return field.fit
-    start = _start(field, (source_depth, streamer_depth), spreading, aperture)
+    given = source_depth, streamer_depth
+    start = _start(field, given, spreading, aperture)
     chosen = _chosen(replace(field, grid=replace(field.grid, fit=start)))
     attempt = partial(_attempt, field.shots.pool, chosen)
 
-    raw = attempt(start)
-    taps, significance = filters.validated(start, raw.products)
-    trials = [attempt(replace(start, taps=taps))]
+    raws = [attempt(each) for each in _with_stated_depths(start, field.fit, given)]
+    firsts = [(raw, *filters.validated(raw.fit, raw.products)) for raw in raws]
+    raw, taps, significance = max(firsts, key=itemgetter(-1))
+    trials = [attempt(replace(raw.fit, taps=taps))]
     reason = str(Stop.DIRECT)
     if passes > 1:
-        held = [given is not None for given in (source_depth, streamer_depth, None, spreading)]
+        held = [value is not None for value in (*given, None, spreading)]
         later, stop = _later_passes(attempt, replace(trials[0].fit, passes=None), held, passes - 1)
         if later[-1].value < trials[0].value + _HELPS:
             trials = [*trials, *later]
@@ -101,7 +104,7 @@ def fit_surface(
 
     fit = trials[-1].fit
     products = trials[-1].products
-    doubt = field.fit.doubt or doubts.of_chance(significance, raw.periods)
+    doubt = field.fit.doubt or doubts.of_chance(field, significance, raw.periods)
     if wavelet is None:
         fit = replace(fit, taps=filters.validated(fit, products)[0])
     else:
@@ -185,6 +188,16 @@ def _start(
         taps=np.zeros(count),
         lead=lead,
     )
+
+
+def _with_stated_depths(
+    start: LineFit, stated: LineFit, given: tuple[float | None, float | None]
+) -> list[LineFit]:
+    """Return the start, and the same with any depths of `regularize`, which may be wrong."""
+    each = zip(given, stated.depths, start.depths, strict=True)
+    source, streamer = (held or known or usual for held, known, usual in each)
+    other = replace(start, depths=(source, streamer))
+    return [start] if other.depths == start.depths else [start, other]
 
 
 def _chosen(field: Wavefield) -> list[Excerpt]:

@@ -11,6 +11,8 @@ from typing import Any
 
 from torchsep.io import TraceFile, TraceWriter
 from torchsep.io.output import PathName, check_suffix
+from torchsep.io.recordings.series import check_outside
+from torchsep.io.traces import stored_paths
 from torchsep.survey.execution import cluster
 from torchsep.survey.execution.identity import check_resumable, identify, layout
 from torchsep.survey.execution.pieces import Job, Outcome
@@ -72,11 +74,12 @@ def run(
     outputs = {blank: Path(path) for blank, path in paths.items() if path is not None}
     for output in outputs.values():
         check_suffix(output, plan.data)
+    check_outside(list(outputs.values()), [plan.data.path])
     records = [] if request.primaries is None else [record_path(request.primaries)]
     settings = {"device": job.device, "threads": job.threads, "multiples": job.keeps_multiples}
     workspace = Workspace(
         [*outputs.values(), *request.extras, *records],
-        [file.path for file in files],
+        stored_paths(*files),
         request.overwrite,
         replaceable=list(filter(is_record, records)),
     )

@@ -7,21 +7,30 @@ from pathlib import Path
 
 from torchsep.errors import InputError
 from torchsep.io import TraceFile
+from torchsep.io.recordings.series import Series
 
 _BLOCK_BYTES = 2**22
 
 
 @dataclass(frozen=True)
 class Seal:
-    """A file's SHA-256, and its `stamp` then. A process that finds another stamp hashes it once."""
+    """A file's SHA-256, and its `stamp` then. A process that finds another stamp hashes it once.
+
+    Several files that are read as one have a seal each, as its `parts`, and a digest of theirs.
+    """
 
     path: Path
     stamp: tuple[int, ...]
     digest: str
+    parts: tuple["Seal", ...] = ()
 
     @classmethod
     def of(cls, file: TraceFile) -> "Seal":
         """Read the file through. On the way, refuse a NaN that would end the run hours later."""
+        if isinstance(file, Series):
+            parts = tuple(map(cls.of, file.files))
+            digests = "".join(part.digest for part in parts)
+            return cls(file.path, (), hashlib.sha256(digests.encode()).hexdigest(), parts)
         stamp, total = _stamp(file.path), hashlib.sha256()
         with file.path.open("rb") as stream:
             for positions in file.chunks():
@@ -34,12 +43,13 @@ class Seal:
 
     def check(self) -> None:
         """Refuse to go on with other bytes."""
-        stamp = _stamp(self.path)
-        if stamp != self.stamp and _digest(self.path, stamp) != self.digest:
-            raise InputError(
-                f"{self.path} changed during the run, or a worker has another file at that path. "
-                "Give every worker the same file, with nothing writing to it."
-            )
+        for seal in self.parts or (self,):
+            stamp = _stamp(seal.path)
+            if stamp != seal.stamp and _digest(seal.path, stamp) != seal.digest:
+                raise InputError(
+                    f"{seal.path} changed during the run, or a worker has another file at that "
+                    "path. Give every worker the same file, with nothing writing to it."
+                )
 
 
 def _stamp(path: Path) -> tuple[int, ...]:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from torchsep.io.traces import stored_paths
 from torchsep.survey.execution.journal import Entry
 from torchsep.survey.execution.pieces import Norms
 from torchsep.survey.planning.plan import Plan
@@ -99,6 +100,8 @@ def write_record(
     """Write what it takes to repeat the run, and what came of it."""
     files = zip((plan.data, *plan.predictions), identity["inputs"], strict=True)
     data, *predictions = ({"path": str(file.path), "sha256": digest} for file, digest in files)
+    if len(paths := stored_paths(plan.data)) > 1:
+        data |= {"files": list(map(str, paths))}
     record = {
         "format": FORMAT,
         "version": VERSION,

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -14,7 +14,6 @@ from torchsep.methods import Method
 from torchsep.prediction import (
     SRME,
     LineFit,
-    Shots,
     close_loop,
     find_onset,
     fit_surface,
@@ -22,18 +21,22 @@ from torchsep.prediction import (
     predict_radon,
     regularize,
 )
+from torchsep.prediction.conditioning.repairs import repairs
+from torchsep.prediction.navigation.lines import for_line
 from torchsep.prediction.onset import after_onset
 from torchsep.prediction.subtraction import adapted, unshot
 from torchsep.prediction.surface.multiples import BlockMultiples, Multiples
+from torchsep.survey.execution.journal import Entry
 from torchsep.survey.execution.pieces import Job, Outcome, Piece, section_norms, torch_threads
 from torchsep.survey.execution.steps import Steps
 from torchsep.survey.jobs.pool import FilePool, Progress
 from torchsep.survey.planning.demultiple import ShotBlock
+from torchsep.survey.planning.navigation.lines import Line
 from torchsep.survey.planning.record import Record
 from torchsep.survey.planning.steering import Steering
 
 _UNRECORDED = {"format", "version", "direct", "taps"}
-_UNRECORDED |= {"sources", "strengths", "reliefs", "corrections"}
+_UNRECORDED |= {"sources", "strengths", "reliefs", "corrections", "faults"}
 _RAW = 1e-3  # the tap that leaves a raw prediction near the size of the data
 
 
@@ -119,43 +122,52 @@ class GatherJob(_RecordJob):
 
 @dataclass(frozen=True, eq=False)
 class LineJob(_RecordJob):
-    """SRME of a line, or of gathers over a flat earth. It is solved before the first piece.
+    """SRME of lines, or of gathers over a flat earth. Each is solved before the first piece.
 
     Attributes:
+        depths: Those that `regularize` starts from.
         budget: The samples that a task may work on.
-        report: Is told what was found, in the file's units, before the multiples are predicted.
+        report: Is told what was found for each line, in the file's units, before its multiples.
     """
 
-    shots: Shots
+    lines: tuple[Line, ...]
     steering: Steering
+    depths: Mapping[str, Any]
     budget: int
     progress: Progress
     report: Callable[[LineFit], None]
 
     def prepared(self, steps: Steps) -> Job:
+        solved = tuple(self._solved(number, steps) for number in range(len(self.lines)))
+        return _SolvedJob(**self.shared(), blend=self.steering.blend, lines=solved)
+
+    def _solved(self, number: int, steps: Steps) -> "_Solved":
+        line = self.lines[number]
         given = self.steering
         peak = self.record.peak
         file = self.record.file
         record = replace(
             self.record, file=replace(file, path=file.path.absolute()), device=self.device
         )
-        pool = FilePool(steps, self.device, self.threads, self.budget, self.progress)
-        shots = replace(self.shots, pool=pool, fetch=record.read)
+        pool = FilePool(steps, self.device, self.threads, self.budget, self.progress, number)
+        name = f"{pool.prefix}fit"
+        floors = for_line(given.sea_floor, line.gathers, sum(len(x.gathers) for x in self.lines))
+        shots = replace(line.shots, pool=pool, fetch=record.read)
         earlier = given.fit and replace(given.fit, level=given.fit.level / peak)
         known = given.known()
-        if noted := steps.noted().get("fit"):
+        if noted := steps.noted().get(name):
             earlier = LineFit.from_dict(noted)
             known = {}
 
         spectra = None
         with torch_threads(self.threads):
-            wavefield = regularize(shots, sea_floor=given.sea_floor, fit=earlier)
+            wavefield = regularize(shots, sea_floor=floors, fit=earlier, **self.depths)
             fit = fit_surface(wavefield, **known)
-            steps.note("fit", fit.as_dict())
+            steps.note(name, fit.as_dict())
             if given.closed_loop and not fit.declines(given.force):
                 wavefield = close_loop(wavefield, fit)
                 fit = wavefield.fit
-                steps.note("fit", fit.as_dict())
+                steps.note(name, fit.as_dict())
             if self.method is None and len(fit.taps):
                 fit = _unfiltered(fit)
             fit = replace(fit, level=fit.level * peak)
@@ -163,7 +175,7 @@ class LineJob(_RecordJob):
             if not fit.declines(given.force):
                 srme = SRME(fit.surface, aperture=fit.aperture, passes=fit.passes)
                 spectra = srme.spectra(wavefield)
-        return _SolvedJob(**self.shared(), blend=given.blend, fit=fit, line=spectra)
+        return _Solved(line.label, len(shots), fit, spectra)
 
 
 def _unfiltered(fit: LineFit) -> LineFit:
@@ -175,31 +187,46 @@ def _unfiltered(fit: LineFit) -> LineFit:
     return replace(fit, taps=_RAW * (np.arange(len(fit.taps)) == peak))
 
 
+class _Solved(NamedTuple):
+    """A line of so many `shots`. With no `multiples`, nothing is removed from it."""
+
+    label: str
+    shots: int
+    fit: LineFit
+    multiples: Multiples | None
+
+    def recorded(self) -> dict[str, Any]:
+        fit = replace(self.fit, wavelet=self.fit.wavelet.round(4), floors=self.fit.floors.round(4))
+        kept = {key: value for key, value in fit.as_dict().items() if key not in _UNRECORDED}
+        return kept | {"repairs": list(repairs(fit, lambda shot: f"shot {shot + 1}"))}
+
+
 @dataclass(frozen=True, eq=False)
 class _SolvedJob(_RecordJob):
-    """The `line` has been solved. With None, nothing is removed."""
+    """The `lines` have been solved. For a piece of one that is in doubt, it removes nothing."""
 
     blend: bool
-    fit: LineFit
-    line: Multiples | None
+    lines: tuple[_Solved, ...]
 
     def narrowed(self, piece: Piece) -> Job:
         assert isinstance(piece.gather, ShotBlock)
-        if self.line is None:
-            return self
+        if (line := self.lines[piece.gather.line].multiples) is None:
+            return replace(self, lines=())
         shots = piece.gather.numbers
         return _BlockJob(
             **self.shared(),
             blend=self.blend,
-            prediction=self.line.of(shots),
-            distrust=unshot(self.line.field, shots),
-            live=np.isin(shots, self.line.field.live),
+            prediction=line.of(shots),
+            distrust=unshot(line.field, shots),
+            live=np.isin(shots, line.field.live),
         )
 
     def findings(self) -> dict[str, Any]:
-        fit = replace(self.fit, wavelet=self.fit.wavelet.round(4), floors=self.fit.floors.round(4))
-        recorded = {key: value for key, value in fit.as_dict().items() if key not in _UNRECORDED}
-        return {"fit": recorded, "options": {"stations": fit.spacing}}
+        longest = max(self.lines, key=lambda line: line.shots)
+        findings: Entry = {"fit": longest.recorded(), "options": {"stations": longest.fit.spacing}}
+        if len(self.lines) > 1:
+            findings["lines"] = [{"shots": x.label, "fit": x.recorded()} for x in self.lines]
+        return findings
 
     def multiples(self, piece: Piece) -> tuple[Tensor, list[float]]:
         return torch.zeros(piece.gather.shape[0], self.record.samples), []

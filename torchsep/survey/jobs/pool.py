@@ -1,8 +1,9 @@
 """A prediction's steps as a file job takes them: on its workers, with their results on the disk."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,7 @@ _FOR_A_SHOT = {
     Step.SUBTRACT: 0.645,
 }
 _FOR_A_LINE = {
+    Step.LISTEN: 0.3,
     Step.BAND: 1.0,
     Step.CONTINUE: 1.0,
     Step.FIT: 20.0,
@@ -40,22 +42,30 @@ _TURNS = {Step.FIT: 7, Step.CLOSE: 10}
 
 
 class Progress:
-    """The steps' progress as one figure, which `show` gets with `WHOLE` and the step's name."""
+    """The steps' progress as one figure, which `show` gets with `WHOLE` and the step's name.
 
-    def __init__(self, show: Callable[[int, int, str], None], shots: int) -> None:
-        self.shares = {x: _FOR_A_LINE.get(x) or shots * _FOR_A_SHOT[x] for x in Step}
+    The lines, of so many `shots` each, are solved in turn. The last step is one for them all.
+    """
+
+    def __init__(self, show: Callable[[int, int, str], None], shots: Sequence[int]) -> None:
+        self.shares = {
+            (line, step): _FOR_A_LINE.get(step) or count * _FOR_A_SHOT[step]
+            for line, count in enumerate(shots)
+            for step in Step
+            if step != Step.SUBTRACT
+        }
+        self.shares[len(shots) - 1, Step.SUBTRACT] = sum(shots) * _FOR_A_SHOT[Step.SUBTRACT]
         self.show = show
-        self.turns = Counter[Step]()
+        self.turns = Counter[tuple[int, Step]]()
         self.shown = -1
 
-    def __call__(self, step: Step, done: int, total: int) -> None:
+    def __call__(self, line: int, step: Step, done: int, total: int) -> None:
         """Take note that so many tasks of a step's present turn are done."""
-        self.turns[step] += not done
-        share = min((max(self.turns[step] - 1, 0) + done / max(total, 1)) / _TURNS.get(step, 1), 1)
-        before = list(self.shares.values())[: list(Step).index(step)]
-        figure = round(
-            WHOLE * (sum(before) + share * self.shares[step]) / sum(self.shares.values())
-        )
+        key = line, step
+        self.turns[key] += not done
+        share = min((max(self.turns[key] - 1, 0) + done / max(total, 1)) / _TURNS.get(step, 1), 1)
+        before = list(self.shares.values())[: list(self.shares).index(key)]
+        figure = round(WHOLE * (sum(before) + share * self.shares[key]) / sum(self.shares.values()))
         self.shown = max(figure, self.shown)
         self.show(self.shown, WHOLE, step)
 
@@ -70,16 +80,20 @@ class _File:
 
 
 class FilePool(Pool):
-    """A stored result that an earlier run left is used again, if its checksum holds."""
+    """A stored result that an earlier run left is used again, if its checksum holds.
+
+    The names of what is kept for a file's second and later lines begin with `prefix`.
+    """
 
     def __init__(
-        self, steps: Steps, device: str, threads: int, budget: int, progress: Progress
+        self, steps: Steps, device: str, threads: int, budget: int, progress: Progress, line: int
     ) -> None:
         self.steps = steps
         self.device = device
         self.threads = threads
         self.budget = budget
-        self.progress = progress
+        self.progress = partial(progress, line)
+        self.prefix = f"line-{line + 1}-" if line else ""
 
     def __reduce__(self) -> tuple[type[Pool], tuple[()]]:
         """A worker does its own task alone."""
@@ -95,7 +109,8 @@ class FilePool(Pool):
         folder.mkdir(0o700, exist_ok=True)
         functions = list(tasks)
         paths = [
-            folder / f"{step.name.lower()}-{self.budget}-{n}.npy" for n in range(len(functions))
+            folder / f"{self.prefix}{step.name.lower()}-{self.budget}-{n}.npy"
+            for n in range(len(functions))
         ]
         missing = [
             Task(number, step, function, path)

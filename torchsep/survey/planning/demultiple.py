@@ -32,10 +32,12 @@ class ShotBlock(Gather):
     """Neighbouring shots, whose traces follow each other in `positions`.
 
     Attributes:
-        numbers: Their places in the line.
+        line: Which of the plan's lines they are of.
+        numbers: Their places in that line.
         shots: Each one's label and number of traces.
     """
 
+    line: int
     numbers: range
     shots: tuple[tuple[str, int], ...]
 
@@ -53,13 +55,17 @@ def pieces_of(plan: PredictionPlan, runs: Iterable[range] = ()) -> tuple[Plan, l
         pairs = zip(grouping.labels, grouping.positions, strict=True)
         gathers = tuple(Gather(label, (file,), (positions,)) for label, positions in pairs)
     else:
-        gathers = tuple(_block(plan, run) for run in runs or shot_blocks(plan.shots))
+        gathers = tuple(
+            _block(plan, number, run)
+            for number, line in enumerate(plan.lines)
+            for run in runs or shot_blocks(line.shots)
+        )
     return Plan(file, (), gathers, str(grouping), ()), [Tiling(x.shape, (1, 1)) for x in gathers]
 
 
 def earlier_pieces(plan: PredictionPlan) -> Iterator[tuple[Plan, list[Tiling]]]:
     """Yield those that version 0.2 may have made: some number of equal lengths of the line."""
-    if plan.line is None or (along := plan.line.along) is None:
+    if len(plan.lines) > 1 or plan.line is None or (along := plan.line.along) is None:
         return
     for count, origin in product(range(1, len(along) + 1), along[[0, -1]]):
         places = plan.line.spacing * snapped((along - origin) / plan.line.spacing)
@@ -99,11 +105,11 @@ def within_memory(plan: PredictionPlan, resources: Resources) -> Shares:
     return Shares(budget, count_processes(resources, len(plan.gathers.labels), needed))
 
 
-def _block(plan: PredictionPlan, run: range) -> ShotBlock:
-    assert plan.shots is not None
-    shots = plan.shots[run.start : run.stop]
+def _block(plan: PredictionPlan, number: int, run: range) -> ShotBlock:
+    line = plan.lines[number]
+    shots = line.shots[run.start : run.stop]
     present = np.isfinite(shots.offsets)
-    labels = [plan.gathers.labels[number] for number in shots.numbers]
+    labels = [plan.gathers.labels[gather] for gather in line.gathers[shots.numbers]]
     label = " to ".join(dict.fromkeys([labels[0], labels[-1]]))
     named = tuple(zip(labels, present.sum(1).tolist(), strict=True))
-    return ShotBlock(label, (plan.record.file,), (shots.positions[present],), run, named)
+    return ShotBlock(label, (plan.record.file,), (shots.positions[present],), number, run, named)

@@ -8,6 +8,7 @@ import numpy as np
 from torchsep.errors import InputError
 from torchsep.io import TraceFile
 from torchsep.io.headers import AUXILIARY, DEAD, LIVE, TIME_SCALAR, roles_of, scaled
+from torchsep.io.recordings.series import Series
 
 Columns = Mapping[str, np.ndarray]
 
@@ -77,11 +78,18 @@ def scan_headers(file: TraceFile, gather_by: str | None = None) -> Headers:
         # SU keeps the floats d2 and f2 there. No float is as small as a line's number.
         if file.kind == "SU" and key != gather_by and np.abs(columns[key] / 2**23).max() >= 1:
             columns[key] = np.zeros_like(columns[key])
+    if isinstance(file, Series):
+        columns["fldr"] = _records_of(file, columns["fldr"])
     roles = np.full(file.traces, LIVE) if "trid" in file.unused else roles_of(read["trid"])
     is_sound = (roles == LIVE) & np.isin(read["ns"], (0, file.samples, read["ns"][0]))
     change = _interval_change(read["dt"] * is_sound, read["fldr"])
     starts = file.seconds(read["delrt"], read[TIME_SCALAR])
     return Headers(file, columns, read["scalco"], roles, starts, change)
+
+
+def _records_of(series: Series, records: np.ndarray) -> np.ndarray:
+    """Number files of one shot each by their turn, if all their headers give the same number."""
+    return records if np.ptp(records) else 1 + series.owners(np.arange(series.traces))
 
 
 def _interval_change(intervals: np.ndarray, shots: np.ndarray) -> str | None:

@@ -1,22 +1,25 @@
 """Choose how to predict a file's multiples, from its geometry and a look at its samples."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from os import PathLike
 
 import numpy as np
 
 from torchsep.errors import InputError, check_choice
-from torchsep.io import open_traces
-from torchsep.prediction import Shots
-from torchsep.prediction.geometry import FARTHEST, along_line, check_reach, spacing_of
+from torchsep.io.output import PathName
+from torchsep.io.recordings.series import open_series
+from torchsep.prediction import LineFit, Shots
+from torchsep.prediction.conditioning.repairs import repairs
+from torchsep.prediction.geometry import FARTHEST, WATER
 from torchsep.prediction.onset import is_corrected
 from torchsep.survey.planning.geometry import Geometry, group_shots, read_geometry
 from torchsep.survey.planning.grouping import Grouping, group_traces
 from torchsep.survey.planning.headers import scan_headers
+from torchsep.survey.planning.navigation.lines import Line, describe, find_lines
+from torchsep.survey.planning.navigation.nominal import Nominal
 from torchsep.survey.planning.record import Record
 
-_STRAY = 4  # times the usual shot's longest offset: a trace further out has a wrong header
 _LARGEST = 2**26  # samples in a gather
 
 
@@ -30,8 +33,10 @@ class PredictionPlan:
         gathers: The pieces of work.
         line: The shots as a 2-D line, if SRME can treat them as one.
         notes: What was odd about the traces.
-        shots: The gathers as SRME takes them, on a line or not.
+        shots: The gathers as SRME takes them, on a line or not. Of several lines, this and `line`
+            are the one with the most shots.
         flaw: Why no surface can be fitted to them. There are then no `shots`.
+        lines: Each set of gathers that gets a fit of its own.
     """
 
     record: Record
@@ -46,6 +51,16 @@ class PredictionPlan:
     notes: tuple[str, ...] = ()
     shots: Shots | None = None
     flaw: str | None = None
+    lines: tuple[Line, ...] = ()
+
+    @property
+    def longest(self) -> int:
+        """Which of the `lines` has the most shots. Its fit stands for the file."""
+        return int(np.argmax([len(line.gathers) for line in self.lines]))
+
+    def repairs(self, line: int, fit: LineFit) -> list[str]:
+        """Return the notes on what the fit of one of the `lines` found wrong with its samples."""
+        return list(repairs(fit, lambda shot: self.gathers.labels[self.lines[line].gathers[shot]]))
 
     def checked(self) -> "PredictionPlan":
         """Return the plan if its prediction is good enough to subtract."""
@@ -55,24 +70,30 @@ class PredictionPlan:
 
 
 def plan_prediction(
-    data: str | PathLike[str],
+    data: PathName | Sequence[PathName],
     model: str | None = None,
     *,
     gather_by: str | None = None,
     onset: float | None = None,
     cut: float | None = None,
-    velocity: float = 1500.0,
+    velocity: float | None = None,
+    shot_spacing: float | None = None,
+    near_offset: float | None = None,
+    group_spacing: float | None = None,
 ) -> PredictionPlan:
     """Read a file's geometry, and choose how to predict its multiples.
 
     Args:
-        data: The recorded file: SEG-Y or SU.
+        data: The recorded file, SEG-Y or SU; or several, or their folder, which are taken as one.
         model: "srme" or "radon". By default, Radon for flat midpoint gathers, and otherwise SRME.
         gather_by: A trace header that names a gather. SRME then takes each gather by itself.
         onset: Seconds after the shot before which there are no multiples. By default, a little
             under twice the sea floor's time.
         cut: Radon's: as in `predict_radon`.
-        velocity: SRME's: of water, in metres per second.
+        velocity: SRME's: of water, in metres per second. By default, that of the direct wave.
+        shot_spacing: Metres from one shot to the next, in place of the sources' coordinates.
+        near_offset: Metres from the source to the nearest channel, in place of the headers.
+        group_spacing: Metres from one channel to the next. It goes with `near_offset`.
 
     Examples:
         >>> from torchsep.survey.predict import plan_prediction
@@ -85,22 +106,26 @@ def plan_prediction(
         check_choice("model", model, ("srme", "radon"))
     if onset is not None and not 0 <= onset < math.inf:
         raise InputError(f"onset is {onset}. Give seconds after the shot, or 0 for no mute.")
-    if not 100 <= velocity < math.inf:
+    if velocity is not None and not 100 <= velocity < math.inf:
         raise InputError(f"velocity is {velocity}. Give that of water in metres per second.")
-    file = open_traces(data)
+    nominal = Nominal(shot_spacing, near_offset, group_spacing)
+    file = open_series(data)
     if not file.header_size:
         raise InputError(f"{file.path} is an array with no trace headers. Use SEG-Y or SU.")
     headers = scan_headers(file, gather_by).checked()
-    geometry, gathers = read_geometry(headers), group_traces(headers, gather_by, dead=False)
-    shots = None if gather_by else group_shots(geometry, headers)
-    record = Record.scan(headers, (shots or gathers).positions)
+    reading = read_geometry(headers, velocity or WATER, nominal, gather_by)
+    geometry = Geometry.of(reading)
+    gathers = group_traces(headers, gather_by, dead=False)
+    shots = None if gather_by and not shot_spacing else group_shots(reading, headers)
+    by_midpoint = gathers.labels[0].startswith("cdp ")
+    has_channels = model != "radon" and not (by_midpoint and model is None and shots is None)
+    record = Record.scan(headers, (shots or gathers).positions, has_channels=has_channels)
     if onset and onset >= record.samples * record.interval:
         raise InputError(
             f"onset is {onset:g} s, and {file.path} ends at {record.samples * record.interval:g} "
             "s. Give an earlier time, in seconds."
         )
 
-    by_midpoint = gathers.labels[0].startswith("cdp ")
     is_chosen = model is None
     if model is None:
         model = "radon" if by_midpoint and _is_flat(record, geometry, gathers) else "srme"
@@ -117,7 +142,7 @@ def plan_prediction(
             f"{file.path} holds {gathers}, and none has enough different offsets to predict from. "
             "Check the offsets, or name the header that makes shots or midpoints with --gather-by."
         )
-    options = onset, cut, velocity, headers.flagged()
+    options = onset, cut, velocity or WATER, headers.flagged()
     if model == "radon":
         description = "parabolic Radon, gather by gather"
         if is_chosen:
@@ -126,57 +151,32 @@ def plan_prediction(
             description += "; note: the primaries do not look flat, and without NMO they are lost"
         return PredictionPlan(record, geometry, model, description, gathers, None, *options)
     unplaced = "--gather-by is given" if gather_by else "the headers place no shots"
-    arranged, description = _as_shots(
-        record, geometry, gathers, velocity, None if shots else unplaced
+    lines, notes = find_lines(
+        record, headers, reading, gathers, velocity, None if shots else unplaced
     )
-    plan = PredictionPlan(record, geometry, model, description, gathers, None, *options)
+    plan = PredictionPlan(record, geometry, model, describe(lines), gathers, None, *options)
+    return _with_lines(replace(plan, notes=(*plan.notes, *notes)), lines)
+
+
+def _with_lines(plan: PredictionPlan, lines: list[Line]) -> PredictionPlan:
+    """Give a plan its lines and their mended offsets, or the flaw that rules them out."""
+    offsets = plan.geometry.offsets.copy()
+    for shots in (line.shots for line in lines):
+        present = np.isfinite(shots.offsets)
+        at = shots.positions[present]
+        offsets[at] = shots.offsets[present] * np.copysign(1, offsets[at] @ shots.offsets[present])
+    is_unused = np.ones(len(offsets), bool)
+    is_unused[np.concatenate(plan.gathers.positions)] = False
+    offsets[is_unused] = offsets[~is_unused][0]
+    plan = replace(plan, geometry=replace(plan.geometry, offsets=offsets))
     try:
-        arranged.checked()
+        closed = tuple(replace(line, shots=line.shots.checked().closed_up()) for line in lines)
     except InputError as flaw:
         description = f"flat-earth SRME, gather by gather, with no regularization. {flaw}"
         return replace(plan, description=description, flaw=str(flaw))
-    return replace(
-        plan, line=None if arranged.along is None else arranged, shots=arranged.closed_up()
-    )
-
-
-def _as_shots(
-    record: Record, geometry: Geometry, gathers: Grouping, velocity: float, unplaced: str | None
-) -> tuple[Shots, str]:
-    """Return the gathers as SRME takes them, and in words whether they form a line."""
-    file = record.file
-    sizes = np.array([len(at) for at in gathers.positions])
-    present = np.arange(sizes.max()) < sizes[:, None]
-    positions = np.zeros(present.shape, int)
-    positions[present] = np.concatenate(gathers.positions)
-    offsets = np.where(present, geometry.offsets[positions], np.nan)
-    spacing = spacing_of(offsets)
-    reaches = np.nanmax(np.abs(offsets), 1)
-    trace = f"{file.path}, trace {positions.flat[np.nanargmax(np.abs(offsets))] + 1}: "
-    check_reach(reaches.max(), spacing, trace)
-    sources = np.zeros((len(sizes), 2))
-    along: np.ndarray | str = unplaced or ""
-    if unplaced is None:
-        assert geometry.sources is not None
-        if reaches.max() > _STRAY * (usual := np.median(reaches[sizes > 1])):
-            raise InputError(
-                f"{trace}its offset is {reaches.max():g} m, and most shots reach only {usual:g} m. "
-                "Correct its coordinates, or leave it out."
-            )
-        sources = geometry.sources[positions[:, 0]]
-        along = along_line(sources, geometry.heading, spacing, reaches.max())
-    if isinstance(along, str):
-        description = f"flat-earth SRME, gather by gather, as {along}"
-    else:
-        description = (
-            f"SRME along a line of {np.ptp(along):.0f} m, with shots every "
-            f"{np.median(np.diff(np.unique(along))):.3g} m and receivers every {spacing:.3g} m"
-        )
-    places = sources, None if isinstance(along, str) else along
-    shots = Shots.arranged(
-        *places, offsets, positions, record.read, record.samples, record.interval, velocity
-    )
-    return shots, description
+    longest = max((line.shots for line in lines), key=len)
+    line = None if longest.along is None else longest
+    return replace(plan, line=line, shots=longest.closed_up(), lines=closed)
 
 
 def _is_flat(record: Record, geometry: Geometry, gathers: Grouping) -> bool:

@@ -33,8 +33,13 @@ class Record:
     device: str = "cpu"
 
     @classmethod
-    def scan(cls, headers: Headers, gathers: Sequence[np.ndarray]) -> "Record":
-        """Read the whole file once, which also finds a NaN before any work is done."""
+    def scan(
+        cls, headers: Headers, gathers: Sequence[np.ndarray], *, has_channels: bool
+    ) -> "Record":
+        """Read the whole file once, which also finds a NaN before any work is done.
+
+        If it `has_channels`, as shots do, a trace that is only louder than the next is not wild.
+        """
         file, starts = headers.file, headers.starts * (headers.roles == LIVE)
         if not file.interval:
             raise InputError(f"{file.path} gives no sample interval. Set it in the headers.")
@@ -44,7 +49,8 @@ class Record:
                 f"shot for samples of {file.interval * 1000:g} ms. Correct its delrt."
             )
         sizes = np.hstack([despiking.sizes(file.read_live(at)) for at in file.chunks()])
-        limits = despiking.limits_in_file(sizes, gathers)
+        gains = despiking.gains(sizes, gathers) if has_channels else 1.0
+        limits = gains * despiking.limits_in_file(sizes / gains, gathers)
         wild = {int(at): float(limits[at]) for at in np.flatnonzero(np.isfinite(limits))}
         latest = max(int(np.rint(starts / file.interval).max()), 0)
         peak = float(np.minimum(sizes[0], limits).max())

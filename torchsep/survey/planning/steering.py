@@ -12,12 +12,14 @@ import torch
 
 from torchsep.arrays import Array, on_host
 from torchsep.errors import InputError, check_flag, unknown
+from torchsep.io import TraceFile
 from torchsep.io.headers import scaled
 from torchsep.io.output import PathName
 from torchsep.operators.seismic.resampling import resized
 from torchsep.prediction import LineFit
+from torchsep.prediction.regularization.tow import by_trace
 from torchsep.prediction.surface.fitting import PASSES, check_given
-from torchsep.survey.planning.geometry import FOOT
+from torchsep.survey.planning.navigation.units import FOOT
 from torchsep.survey.planning.prediction import PredictionPlan
 from torchsep.survey.planning.tables import read_signal, read_table
 
@@ -31,7 +33,7 @@ class Steering:
     sea_floor: Any = None
     wavelet: Any = None
     source_depth: float | None = None
-    streamer_depth: float | None = None
+    streamer_depth: Any = None
     spreading: float | None = None
     aperture: float | None = None
     passes: int = PASSES
@@ -68,7 +70,22 @@ class Steering:
 
     def known(self) -> dict[str, Any]:
         """Return the arguments of `fit_surface`."""
-        return {name: getattr(self, name) for name in _KNOWN}
+        known = {name: getattr(self, name) for name in _KNOWN}
+        return known | {"streamer_depth": None} if np.ndim(self.streamer_depth) else known
+
+    def depths(self, file: TraceFile) -> dict[str, Any]:
+        """Return those that `regularize` starts from: as given, or else as the headers state."""
+        read = file.headers("sdepth", "gelev", "gwdep", "scalel")
+        unit = FOOT if file.in_feet else 1
+        source, receivers, water = (
+            unit * np.abs(scaled(read[key], read["scalel"])) for key in ("sdepth", "gelev", "gwdep")
+        )
+        streamer = self.streamer_depth
+        if streamer is None:
+            streamer = receivers * (receivers != water)
+        elif np.ndim(streamer):
+            streamer = by_trace(streamer, (file.traces,))
+        return {"source_depth": float(np.median(source)), "streamer_depth": streamer}
 
     def described(self) -> dict[str, Any]:
         """Return what differs from the defaults, for the record. Many values become a digest."""
