@@ -19,7 +19,7 @@ VERSION = 1
 WAVELET_START = -0.1
 """Seconds after the shot at which `LineFit.wavelet` starts."""
 
-_OPTIONAL = ("steady", "faults", "tow")  # a file may lack them
+_OPTIONAL = ("steady", "faults", "tow", "branches")  # a file may lack them
 
 
 def _empty() -> np.ndarray:
@@ -70,6 +70,8 @@ class LineFit:
         tow: Rows of an offset and the streamer's depth there, if it is not level. `depths` then
             has its least.
         reliefs: For lone shots, how the sea floor's time changes along each one's spread.
+        branches: For lone shots that SRME cannot explain, the sea floor's multiples as they were
+            followed. A row has a shot, and each channel's time or zero, by ascending offset.
         corrections: What the closed loop changed, if it has run.
     """
 
@@ -104,6 +106,7 @@ class LineFit:
     steady: np.ndarray = field(default_factory=_empty, repr=False)
     faults: np.ndarray = field(default_factory=_empty, repr=False)
     tow: np.ndarray = field(default_factory=_empty, repr=False)
+    branches: np.ndarray = field(default_factory=_empty, repr=False)
 
     @property
     def wavelength(self) -> float:
@@ -202,5 +205,7 @@ def _check_whole(fit: LineFit) -> None:
     for name, row in {"steady": (), "faults": (4,), "tow": (2,)}.items():
         if len(table := getattr(fit, name)) and table.shape[1:] != row:
             raise ValueError(f"{name} has a wrong shape")
+    if len(fit.branches) and fit.branches.ndim != 2:
+        raise ValueError("branches has a wrong shape")
     if len(fit.taps):
         _ = fit.surface  # which checks its arguments

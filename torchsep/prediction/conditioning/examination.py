@@ -79,7 +79,7 @@ def examine(
         few = few_shots(shots, blank, live)
         (found,) = shots.pool.map(Step.BAND, [partial(_line_wide, few, known)])
     else:
-        found = replace(fit, corrections=np.zeros(0), **own)
+        found = replace(fit, corrections=np.zeros(0), branches=np.zeros(0), **own)
     found = _picked(shots, found, known)
     if fit is None:
         found = replace(found, sea_floor=float(np.median(found.floors)))

@@ -5,6 +5,8 @@ multiple of order n meets the floor at n places, and is late by the sum of their
 levelled by those times, and its prediction is given them back. Lengths are seconds of travel.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -16,7 +18,7 @@ KNOTS = np.linspace(-2, 2, 49)
 """Where the relief is kept: in water depths from the source, which are tangents of the angle."""
 
 _FINE = 12  # lags in a period
-_FARTHEST = 0.12  # of the sea floor's time, that its reflection may be off the hyperbola
+_FARTHEST = 0.12  # of its time, that an event of the sea floor may be off the hyperbola
 _STEEPEST = 0.3  # sine of its dip
 _STIFFNESS = 4.0  # what a step of one period between traces costs, in correlations
 _SPEEDS = np.linspace(0.96, 1.04, 17)  # of the water's given velocity, that are tried
@@ -26,6 +28,65 @@ _CHANCE = 0.2  # the echo that any event may have
 _FEWEST = 8  # traces
 _SHALLOWEST = 3  # periods of water
 _ORDERS = 6  # of multiples, that are each given their own times
+
+
+class Track(NamedTuple):
+    """An event's time on each trace, its correlation with a pilot, and its size over the usual."""
+
+    times: np.ndarray
+    likeness: np.ndarray
+    prominence: np.ndarray
+
+
+class Tracker:
+    """Follows an event of `(traces, samples)` that lies near the hyperbola through `time`."""
+
+    def __init__(
+        self,
+        traces: Tensor,
+        offsets: np.ndarray,
+        time: float,
+        delay: float,
+        interval: float,
+        period: float,
+    ) -> None:
+        self.traces = traces
+        self.offsets = offsets
+        self.time = time
+        self.delay = delay
+        self.interval = interval
+        self.period = period
+        self.window = period * np.linspace(-1, 1, 2 * _FINE + 1)
+        self.hyperbola = np.hypot(time, offsets)
+        self.nearest = np.argsort(np.abs(offsets))
+
+    @property
+    def pilot(self) -> np.ndarray:
+        """The mean wave on the hyperbola, over the nearest traces."""
+        return self.read(self.hyperbola)[self.nearest[:4]].mean(0)
+
+    def read(self, times: np.ndarray) -> np.ndarray:
+        """Return the waves about `(traces, ...)` times, along a new last axis."""
+        samples = (self.delay + times[..., None] + self.window) / self.interval
+        positions = torch.from_numpy(samples).to(self.traces)
+        return resample(self.traces, positions.flatten(1)).view_as(positions).cpu().double().numpy()
+
+    def follow(self, pilot: np.ndarray, order: int = 1, slack: float = 0.0) -> Track:
+        """Return the strong event most like `pilot` that has met the sea floor `order` times.
+
+        On the nearest trace it lies within `slack` seconds of the hyperbola.
+        """
+        reach = _FINE + round(_FARTHEST * self.time / self.period * _FINE)
+        lags = np.arange(-reach, reach + 1) / _FINE
+        waves = self.read(self.hyperbola[:, None] + self.period * lags)
+        sizes = np.linalg.norm(waves, axis=-1) + 1e-300
+        likeness = _likeness(waves, pilot)
+        merits = likeness * (sizes / sizes.max(1, keepdims=True)) ** 0.5
+        merits[self.nearest[0]] -= len(merits) * (np.abs(lags) - slack / self.period).clip(0)
+        path = _best_path(merits, np.diff(self.offsets) / self.period, lags / min(order, 2))
+        at = np.arange(len(path)), path
+        times = self.hyperbola + self.period * lags[path]
+        return Track(times, likeness[at], sizes[at] / np.median(sizes, 1))
 
 
 def measure(
@@ -39,38 +100,25 @@ def measure(
     if used.sum() < _FEWEST or not floor > _SHALLOWEST * period:
         return np.zeros(len(KNOTS))
     places = offsets[used].cpu().double().numpy()
-    window = period * np.linspace(-1, 1, 2 * _FINE + 1)
-    hyperbola = np.hypot(floor, places)
-    near = np.argsort(np.abs(places))[:4]
-
-    def read(times: np.ndarray) -> np.ndarray:
-        positions = torch.from_numpy((delay + times[..., None] + window) / interval).to(traces)
-        return (
-            resample(traces[used], positions.flatten(1)).view_as(positions).cpu().double().numpy()
-        )
-
-    def likeness(waves: np.ndarray) -> np.ndarray:
-        return waves @ pilot / (np.linalg.norm(waves, axis=-1) * np.linalg.norm(pilot) + 1e-300)
-
-    pilot = read(hyperbola)[near].mean(0)
-    reach = _FINE + round(_FARTHEST * floor / period * _FINE)
-    lags = np.arange(-reach, reach + 1) / _FINE
-    waves = read(hyperbola[:, None] + period * lags)
-    sizes = np.linalg.norm(waves, axis=-1)
-    merits = likeness(waves) * (sizes / (sizes.max(1, keepdims=True) + 1e-300)) ** 0.5
-    merits[near[0]] -= len(places) * np.abs(lags)
-    picks = hyperbola + period * lags[_best_path(merits, np.diff(places) / period, lags)]
+    tracker = Tracker(traces[used], places, floor, delay, interval, period)
+    picks = tracker.follow(tracker.pilot).times
 
     # A wrong velocity bends the reflection too, but SRME allows for that by itself.
     reliefs = [np.zeros(len(KNOTS)), *(_smoothed(picks, places / x, floor) for x in _SPEEDS)]
-    times = [np.hypot(2 * floor, places) + 2 * np.interp(places / 2, places, picks - hyperbola)]
+    bent = 2 * np.interp(places / 2, places, picks - tracker.hyperbola)
+    times = [np.hypot(2 * floor, places) + bent]
     for relief, seconds in zip(reliefs[1:], places / _SPEEDS[:, None], strict=True):
         times.append(np.hypot(2 * floor, seconds) + _lateness(relief, floor, seconds, 2))
     inner = np.abs(places) <= np.quantile(np.abs(places), 0.75)  # they bounce under the spread
-    echoes = -likeness(read(np.stack(times, 1)[..., None] + window[::2]))[inner].mean(0)
+    waves = tracker.read(np.stack(times, 1)[..., None] + tracker.window[::2])
+    echoes = -_likeness(waves, tracker.pilot)[inner].mean(0)
     merits = echoes.max(-1) - np.append(0, _UNLIKELY * np.abs(_SPEEDS - 1))
     merits[0] = _BETTER * max(merits[0], _CHANCE)
     return reliefs[merits.argmax()]
+
+
+def _likeness(waves: np.ndarray, pilot: np.ndarray) -> np.ndarray:
+    return waves @ pilot / (np.linalg.norm(waves, axis=-1) * np.linalg.norm(pilot) + 1e-300)
 
 
 def lateness(relief: np.ndarray, floor: float, offsets: np.ndarray, times: Tensor) -> Tensor:

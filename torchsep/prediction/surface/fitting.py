@@ -19,6 +19,8 @@ from torch import Tensor
 from torchsep.arrays import Array
 from torchsep.errors import InputError, check_count, check_positive
 from torchsep.prediction.checks import plain_torch
+from torchsep.prediction.conditioning import branches
+from torchsep.prediction.conditioning.block import Block
 from torchsep.prediction.conditioning.examination import likely_spreading
 from torchsep.prediction.fit import LineFit
 from torchsep.prediction.pool import Pool, Step
@@ -41,6 +43,7 @@ _BOUNDS = np.array([[0.0, 0.0, -1.0, -5.0], [1.0, 1.0, 1.5, 1.0]]) / UNITS
 _SURPRISE = 0.01  # what an unlikely obliquity or spreading costs, for each unit squared
 _SHALLOW = 5.0  # what it costs besides, in one period of water
 _HELPS = 0.002  # the least fall of the misfit that is worth another pass
+_FOLLOWED = "that is no more than chance, so only the sea floor's own multiples are followed"
 
 
 @plain_torch
@@ -105,6 +108,10 @@ def fit_surface(
     fit = trials[-1].fit
     products = trials[-1].products
     doubt = field.fit.doubt or doubts.of_chance(field, significance, raw.periods)
+    if doubt and not field.fit.doubt and len(followed := _branches(field)):
+        fit = replace(fit, branches=followed)
+        reason = _FOLLOWED
+        doubt = None
     if wavelet is None:
         fit = replace(fit, taps=filters.validated(fit, products)[0])
     else:
@@ -119,6 +126,16 @@ def fit_surface(
         wavelet=filters.wavelet_of(fit, products),
         reason=reason,
     )
+
+
+def _branches(field: Wavefield) -> np.ndarray:
+    """Return the sea floor's multiples of lone shots, if most of them show some."""
+    if not field.grid.is_flat:
+        return np.zeros(0)
+    lone = (Block.of(field.shots, field.fit, range(shot, shot + 1)) for shot in field.live)
+    found = field.shots.pool.map(Step.FIT, (partial(branches.follow, block) for block in lone))
+    is_usual = 2 * sum(map(np.any, found)) >= len(found)
+    return np.concatenate(found) if is_usual else np.zeros(0)
 
 
 def _depths(fit: LineFit, source: float | None, streamer: float | None) -> tuple[float, float]:

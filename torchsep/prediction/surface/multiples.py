@@ -8,7 +8,7 @@ from torch import Tensor
 
 from torchsep.operators.seismic.resampling import lanczos
 from torchsep.operators.vectors import along
-from torchsep.prediction.conditioning import sea_floor
+from torchsep.prediction.conditioning import branches, sea_floor
 from torchsep.prediction.conditioning.block import Block
 from torchsep.prediction.conditioning.sampling import Sampling
 from torchsep.prediction.geometry import snapped
@@ -79,6 +79,8 @@ class BlockMultiples:
         fit = self.block.fit
         sampling = self.sampling
         quiet = self.block.quiet
+        if len(fit.branches):
+            return branches.multiples(self.block) * (quiet != 0)
         spectra = torch.cat([band.read(slice(None), self.shots) for band in self.bands])
         channels = torch.from_numpy(self.channels).to(quiet)
         records = []

@@ -36,7 +36,7 @@ from torchsep.survey.planning.record import Record
 from torchsep.survey.planning.steering import Steering
 
 _UNRECORDED = {"format", "version", "direct", "taps"}
-_UNRECORDED |= {"sources", "strengths", "reliefs", "corrections", "faults"}
+_UNRECORDED |= {"sources", "strengths", "reliefs", "corrections", "faults", "branches"}
 _RAW = 1e-3  # the tap that leaves a raw prediction near the size of the data
 
 
@@ -184,7 +184,7 @@ def _unfiltered(fit: LineFit) -> LineFit:
     After one pass the taps stand in for the higher orders, and a short filter cannot undo that.
     """
     peak = round(fit.lead - fit.delay / fit.step)
-    return replace(fit, taps=_RAW * (np.arange(len(fit.taps)) == peak))
+    return replace(fit, taps=_RAW * (np.arange(len(fit.taps)) == peak), branches=np.zeros(0))
 
 
 class _Solved(NamedTuple):
