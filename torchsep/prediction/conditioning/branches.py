@@ -23,6 +23,7 @@ _DUE = 0.4  # periods for each order, by which the first may be off on the neare
 _CURVED = 0.8  # of a flat floor's curvature, at least. A primary that late has less
 _MOST = 0.7  # of the traces, on which the first must stand out
 _ALIKE = 0.6  # its mean correlation with the floor's reflection
+_BROKEN = 0.3  # the same over three traces, where a track jumps from one event to another
 _STANDS_OUT = 1.6  # times the usual amplitude about that time
 _BRANCHES = 3  # of one order
 _WINDOW = 2.0  # periods on each side of a branch, that are modelled
@@ -75,7 +76,8 @@ def _of_order(
         if first is None:
             first = track.times
             curves = np.polyfit(seconds, np.stack([first, tracker.hyperbola], 1), 2)[0]
-            if is_strong.mean() < _MOST or curves[0] < _CURVED * curves[1]:
+            is_whole = np.convolve(track.likeness, np.ones(3) / 3, "valid").min() > _BROKEN
+            if not is_whole or is_strong.mean() < _MOST or curves[0] < _CURVED * curves[1]:
                 return
         else:  # it runs into the first, where a primary would cross
             lags = (track.times - first)[is_strong] / fit.period

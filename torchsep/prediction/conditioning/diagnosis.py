@@ -21,6 +21,7 @@ _COHERENT = 0.15  # of neighbouring traces, which noise does not reach
 _WINDOW = 10  # periods, over which an AGC has evened the amplitudes
 _EVEN = 1.35  # the ratio of the quartiles of such amplitudes
 _MISSED = 3  # periods between a sea floor and its reflection
+_FIRST = 3  # times the energy of what precedes it, that the sea floor has
 _ECHO = 0.4  # the least by which a multiple resembles the sea floor's reflection, reversed
 
 
@@ -38,7 +39,14 @@ def likeliest_cause(few: Sequence[Block], periods: float) -> str:
 
     if cause := _of_noise(few, traces) or of_offsets(few) or _of_gain(traces, few[0]):
         return cause
-    if np.median(np.abs(np.nan_to_num(seen - floors))) > _MISSED * fit.period:
+    is_elsewhere = np.median(np.abs(np.nan_to_num(seen - floors))) > _MISSED * fit.period
+    if near.contrasts(picks).median() < _FIRST:
+        remedy = "It needs nearer offsets" if is_elsewhere else "Give the sea floor's time"
+        return (
+            "no reflection stands out as the first, so the water is probably too shallow for the "
+            f"sea floor to show at these offsets. It was taken at {floor:.3g} s. {remedy}"
+        )
+    if is_elsewhere:
         return (
             f"the sea floor is taken at {floor:.3g} s, and its reflection lies at "
             f"{np.nanmedian(seen):.3g} s. Give that time, or none"

@@ -89,6 +89,16 @@ class NearTraces:
         delays = delay + self.period * torch.linspace(-1, 1, 2 * _FINER + 1).to(self.offsets)
         return self._echoes(picks, delays).amax(-1)
 
+    def contrasts(self, picks: Picks) -> Tensor:
+        """Return each pick's energy over that of the strongest event shortly before it."""
+        lags = self.period * torch.arange(-_ECHO, 1, 0.5).to(self.offsets)
+        times, _, dips = (values.nan_to_num()[:, None, None] for values in picks)
+        arrivals = self._arrivals(times, dips, 0.0)[:, :_ECHOED] + lags
+        after_direct = arrivals > self.offsets[:, :_ECHOED, None].abs() + _LATEST / 2 * self.period
+        energies = power(self._read(arrivals))
+        before = (energies * after_direct * (lags < -2 * _RISE * self.period)).sum(1).amax(-1)
+        return energies[..., -2].sum(1) / before
+
     def delay(self, picks: Picks, guess: float) -> float:
         """Return the wavelet's delay that best suits the picks' moveout and their first multiples.
 

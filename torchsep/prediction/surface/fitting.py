@@ -123,7 +123,7 @@ def fit_surface(
         doubt=doubt,
         explained=tuple(1 - math.exp(min(trial.value, 50)) for trial in trials),
         depths=_depths(fit, source_depth, streamer_depth),
-        wavelet=filters.wavelet_of(fit, products),
+        wavelet=np.zeros(0) if len(fit.branches) else filters.wavelet_of(fit, products),
         reason=reason,
     )
 
