@@ -1,6 +1,7 @@
 """The wavefield before a line's first shot, where the streamer lay and nothing was fired.
 
-Times are counted in steps from the wavelet's peak, and lengths in stations.
+The first shot is copied there, and each of its events is moved along its own layer. Times are
+counted in steps from the wavelet's peak, and lengths in stations.
 """
 
 import math
@@ -12,8 +13,11 @@ from torch import Tensor
 from torchsep.operators.padding import fast_length
 from torchsep.operators.seismic.resampling import resample
 from torchsep.prediction.regularization.grid import Grid
+from torchsep.prediction.regularization.moveout import speeds
 
-_STATIONS = 5  # over which the sea floor's dip is measured
+_STATIONS = 5  # over which a dip is measured
+_WINDOW = 0.8  # periods to each side, over which it is
+_LAYER = 0.5  # periods from one layer to the next
 
 
 def needed(grid: Grid) -> range:
@@ -22,51 +26,68 @@ def needed(grid: Grid) -> range:
 
 
 def before_first_shot(grid: Grid, stations: range) -> Tensor:
-    """Move copies of the first shot to the sea floor under `stations`, without the near offsets."""
+    """Move copies of the first shot to the layers under `stations`, without the near offsets."""
     first = grid.read(needed(grid), range(grid.recorded.start, grid.distances))
     step = grid.sampling.step
-    slowness = grid.flattening(grid.floors[:1], first).slowness
-    times = grid.times(first) / step
-    floors = torch.from_numpy(_floors_behind(first.detach(), grid, slowness)).to(first)
-    behind = 2 * (grid.shot.start - torch.arange(stations.start, stations.stop))
-    samples = torch.arange(len(times)).to(first)
+    period = grid.fit.period / step
+    samples = np.arange(first.shape[-1])
+    times = samples - grid.fit.delay / step
+    floor = grid.floors[grid.shot.start] / step
+    burials = np.arange(0, max(times[-1] - floor, 0) + period, _LAYER * period)
+    slownesses = grid.fit.spacing / grid.fit.velocity / step / speeds(burials / period)
+    layers = _layers_behind(first.detach(), grid, floor + burials, slownesses)
+
+    behind = 2 * (grid.shot.start - np.array(stations))
     sections = []
     for distance, trace in enumerate(first[:, 0], grid.recorded.start):
-        direct = floors.new_full((), distance * slowness)
-        arrival = torch.hypot(floors[(behind + distance).clamp_max(len(floors) - 1), None], direct)
-        # The sea floor's first multiple moves twice as far as its primary.
-        delay = (arrival - torch.hypot(floors[distance], direct)) * (times / arrival).clamp(1, 2)
-        sections.append(resample(trace, samples - delay))
+        halves = (behind + distance).clip(max=len(layers) - 1)
+        arrivals = np.hypot(layers[halves], distance * slownesses)
+        delays = arrivals - np.hypot(layers[distance], distance * slownesses)
+        # Far out a deep reflection overtakes a shallow one, which is the stronger.
+        pairs = zip(np.maximum.accumulate(arrivals, -1), delays, strict=True)
+        positions = samples - np.stack([np.interp(times, *pair) for pair in pairs])
+        sections.append(resample(trace, torch.from_numpy(positions).to(trace)))
     return torch.stack(sections)
 
 
-def _floors_behind(first: Tensor, grid: Grid, slowness: float) -> np.ndarray:
-    """Return the sea floor's time at every half station behind the first shot.
+def _layers_behind(
+    first: Tensor, grid: Grid, under: np.ndarray, slownesses: np.ndarray
+) -> np.ndarray:
+    """Return the layers' times at every half station behind the first shot, from those `under` it.
 
-    The first shots' far traces met it up to half a spread behind them. Their dips, added up from
-    near to far, give its shape there.
+    The first shots' far traces met them up to half a spread behind. Their dips, added up from near
+    to far, give their shapes there.
     """
     step = grid.sampling.step
     gap = grid.recorded.start
     traces = first.cpu().double().numpy()
     period = grid.fit.period / step
     times = np.arange(traces.shape[-1]) - grid.fit.delay / step
-    length = 2 * fast_length(len(times) // 2 + 1)
-    omega = 2 * math.pi * np.fft.rfftfreq(length)
-    floors = [grid.floors[grid.shot.start] / step]
-    slope = 0.0
+    layers = [under]
+    slopes = np.zeros(len(under))
     for half in range(grid.distances - 1):
         start = max(math.ceil((gap - half - _STATIONS + 1) / 2), 0)
         distance = half + _STATIONS - 1 + 2 * start  # whose midpoints lie about that half station
         if distance in grid.recorded:
-            arrival = math.hypot(floors[-1], distance * slowness)
-            window = np.exp(-(((times - arrival) / period / 1.2) ** 2))
+            arrivals = np.hypot(layers[-1], distance * slownesses)
             section = traces[distance - gap, start : start + _STATIONS]
-            spectra = np.fft.rfft(section * window, length)
-            cross = (spectra[:-1] * spectra[1:].conj()).sum(0)
-            dip = (cross.imag @ omega) / (np.abs(cross) @ omega**2 + 1e-30)
+            dips = np.interp(arrivals, times, _dips(section, period))
             # At a wide angle the time tells little of the depth, and the last slope holds.
-            cosine = floors[-1] / arrival
-            slope += cosine**3 * (dip - cosine * slope)
-        floors.append(max(floors[-1] - slope / 2, period / 2))
-    return np.array(floors)
+            cosines = layers[-1] / arrivals
+            slopes = slopes + cosines**3 * (dips - cosines * slopes) * (arrivals < times[-1])
+        layers.append(np.maximum(layers[-1] - slopes / 2, period / 2))
+    return np.array(layers)
+
+
+def _dips(section: np.ndarray, period: float) -> np.ndarray:
+    """Return by how much events come later on the next of `(stations, steps)`, at each step."""
+    steps = section.shape[-1]
+    length = 2 * fast_length(steps // 2 + 8)
+    spectra = np.fft.rfft(section, length)
+    omega = 2 * math.pi * np.fft.rfftfreq(length)
+    signals, rates = np.fft.ifft([spectra, omega * spectra], length)
+    products = signals[:-1] * signals[1:].conj(), rates * signals.conj(), signals * signals.conj()
+    window = np.exp(-((np.fft.fftfreq(length) * math.pi * _WINDOW * period) ** 2))
+    turns, weighted, energy = (np.fft.ifft(np.fft.fft(x.sum(0)) * window)[:steps] for x in products)
+    frequencies = weighted.real / (np.abs(energy) + 1e-300)
+    return np.angle(turns) / frequencies.clip(2 / period)

@@ -6,11 +6,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchsep.arrays import SameKind
 from torchsep.operators.seismic.resampling import resample
 
 _WAVELET = 0.7  # periods from its peak to its end
 _GRADIENT = 0.018  # of the water's velocity, gained in each period under the sea floor
 _FASTEST = 1.8  # times the water's velocity
+
+
+def speeds(burial: SameKind) -> SameKind:
+    """Return the usual moveout velocity so many periods under the sea floor, over the water's."""
+    return (1 + _GRADIENT * burial).clip(max=_FASTEST)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +65,8 @@ class Flattening:
         held = (0.4 * floors).clamp_max(_WAVELET * self.period)
         burial = samples - self.delay - floors
         burial = (burial - held * (1.5 - burial / held / 2).clamp(0, 1)).relu()
-        speeds = (1 + _GRADIENT * burial / self.period).clamp_max(_FASTEST)
-        delays = torch.hypot(floors + burial, offset * self.slowness / speeds) - (floors + burial)
+        direct = offset * self.slowness / speeds(burial / self.period)
+        delays = torch.hypot(floors + burial, direct) - (floors + burial)
         # The moveout falls with time, and is held back where it would fold the trace over.
         steps = delays.diff(prepend=torch.zeros_like(floors)).clamp_min(-0.6)
         return samples + steps.cumsum(-1)
