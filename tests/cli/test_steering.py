@@ -41,8 +41,8 @@ def signature(interval, hertz=17):
     ("words", "keywords", "printed"),
     [
         ("--sea-floor 0.15", {"sea_floor": 0.15}, "at 0.15 s"),
-        ("--source-depth 9", {"source_depth": 9}, "depths of 9.0 and"),
-        ("--streamer-depth 7", {"streamer_depth": 7}, "and 7.0 m"),
+        ("--source-depth 9", {"source_depth": 9}, "depths of 9.00 and"),
+        ("--streamer-depth 7", {"streamer_depth": 7}, "and 7.00 m"),
         ("--spreading 0.25", {"spreading": 0.25}, "0.25, where a point source"),
         ("--passes 1", {"passes": 1}, "Passes"),
         ("--no-blend", {"blend": False}, "Passes"),

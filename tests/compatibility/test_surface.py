@@ -13,6 +13,20 @@ RELEASES = {
 }
 
 
+# These now measure a velocity that is left out. Where they cannot, it is still 1500.
+MEASURING = {
+    "torchsep.prediction.demultiple",
+    "torchsep.survey.predict.plan_prediction",
+    "demultiple",
+    "predict",
+}
+
+
+def promised(release, group, name):
+    text = json.dumps(RELEASES[release][group][name])
+    return json.loads(text.replace("=1500.0", "=None") if name in MEASURING else text)
+
+
 def each(group):
     return [(release, name) for release, released in RELEASES.items() for name in released[group]]
 
@@ -33,13 +47,6 @@ def _still_serves(before, after, extensible):
         return True
     if not (extensible and isinstance(before, list) and isinstance(after, list)):
         return before is None or before == after
-    # A velocity that is left out is now measured, and is still 1500 where it cannot be.
-    after = [
-        argument.replace("velocity=None", "velocity=1500.0")
-        if argument.replace("None", "1500.0") in before
-        else argument
-        for argument in after
-    ]
     by_position = [argument for argument in before if not argument.startswith("*")]
     added = [argument for argument in after if argument not in before]
     return (
@@ -72,7 +79,7 @@ def test_every_release_is_held():
 
 @pytest.mark.parametrize(("release", "name"), each("names"))
 def test_names_and_arguments(release, name):
-    assert not breaks(RELEASES[release]["names"][name], surface.describe(name))
+    assert not breaks(promised(release, "names", name), surface.describe(name))
 
 
 def test_names_are_still_exported():
@@ -81,7 +88,7 @@ def test_names_are_still_exported():
 
 @pytest.mark.parametrize(("release", "command"), each("commands"))
 def test_flags(release, command):
-    assert not breaks(RELEASES[release]["commands"][command], surface.commands()[command])
+    assert not breaks(promised(release, "commands", command), surface.commands()[command])
 
 
 @pytest.mark.parametrize("release", RELEASES)

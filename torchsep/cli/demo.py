@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from torchsep.cli.demultiple import Known, Route, demultiple
-from torchsep.cli.options import Machine, MethodChoice, Outputs
+from torchsep.cli.options import Layout, Machine, MethodChoice, Outputs
 from torchsep.cli.picture import picture_format
 from torchsep.cli.report import say
 
@@ -40,9 +40,8 @@ def demo(
         )
         line.save(data)
         say("Running", "torchsep demultiple line.sgy -o out.sgy --qc qc.png, on a modelled line")
-        demultiple(
-            data, Outputs(primaries, qc=picture), MethodChoice(), Route(), Known(), Machine()
-        )
+        defaults = MethodChoice(), Route(), Layout(), Known(), Machine()
+        demultiple([data], Outputs(primaries, qc=picture), *defaults)
         copyfile(picture, drafts[output])
 
         plain = prediction.demultiple(

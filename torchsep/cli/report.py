@@ -67,7 +67,7 @@ def describe_fit(plan: "PredictionPlan", number: int, fit: "LineFit") -> None:
     say("Water", f"{fit.velocity:.0f} m/s")
     say("Sea floor", f"at {span} s")
     say("Wavelet", f"peaks {1000 * fit.delay:.3g} ms after the shot")
-    say("Ghosts", "as from depths of {:.3g} and {:.3g} m".format(*fit.depths))
+    say("Ghosts", "as from depths of {:#.3g} and {:#.3g} m".format(*fit.depths))
     if len(fit.tow):
         say(
             "",

@@ -1,6 +1,7 @@
 """From a recorded line to its primaries, with nothing to tune."""
 
 import warnings
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
@@ -116,24 +117,21 @@ def demultiple(
         (True, True)
     """
     local = _method(method, options)
+    tow = by_trace(streamer_depth, tuple(np.shape(data)[:-1]))
     known: dict[str, Any] = {
         "wavelet": wavelet,
         "source_depth": source_depth,
-        "streamer_depth": None if np.ndim(streamer_depth) else streamer_depth,
+        "streamer_depth": streamer_depth if tow is None else None,
         "spreading": spreading,
         "aperture": aperture,
         "passes": passes,
     }
-
-    tow = by_trace(streamer_depth, tuple(np.shape(data)[:-1])) if np.ndim(streamer_depth) else None
 
     def solved(members: np.ndarray, shots: Shots, count: int) -> _Solved:
         floors = for_line(sea_floor, members, count)
         depths = None if tow is None else tow.reshape(count, -1)[members]
         field = regularize(shots, sea_floor=floors, streamer_depth=depths, fit=fit)
         found = fit_surface(field, **known)
-        for note in repairs(found, lambda shot: f"shot {members[shot]}"):
-            warnings.warn(f"{note[0].upper()}{note[1:]}.", stacklevel=5)
         if found.declines(check_flag("force", force)):
             return _Solved(members, None, None, found)
         if check_flag("closed_loop", closed_loop):
@@ -147,9 +145,9 @@ def demultiple(
         lines = lines_of(data, sources, offsets, interval, velocity)
         count = sum(len(members) for members, _ in lines)
         parts = [solved(members, shots, count) for members, shots in lines]
-        for part in (part for part in parts if part.multiples is None):
-            where = f" from shots {part.members[0]} to {part.members[-1]}" * (len(parts) > 1)
-            warnings.warn(f"Nothing was removed{where}, as {part.fit.doubt}.", stacklevel=4)
+        for part in parts:
+            for note in part.notes(is_alone=len(parts) == 1):
+                warnings.warn(f"{note[0].upper()}{note[1:]}.", stacklevel=4)
         return _result(data, parts)
 
 
@@ -160,6 +158,12 @@ class _Solved(NamedTuple):
     multiples: Tensor | None
     prediction: Tensor | None
     fit: LineFit
+
+    def notes(self, *, is_alone: bool) -> Iterator[str]:
+        yield from repairs(self.fit, lambda shot: f"shot {self.members[shot]}")
+        if self.multiples is None:
+            where = "" if is_alone else f" from shots {self.members[0]} to {self.members[-1]}"
+            yield f"nothing was removed{where}, as {self.fit.doubt}"
 
 
 def _method(method: str | Method | None, options: dict[str, Any]) -> Method | None:

@@ -76,7 +76,7 @@ def test_lost_receivers_take_their_neighbours_offsets():
     sources, offsets = sailed()
     offsets[4] = -sources[4]
     offsets[:, 7] = np.nan
-    with pytest.warns(UserWarning, match="coordinates are lost"):
+    with pytest.warns(UserWarning, match="Coordinates are lost"):
         assert_sound(shots(sources, offsets))
 
 
@@ -170,7 +170,7 @@ def test_each_line_gets_what_it_would_alone():
     offsets = line.offsets[:20].numpy()
     options = {"interval": line.interval, "method": None, "passes": 1, "closed_loop": False}
     alone = demultiple(data, sources, offsets, sea_floor=0.17, **options)
-    places = np.vstack([sources, [0, 500] - sources, [*sources, 0, 1000]])
+    places = np.vstack([sources, [0, 500] - sources, sources + np.array([0, 1000])])
     floors = np.repeat([0.17, 0.17, 0.3], 12)
     with pytest.warns(UserWarning, match="Nothing was removed from shots 24 to 35"):
         result = demultiple(

@@ -1,12 +1,13 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import torch
 
-from tests.prediction.lines import rays, shots_of, wavefield
+from tests.prediction.lines import rays, ricker, shots_of, wavefield
 from torchsep import InputError
 from torchsep.metrics import snr
-from torchsep.prediction import SRME, regularize
+from torchsep.prediction import SRME, Shots, regularize
 from torchsep.prediction.pool import Pool, blocks, within
 
 
@@ -41,3 +42,20 @@ def test_blocks_hold_every_item_once(count, most):
 def test_a_run_is_found_within_another(items):
     whole = range(5, 12)
     assert list(whole[within(items, whole)]) == [item for item in items if item in whole]
+
+
+def test_each_layer_keeps_its_own_dip_before_the_first_shot():
+    offsets = -50 - 12.5 * np.arange(32)
+
+    def layers(sources):
+        midpoints = sources[:, None] + offsets / 2
+        return sum(
+            ricker(0.05 + np.hypot(time + dip * midpoints, offsets / speed))
+            for time, dip, speed in [(0.3, 1e-4, 1500), (0.55, -1.5e-4, 1650)]
+        )
+
+    field = regularize(Shots.of(layers(12.5 * np.arange(24)), 12.5 * np.arange(24), offsets, 0.004))
+    start = field.grid.shot.start
+    continued = field.traces[4:16, start - 8 : start].transpose(0, 1)
+    true = field.grid.sampling.coarsen(layers(12.5 * np.arange(-8, 0))[:, :12]) / field.fit.level
+    assert snr(true, continued) > 12

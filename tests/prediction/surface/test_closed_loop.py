@@ -13,8 +13,10 @@ def test_the_gradient_matches_finite_differences():
     field = wavefield().with_traces(wavefield().traces.double())
     excerpt = excerpts(field, Extent(1, 16, 4, 24, 3, 48), 0.5)[0]
     values, direction = 0.1 * torch.randn(2, *closed_loop._shape(field.grid)).double()
+    gradient = closed_loop._misfit(excerpt, values)[1]
+    direction = direction + direction.norm() * gradient / gradient.norm()  # so that it has a slope
     after, before = (closed_loop._misfit(excerpt, values + h * direction)[0] for h in (1e-4, -1e-4))
-    slope = (closed_loop._misfit(excerpt, values)[1] * direction).sum()
+    slope = (gradient * direction).sum()
     assert float(slope) == pytest.approx(
         float(after - before) / 2e-4, rel=0.05
     )  # it omits the damping

@@ -25,7 +25,7 @@ _ODD = math.log(1.5)  # the least gain that is corrected
 _SILENT = math.log(0.005)  # the gain under which a channel holds nothing
 _AMPLE = math.log(8)  # a contrast between loud and quiet windows, past which more tells nothing
 _FLAT = 0.2  # of the neighbours' contrast: a channel with less holds no reflections
-_RARE = 0.1  # what a reversed channel costs, in coherences
+_RARE = 0.1, 0.35  # what a reversed channel costs, in coherences: among clean traces, and in noise
 
 
 def measure(traces: Tensor, offsets: np.ndarray) -> np.ndarray:
@@ -54,7 +54,7 @@ def _measured(traces: Tensor) -> Tensor:
 
     # A plane wave turns as far from one trace to the next as from that to a third, at any dip. So
     # this product has the sign of the outer two traces' polarities.
-    even = spectra * energies.rsqrt()[..., None]
+    even = spectra * energies[..., None] ** -0.375  # loud windows count for a little more
     triples = even[:-2] * even[2:] * even[1:-1].conj().square()
     coherence = ratio(triples.real.sum((1, 2)), power(triples).sqrt().sum((1, 2)))
 
@@ -93,9 +93,9 @@ def faults(shots: Shots, measures: np.ndarray) -> np.ndarray:
     table[places] = measures[present]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of dead channels
         coherence, strong, weak, contrast = (_lasting(x) for x in np.moveaxis(table, -1, 0))
-    steps = np.stack([_steps(shot) for shot in strong])
+    steps, faint = (_steps(x, np.abs(strong) < _ODD) for x in (strong, weak))
     # Noise raises the weaker windows more than the stronger ones, and a gain raises both alike.
-    is_odd = (np.abs(steps) > _ODD) & (np.abs(weak - strong) < np.abs(strong) / 2)
+    is_odd = (np.abs(steps) > _ODD) & (np.abs(faint - steps) < np.abs(steps) / 2)
     gains = np.exp(np.where(is_odd, steps, 0)) * _polarities(np.nan_to_num(coherence))
     gains[(contrast < _FLAT) | (steps < _SILENT)] = 0
 
@@ -121,12 +121,13 @@ def _lasting(values: np.ndarray) -> np.ndarray:
     return np.nanmedian(sliding_window_view(values, size, 0), -1)[first]
 
 
-def _steps(levels: np.ndarray) -> np.ndarray:
+def _steps(levels: np.ndarray, is_usual: np.ndarray) -> np.ndarray:
     """Return how far each level is from those of the nearest usual channels. A trend is no step."""
-    usual = np.flatnonzero(np.abs(levels) < _ODD)
-    return (
-        levels - np.interp(np.arange(len(levels)), usual, levels[usual]) if len(usual) else levels
-    )
+    steps = levels.copy()
+    for row, usual in zip(steps, is_usual, strict=True):
+        if usual.any():
+            row -= np.interp(np.arange(len(row)), np.flatnonzero(usual), row[usual])
+    return steps
 
 
 def _polarities(coherence: np.ndarray) -> np.ndarray:
@@ -137,15 +138,16 @@ def _polarities(coherence: np.ndarray) -> np.ndarray:
     signs = np.array([1, -1])
     result = np.ones(coherence.shape)
     shots = np.arange(len(coherence))
+    costs = np.outer(np.interp(1 - np.median(coherence, 1), (0, 1), _RARE), [0, 1])
     for parity in (0, 1):
         chain = result[:, parity::2]
         links = coherence[:, parity + 1 :: 2][:, : max(chain.shape[1] - 1, 0)]
-        totals = np.tile([0, -_RARE], (len(shots), 1))
+        totals = -costs
         choices = []
         for link in links.T:
             options = totals[:, None] + link[:, None, None] * np.outer(signs, signs) / 2
             choices.append(options.argmax(-1))
-            totals = options.max(-1) - [0, _RARE]
+            totals = options.max(-1) - costs
         path = [totals.argmax(-1)]
         for choice in reversed(choices):
             path.append(choice[shots, path[-1]])

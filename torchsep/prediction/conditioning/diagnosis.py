@@ -19,7 +19,7 @@ SHORT = 12
 _FACTORS = np.array([1, 0.1, 0.3048, 0.5, 2, 1 / 0.3048, 10])
 _COHERENT = 0.15  # of neighbouring traces, which noise does not reach
 _WINDOW = 10  # periods, over which an AGC has evened the amplitudes
-_EVEN = 1.35  # the ratio of the quartiles of such amplitudes
+_EVEN = 1.8  # times their lower quartile, which the loudest then hardly reach
 _MISSED = 3  # periods between a sea floor and its reflection
 _FIRST = 3  # times the energy of what precedes it, that the sea floor has
 _ECHO = 0.4  # the least by which a multiple resembles the sea floor's reflection, reversed
@@ -103,7 +103,7 @@ def _of_gain(traces: Tensor, block: Block) -> str | None:
     size = min(round(_WINDOW * block.fit.period / block.fit.interval), traces.shape[-1])
     windows = traces.unfold(-1, size, size).flatten(0, 2)
     levels = windows[windows.all(-1)].norm(dim=-1).cpu().numpy()
-    if not len(levels) or np.quantile(levels, 0.75) > _EVEN * np.quantile(levels, 0.25):
+    if not len(levels) or np.quantile(levels, 0.95) > _EVEN * np.quantile(levels, 0.25):
         return None
     return (
         "the amplitudes are the same at all times and offsets, so an AGC has been applied, which "

@@ -67,8 +67,9 @@ def _is_steady(before: Tensor, after: Tensor) -> bool:
     loud, quiet = (_energies(x, tents) for x in (before, after))
     is_whole = _energies((before != 0).to(before), tents) > 0.9
     least, less = (x.where(is_whole, math.inf).amin(-1) for x in (loud, quiet))
+    is_long = is_whole.sum(-1) >= max(0.75 * len(tents), _CELLS / 2)  # or any wave fits one cell
     matters = (before - after).square().mean() > _MATTERS * lower_median(quiet.flatten(), 0)
-    return bool(matters & ((least > 2 * less).to(before).mean() > _SOME))
+    return bool(matters & ((is_long & (least > 2 * less)).to(before).mean() > _SOME))
 
 
 def _sharpest(traces: Tensor, found: list[float]) -> float | None:
@@ -76,8 +77,10 @@ def _sharpest(traces: Tensor, found: list[float]) -> float | None:
     samples = traces.shape[-1]
     unit = ratio(traces, traces.abs().amax(-1, keepdim=True))
     evened = unit * _weights(unit, _tents(unit)).sqrt()
-    spectra = (power(torch.fft.rfft(x, _FINER * samples)).sum(0) for x in evened.split(64))
-    spectrum = torch.stack(list(spectra)).sum(0)
+    powers = (power(torch.fft.rfft(x, _FINER * samples)) for x in evened.split(64))
+    spectrum = (
+        torch.stack([x.square().sum(0) for x in powers]).sum(0).sqrt()
+    )  # a few traces will do
     coarse = functional.pad(spectrum[None, ::_FINER], (0, 2 * _AROUND), value=math.inf)[0]
     nearby = lower_median(coarse.unfold(0, 2 * _AROUND + 1, 1), 1)
     bins = torch.arange(len(spectrum), device=traces.device) // _FINER

@@ -50,7 +50,9 @@ def fit_of(traces: np.ndarray, distances: np.ndarray, starts: np.ndarray) -> flo
         times = first - path + np.sqrt(floors**2 + offsets * (offsets + 2 * floors * dips))
         samples = np.rint(times - starts[chosen]).clip(-1, onsets.shape[1] - 1).astype(int)
         fits = onsets[np.arange(len(chosen)), samples].mean(-1)
-        best = max(best, float((fits * (np.ptp(times, axis=-1) > _LEAST_MOVEOUT * period)).max()))
+        flat = onsets[:, np.argmax(onsets[anchor])].mean()
+        is_telling = (np.ptp(times, axis=-1) > _LEAST_MOVEOUT * period) & (fits > flat)
+        best = max(best, float((fits * is_telling).max()))
     return best
 
 

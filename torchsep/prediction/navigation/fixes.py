@@ -15,6 +15,8 @@ FEWEST_SHOTS = 8
 _ASIDE = 4  # receiver spacings that a shot of a 2-D line may lie to the side of its neighbour
 _ORDERLY = 0.6  # of the fixes: if tracks hold fewer, the shots are not in the order of firing
 _INTERLEAVED = 0.4  # shot intervals between two tracks that are the odd and the even shots of one
+_EVEN = 3  # fixes on each side of a hole, that must keep one speed
+_UNEVEN = 0.3  # of that speed
 _STRAYS = 3  # fixes in a row beyond a run's end that are taken to have jumped from it
 
 
@@ -59,9 +61,8 @@ def find_runs(sources: np.ndarray, spreads: Spreads, numbers: np.ndarray | None 
     sound = np.flatnonzero(is_known & ~(_is_frozen(sources) & is_towed))
 
     # Sources in turn lie to each side of one cable. If the cables do too, they are of two lines.
-    if _sway((sources + spreads.abeam)[sound]) <= aside or np.isnan(spreads.axes).all():
-        sway = min(_sway(sources[sound]), spreads.reach / 4)
-        swaying = replace(fixes, aside=aside + 2 * sway)
+    if sway((sources + spreads.abeam)[sound]) <= aside or np.isnan(spreads.axes).all():
+        swaying = replace(fixes, aside=aside + 2 * min(sway(sources[sound]), spreads.reach / 4))
         found = [sound[track] for track in tracks.followed(swaying[sound])]
         clear = _INTERLEAVED if numbers is None else tracks.CLEAR
         whole = [x for x in tracks.joined(swaying, found, clear) if len(x) >= FEWEST_SHOTS]
@@ -86,7 +87,7 @@ def _is_frozen(sources: np.ndarray) -> np.ndarray:
     return np.r_[False, (steps == 0) & ~is_usual]
 
 
-def _sway(places: np.ndarray) -> float:
+def sway(places: np.ndarray) -> float:
     """Return how far a place usually lies to the side of the two beside it."""
     if len(places) < 3:
         return 0.0
@@ -96,16 +97,28 @@ def _sway(places: np.ndarray) -> float:
 
 
 def _with_misfiled(fixes: Fixes, found: list[np.ndarray], sound: np.ndarray) -> list[np.ndarray]:
-    """Give each track the stray fixes that fill a hole in it: they are only out of their turn."""
+    """Give each track the stray fixes that lie on its line: they are only out of their turn.
+
+    One has jumped along the line only if the track has a hole for it, at its own number.
+    """
     strays = np.setdiff1d(sound, np.concatenate(found))
     completed = []
     for track in found:
-        clearances = tracks.clearance(fixes[track], fixes.places[strays])
-        beside = strays[(clearances > tracks.CLEAR) & (clearances < 2 - tracks.CLEAR)]
-        own = np.array([x for x in beside if fixes[np.append(track, x)].is_straight()], int)
+        on_line = (x for x in strays if fixes[np.append(track, x)].is_straight())
+        own = np.array([x for x in on_line if not _is_missed(fixes, np.sort(track), x)], int)
         completed.append(np.concatenate([track, own]))
         strays = np.setdiff1d(strays, own)
     return completed
+
+
+def _is_missed(fixes: Fixes, track: np.ndarray, stray: int) -> bool:
+    """Whether the boat kept its speed past the turn of a stray fix, and left its place empty."""
+    after = int(np.searchsorted(track, stray))
+    if not 0 < after < len(track):
+        return False
+    near = fixes[track[max(after - _EVEN, 0) : after + _EVEN]]
+    speeds = np.linalg.norm(np.diff(near.places, axis=0), axis=1) / np.diff(near.numbers)
+    return bool(np.ptp(speeds) <= _UNEVEN * np.median(speeds) + 2 * fixes.resolution)
 
 
 def _mended(fixes: Fixes, found: list[np.ndarray]) -> Runs:

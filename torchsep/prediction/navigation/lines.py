@@ -7,7 +7,7 @@ import numpy as np
 
 from torchsep.arrays import Array, on_host
 from torchsep.errors import InputError
-from torchsep.prediction.navigation.fixes import FEWEST_SHOTS, find_runs
+from torchsep.prediction.navigation.fixes import FEWEST_SHOTS, find_runs, sway
 from torchsep.prediction.navigation.spreads import Spreads
 from torchsep.prediction.navigation.tracks import RECENT, courses
 
@@ -132,7 +132,7 @@ def navigate(
 
 def _line(members: np.ndarray, sources: np.ndarray, spreads: Spreads) -> Group:
     """Measure a run of shots, given from end to end, along its track."""
-    along, directions = _way(sources, spreads.spacing)
+    along, directions = _way(min(sources, sources + spreads.abeam, key=sway), spreads.spacing)
     if spreads.resolution > COARSE * spreads.spacing:
         along = _evened(along, spreads.resolution)
     offsets = spreads.behind(directions)

@@ -142,9 +142,10 @@ class Spreads:
         votes = []
         for shot in placed[:: 1 + len(placed) // _EXAMINED]:
             receivers = self.vectors[shot][np.isfinite(self.distances[shot])]
-            inline = receivers @ self.axes[shot]
+            axis = _towards_nearest(receivers)
+            inline = receivers @ axis
             order = np.argsort(inline)
-            aside = np.abs(np.diff(across(receivers, self.axes[shot])[order]))
+            aside = np.abs(np.diff(across(receivers, axis)[order]))
             onward = np.diff(inline[order])
             votes.append(np.mean(aside > onward + 2 * self.resolution) > 0.4)
         return 2 * sum(votes) > len(votes)
@@ -152,6 +153,14 @@ class Spreads:
 
 def _is_one_sided(offsets: np.ndarray) -> np.ndarray:
     return np.abs(np.nansum(offsets, 1)) > _ONE_SIDED * np.nansum(np.abs(offsets), 1)
+
+
+def _towards_nearest(receivers: np.ndarray) -> np.ndarray:
+    """Return the axis along which a receiver's nearest neighbour lies, which is its cable's."""
+    ways = receivers - receivers[:: 1 + len(receivers) // 64, None]
+    lengths = np.linalg.norm(ways, axis=-1)
+    nearest = np.where(lengths > 0, lengths, np.inf).argmin(1)
+    return principal_axis(ways[np.arange(len(ways)), nearest])
 
 
 def _roughness(distances: np.ndarray) -> np.ndarray:

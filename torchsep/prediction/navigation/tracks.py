@@ -89,7 +89,7 @@ def chained(fixes: Fixes, axes: np.ndarray) -> list[np.ndarray]:
     is_free = np.ones(len(fixes), bool)
 
     def walk(fix: int, course: np.ndarray) -> list[int]:
-        passed = []
+        passed: list[int] = []
         while True:
             is_free[fix] = False
             course = axes[fix] * np.sign(axes[fix] @ course)
@@ -169,7 +169,9 @@ def _next(fixes: Fixes, track: list[int]) -> int | None:
     is_on_course = np.abs(across(ways, step / speed)) <= fixes.aside + _DRIFT * ahead
     is_on_course &= (ahead > -slack) & ~_differ(coming.tails, fixes.tails[last])
     expected = speed * (coming.numbers - fixes.numbers[last])
-    due = np.flatnonzero(is_on_course & (np.abs(ahead - expected) <= slack + _DRIFT * expected))
+    is_due = is_on_course & (np.abs(ahead - expected) <= slack + _DRIFT * expected)
+    is_due[1:-1] &= np.abs(np.diff(ahead)[1:] + speed) > slack  # or the boat is sailing back
+    due = np.flatnonzero(is_due)
     if len(due):
         is_on_the_way = is_on_course[0] and ahead[0] <= ahead[due[0]]
         return last + 1 + (0 if is_on_the_way else int(due[0]))

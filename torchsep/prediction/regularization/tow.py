@@ -25,8 +25,10 @@ _NOISE = 3e-3  # of the energy, that no plane wave explains
 _WAVES = 1.2  # for each wavelength of the streamer's length
 
 
-def by_trace(depths: Array, shape: tuple[int, ...]) -> np.ndarray:
-    """Return a streamer's depths for traces of this `shape`, if they broadcast to it."""
+def by_trace(depths: float | Array | None, shape: tuple[int, ...]) -> np.ndarray | None:
+    """Return a streamer's depths for traces of this `shape`, if they are more than one number."""
+    if depths is None or not np.ndim(depths):
+        return None
     given = on_host("streamer_depth", depths).numpy()
     if given.shape not in (shape, shape[-1:]):
         wanted = " or ".join(map(str, dict.fromkeys([shape[-1:], shape])))

@@ -48,7 +48,7 @@ class Progress:
     """
 
     def __init__(self, show: Callable[[int, int, str], None], shots: Sequence[int]) -> None:
-        self.shares = {
+        self.shares: dict[tuple[int, Step], float] = {
             (line, step): _FOR_A_LINE.get(step) or count * _FOR_A_SHOT[step]
             for line, count in enumerate(shots)
             for step in Step

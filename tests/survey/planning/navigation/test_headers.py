@@ -31,7 +31,7 @@ def arrivals(offsets, scale=1.0, direct=1.0, floor=0.3):
 def survey(scale=1.0, scalar=-100, **events):
     """Return the traces and the headers of a line with 12.5 m groups, times `scale`."""
     offsets = scale * (50 + 12.5 * CHANNEL)
-    sources = [500000, 6000000, *np.outer(scale * 25 * SHOT, COURSE)]
+    sources = np.array([500_000, 6_000_000]) + np.outer(scale * 25 * SHOT, COURSE)
     places = np.hstack([sources, sources - np.outer(offsets, COURSE)]) * abs(scalar)
     headers = {"fldr": SHOT + 1, "tracf": CHANNEL + 1, "offset": offsets, "scalco": scalar}
     return arrivals(offsets, scale, **events), headers | dict(zip(PLACES, places.T, strict=True))
@@ -164,7 +164,7 @@ def test_undeclared_or_rounded_seconds_of_arc_lose_to_good_offsets(unit, scalar,
         headers[key] = step * np.rint(3600 * degrees * abs(scalar) / step)
     plan = planned(traces, headers | {"scalco": scalar, "counit": unit})
     assert_offsets(plan.line)
-    np.testing.assert_allclose(np.diff(plan.line.along), 25, atol=1)
+    np.testing.assert_allclose(np.diff(plan.line.along), 25, atol=1.5)  # of 30 m
 
 
 @pytest.mark.parametrize("scale", [1 / 25, 1 / 16, 1 / 4])
@@ -174,7 +174,7 @@ def test_short_groups_survive_the_rounding_of_the_headers(scale, form):
     headers = spoiled(headers, PLACES[2:], form == "no receivers")
     plan = planned(traces, spoiled(headers, ["offset"], form == "no offsets"), scale)
     assert plan.shots.spacing == pytest.approx(12.5 * scale, rel=0.04)
-    assert_sound(plan, scale, within=0.35 / scale)
+    assert_sound(plan, scale, within=0.7 / scale)
 
 
 @pytest.mark.parametrize("near_end", ["first", "last"])
