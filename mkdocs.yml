@@ -68,6 +68,7 @@ nav:
       - sweeps.md
   - How-to guides:
       - demultiple.md
+      - recorded-lines.md
       - which-method.md
       - surveys.md
       - prediction.md

@@ -128,7 +128,10 @@ def test_data_without_multiples_is_left_as_it_is_with_a_warning(capsys):
     with pytest.raises(SystemExit) as stop:
         main(["demultiple", "noise.sgy", "-o", "out.sgy", "--qc", "qc.png"])
     assert not stop.value.code
-    assert "noise.sgy was left as it is: the prediction explains" in capsys.readouterr().err
+    assert (
+        "noise.sgy was left as it is: neighbouring traces are no more alike"
+        in capsys.readouterr().err
+    )
     assert torch.equal(read("out.sgy"), read("noise.sgy"))
 
 

@@ -231,7 +231,7 @@ def test_parallel_lines_are_not_taken_for_one():
     headers = located(sources, sources + offsets)
     for key in ("sx", "gx"):
         headers[key] += 5000 * (sources % 20 > 0)
-    assert "do not follow one line" in predicted(noise(80, 16), headers)[1].description
+    assert "2 lines, each by itself" in predicted(noise(80, 16), headers)[1].description
 
 
 def test_a_stray_coordinate_is_refused_before_it_widens_the_line():

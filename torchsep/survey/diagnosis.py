@@ -10,6 +10,7 @@ _REACH = 40  # samples to each side, of an AGC
 _ALIKE = 0.15  # the least correlation that is no chance
 _CLEARLY = 2  # times that of the pairing which was used, that another one must have
 _BEGUN = 0.05  # of its energy, by which a prediction has begun
+_FITS = 0.7  # of the greatest, that a timely prediction has
 _TAPS = 10  # samples, by which a matching filter moves a prediction
 
 
@@ -42,7 +43,7 @@ def _of_timing(data: np.ndarray, prediction: np.ndarray, correlations: np.ndarra
     lags = np.arange(len(correlations)) - data.shape[-1]
     if correlations.max() < _ALIKE:
         return "the prediction resembles nothing in the data. Check that it was made from this data"
-    if correlations[np.abs(lags) <= _TAPS].max() > max(_ALIKE, correlations.max() / _CLEARLY):
+    if correlations[np.abs(lags) <= _TAPS].max() > _FITS * correlations.max():
         return "the prediction fits the data, and the multiples that it predicts are weak"
     lag = lags[correlations.argmax()]
     recorded, predicted = (np.square(x).sum(0).cumsum() for x in (data, prediction))

@@ -38,8 +38,8 @@ def watched(command, stop=None):
     tasks = {}
     show = Progress.__call__
 
-    def watch(progress, step, done, total):
-        show(progress, step, done, total)
+    def watch(progress, line, step, done, total):
+        show(progress, line, step, done, total)
         tasks[step] = total
         if (step, done) == stop:
             raise KeyboardInterrupt

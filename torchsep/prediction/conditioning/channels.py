@@ -18,14 +18,15 @@ from torchsep.prediction.shots import Shots
 
 _WINDOW = 32  # samples
 _CHANNELS = 17  # that tell what one of them should hold
-_SHOTS = 9  # that tell a fault from noise
+_SHOTS = 9  # or channels, that tell a fault from noise
 _FEWEST = 8  # live channels
 _RANGE = 1e-8  # of a trace's strongest window: none counts as weaker
 _ODD = math.log(1.5)  # the least gain that is corrected
 _SILENT = math.log(0.005)  # the gain under which a channel holds nothing
 _AMPLE = math.log(8)  # a contrast between loud and quiet windows, past which more tells nothing
 _FLAT = 0.2  # of the neighbours' contrast: a channel with less holds no reflections
-_RARE = 0.1, 0.35  # what a reversed channel costs, in coherences: among clean traces, and in noise
+_ALIKE = 0.6  # unless it has this coherence with them
+_RARE = 0.1, 0.6  # what a reversed channel costs, in coherences: among clean traces, and in noise
 
 
 def measure(traces: Tensor, offsets: np.ndarray) -> np.ndarray:
@@ -97,7 +98,9 @@ def faults(shots: Shots, measures: np.ndarray) -> np.ndarray:
     # Noise raises the weaker windows more than the stronger ones, and a gain raises both alike.
     is_odd = (np.abs(steps) > _ODD) & (np.abs(faint - steps) < np.abs(steps) / 2)
     gains = np.exp(np.where(is_odd, steps, 0)) * _polarities(np.nan_to_num(coherence))
-    gains[(contrast < _FLAT) | (steps < _SILENT)] = 0
+    links = np.pad(np.abs(np.nan_to_num(coherence)), [(0, 0), (1, 1)])
+    is_unlike = sliding_window_view(links, 3, 1).max(-1) < _ALIKE
+    gains[((contrast < _FLAT) & is_unlike) | (steps < _SILENT)] = 0
 
     given = np.where(np.isfinite(shots.offsets), shots.positions, np.inf)
     channels = 1 + given.argsort().argsort()
@@ -115,7 +118,7 @@ def _columns(shots: Shots) -> np.ndarray:
 
 
 def _lasting(values: np.ndarray) -> np.ndarray:
-    """Return the running median of `(shots, channels)` along the shots."""
+    """Return the running median of a table along its first axis."""
     size = min(_SHOTS, len(values))
     first = (np.arange(len(values)) - size // 2).clip(0, len(values) - size)
     return np.nanmedian(sliding_window_view(values, size, 0), -1)[first]
@@ -138,16 +141,17 @@ def _polarities(coherence: np.ndarray) -> np.ndarray:
     signs = np.array([1, -1])
     result = np.ones(coherence.shape)
     shots = np.arange(len(coherence))
-    costs = np.outer(np.interp(1 - np.median(coherence, 1), (0, 1), _RARE), [0, 1])
+    costs = np.interp(1 - _lasting(np.abs(coherence).T).T, (0, 1), _RARE)[..., None] * [0, 1]
     for parity in (0, 1):
         chain = result[:, parity::2]
         links = coherence[:, parity + 1 :: 2][:, : max(chain.shape[1] - 1, 0)]
-        totals = -costs
+        first, *others = costs[:, parity::2].swapaxes(0, 1)
+        totals = -first
         choices = []
-        for link in links.T:
+        for link, cost in zip(links.T, others, strict=True):
             options = totals[:, None] + link[:, None, None] * np.outer(signs, signs) / 2
             choices.append(options.argmax(-1))
-            totals = options.max(-1) - costs
+            totals = options.max(-1) - cost
         path = [totals.argmax(-1)]
         for choice in reversed(choices):
             path.append(choice[shots, path[-1]])

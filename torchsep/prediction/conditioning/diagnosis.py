@@ -51,16 +51,16 @@ def likeliest_cause(few: Sequence[Block], periods: float) -> str:
             f"the sea floor is taken at {floor:.3g} s, and its reflection lies at "
             f"{np.nanmedian(seen):.3g} s. Give that time, or none"
         )
+    if periods > SHORT / 3 and near.echoes(picks, fit.delay).median() < _ECHO:
+        return (
+            f"there seem to be no surface multiples: nothing at {2 * floor:.3g} s repeats the sea "
+            "floor's reflection. They have been removed already, or are too faint to matter"
+        )
     if periods < SHORT:
         return (
             f"there is too little data to test a prediction on: the first multiple is due at "
             f"{2 * floor:.3g} s, and the record ends at {traces.shape[-1] * fit.interval:.3g} s. "
             "Give longer records"
-        )
-    if near.echoes(picks, fit.delay).median() < _ECHO:
-        return (
-            f"there seem to be no surface multiples: nothing at {2 * floor:.3g} s repeats the sea "
-            "floor's reflection. They have been removed already, or are too faint to matter"
         )
     plain = f"the sea floor seems to have a multiple at {2 * floor:.3g} s, but SRME misses it"
     if few[0].shots.along is None:
@@ -100,7 +100,7 @@ def _of_noise(few: Sequence[Block], traces: Tensor) -> str | None:
 
 
 def _of_gain(traces: Tensor, block: Block) -> str | None:
-    size = min(round(_WINDOW * block.fit.period / block.fit.interval), traces.shape[-1])
+    size = min(round(_WINDOW * block.fit.period / block.fit.interval), traces.shape[-1] // 6)
     windows = traces.unfold(-1, size, size).flatten(0, 2)
     levels = windows[windows.all(-1)].norm(dim=-1).cpu().numpy()
     if not len(levels) or np.quantile(levels, 0.95) > _EVEN * np.quantile(levels, 0.25):

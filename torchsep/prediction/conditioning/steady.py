@@ -23,7 +23,9 @@ _FINER = 16  # frequencies that are tried, for each one that the record resolves
 _AROUND = 12  # resolved frequencies on each side, that a hum must stand out from
 _STANDS_OUT = 6.0  # times their power
 _MATTERS = 0.01  # of the usual energy
-_SOME = 0.04  # of the traces
+_FILLED = 0.12  # of the cells
+_EVEN = 0.6  # of its greatest energy, that a hum always has
+_SOME = 0.03  # of the traces, and two more
 _MOST = 6  # frequencies
 
 
@@ -33,7 +35,7 @@ def frequencies_in(traces: Tensor) -> np.ndarray:
     left = traces
     while len(found) < _MOST and (frequency := _sharpest(left, found)) is not None:
         less = without(traces, np.array([*found, frequency]))
-        if not _is_steady(left, less):
+        if not _is_steady(left, less, is_hum=frequency > 0):
             break
         found.append(frequency)
         left = less
@@ -61,15 +63,21 @@ def without(traces: Tensor, frequencies: np.ndarray) -> Tensor:
     return left * peaks * (left.abs().amax(-1, keepdim=True) > 1e-4)
 
 
-def _is_steady(before: Tensor, after: Tensor) -> bool:
-    """Whether what was taken out matters, and filled the quietest cells, as no echo does."""
+def _is_steady(before: Tensor, after: Tensor, *, is_hum: bool) -> bool:
+    """Whether what was taken out matters, and filled the quietest cells, as no echo does.
+
+    A hum must also last the whole record, or it is the water that rings.
+    """
     tents = _tents(before)
-    loud, quiet = (_energies(x, tents) for x in (before, after))
+    loud, quiet, taken = (_energies(x, tents) for x in (before, after, before - after))
     is_whole = _energies((before != 0).to(before), tents) > 0.9
-    least, less = (x.where(is_whole, math.inf).amin(-1) for x in (loud, quiet))
-    is_long = is_whole.sum(-1) >= max(0.75 * len(tents), _CELLS / 2)  # or any wave fits one cell
-    matters = (before - after).square().mean() > _MATTERS * lower_median(quiet.flatten(), 0)
-    return bool(matters & ((is_long & (least > 2 * less)).to(before).mean() > _SOME))
+    rank = math.ceil(_FILLED * len(tents))
+    least, less = (x.where(is_whole, math.inf).kthvalue(rank).values for x in (loud, quiet))
+    is_filled = (least > 2 * less) & (is_whole.sum(-1) >= max(0.75 * len(tents), _CELLS / 2))
+    if is_hum:
+        is_filled &= taken.where(is_whole, math.inf).amin(-1) > _EVEN * taken.amax(-1)
+    matters = taken.mean() > _MATTERS * lower_median(quiet.flatten(), 0)
+    return bool(matters & (is_filled.sum() > 2 + _SOME * len(before)))
 
 
 def _sharpest(traces: Tensor, found: list[float]) -> float | None:
@@ -78,9 +86,7 @@ def _sharpest(traces: Tensor, found: list[float]) -> float | None:
     unit = ratio(traces, traces.abs().amax(-1, keepdim=True))
     evened = unit * _weights(unit, _tents(unit)).sqrt()
     powers = (power(torch.fft.rfft(x, _FINER * samples)) for x in evened.split(64))
-    spectrum = (
-        torch.stack([x.square().sum(0) for x in powers]).sum(0).sqrt()
-    )  # a few traces will do
+    spectrum = torch.stack([x.square().sum(0) for x in powers]).sum(0).sqrt()  # a few traces do
     coarse = functional.pad(spectrum[None, ::_FINER], (0, 2 * _AROUND), value=math.inf)[0]
     nearby = lower_median(coarse.unfold(0, 2 * _AROUND + 1, 1), 1)
     bins = torch.arange(len(spectrum), device=traces.device) // _FINER

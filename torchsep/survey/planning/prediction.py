@@ -151,9 +151,12 @@ def plan_prediction(
             description += "; note: the primaries do not look flat, and without NMO they are lost"
         return PredictionPlan(record, geometry, model, description, gathers, None, *options)
     unplaced = "--gather-by is given" if gather_by else "the headers place no shots"
-    lines, notes = find_lines(
-        record, headers, reading, gathers, velocity, None if shots else unplaced
-    )
+    try:
+        lines, notes = find_lines(
+            record, headers, reading, gathers, velocity, None if shots else unplaced
+        )
+    except InputError as error:
+        raise InputError(f"{file.path}: {error}") from error
     plan = PredictionPlan(record, geometry, model, describe(lines), gathers, None, *options)
     return _with_lines(replace(plan, notes=(*plan.notes, *notes)), lines)
 

@@ -60,7 +60,7 @@ def find_lines(
         navigation = alone(sources, spreads, CABLES)
     else:
         navigation = navigate(sources, spreads, numbers[fired])
-    _check_offsets(navigation, positions, str(record.file.path), is_placed=unplaced is None)
+    _check_offsets(navigation, positions, is_placed=unplaced is None)
 
     labels = [gathers.labels[gather] for gather in fired]
     lines = []
@@ -159,13 +159,11 @@ def _are_cables(sources: np.ndarray, records: np.ndarray) -> bool:
     return bool(np.ptp(records) and 2 * is_repeat.sum() >= len(records))
 
 
-def _check_offsets(
-    navigation: Navigation, positions: np.ndarray, path: str, *, is_placed: bool
-) -> None:
+def _check_offsets(navigation: Navigation, positions: np.ndarray, *, is_placed: bool) -> None:
     """Refuse a trace that is too far out to be true, before it widens its line."""
     for group in navigation.groups:
         distances = np.nan_to_num(np.abs(group.offsets))
-        trace = f"{path}, trace {positions[group.members].flat[distances.argmax()] + 1}: "
+        trace = f"Trace {positions[group.members].flat[distances.argmax()] + 1}: "
         check_reach(distances.max(), spacing_of(group.offsets), trace)
         usual = np.median(distances.max(1)[np.isfinite(group.offsets).sum(1) > 1])
         if is_placed and distances.max() > _STRAY * usual:
