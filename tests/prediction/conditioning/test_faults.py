@@ -40,6 +40,10 @@ NOISES = {
         lambda: 0.02 * (2 * np.pi * 59.7 * TIMES + phases()).sin() + 0.02,
         [0, 59.7],
     ),
+    "a harmonic": (
+        lambda: sum(0.02 * (2 * np.pi * x * TIMES + phases()).sin() for x in (60, 120)),
+        [60, 120],
+    ),
     "in a few channels": (
         lambda: (
             0.1 * (2 * np.pi * 50 * TIMES + phases()).sin() * (torch.arange(24) % 9 == 4)[:, None]

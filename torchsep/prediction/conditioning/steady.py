@@ -24,7 +24,7 @@ _AROUND = 12  # resolved frequencies on each side, that a hum must stand out fro
 _STANDS_OUT = 6.0  # times their power
 _MATTERS = 0.01  # of the usual energy
 _FILLED = 0.12  # of the cells
-_EVEN = 0.6  # of its greatest energy, that a hum always has
+_EVEN = 0.7  # of its energy in one third of the record, that a hum has in the others
 _SOME = 0.03  # of the traces, and two more
 _MOST = 6  # frequencies
 
@@ -75,7 +75,11 @@ def _is_steady(before: Tensor, after: Tensor, *, is_hum: bool) -> bool:
     least, less = (x.where(is_whole, math.inf).kthvalue(rank).values for x in (loud, quiet))
     is_filled = (least > 2 * less) & (is_whole.sum(-1) >= max(0.75 * len(tents), _CELLS / 2))
     if is_hum:
-        is_filled &= taken.where(is_whole, math.inf).amin(-1) > _EVEN * taken.amax(-1)
+        pairs = zip(
+            (taken * is_whole).tensor_split(3, -1), is_whole.tensor_split(3, -1), strict=True
+        )
+        thirds = torch.stack([ratio(x.sum(-1), cells.sum(-1).to(x)) for x, cells in pairs])
+        is_filled &= thirds.amin(0) > _EVEN * thirds.amax(0)
     matters = taken.mean() > _MATTERS * lower_median(quiet.flatten(), 0)
     return bool(matters & (is_filled.sum() > 2 + _SOME * len(before)))
 
