@@ -40,6 +40,10 @@ CHANGES = (
     ),
     Change(lambda method: bool(method.get("srme")), "demultiple has a new prediction"),
     Change(lambda method: method.get("class") == "Template", "template has a new solver"),
+    Change(
+        lambda method: bool(method.get("srme")),
+        "faulty channels, steady noise and bad navigation are now mended",
+    ),
 )
 REVISION = 1 + len(CHANGES)
 
