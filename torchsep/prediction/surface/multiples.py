@@ -22,7 +22,7 @@ REACH = 5
 
 _SAMPLES = 2**21  # in a block of shots
 _FEWEST = 8  # shots, or their neighbours would be most of the work
-_MOST = 16  # shots, so that a short line has work for several processes
+_MOST = 12  # shots, so that a short line has work for several processes
 
 
 def shot_blocks(shots: Shots) -> list[range]:

@@ -41,11 +41,11 @@ class _Calling:
 
         with torch_threads(self.threads), torch.no_grad():
             result = task.function()
-        return_freed_memory()
         for seal in self.seals:
             seal.check()
-        if task.path is None:
+        if task.path is None:  # as in a fit, whose next task needs the same blocks of memory
             return task.number, result
+        return_freed_memory()
         save_array(task.path, result.numpy(force=True))
         return task.number, checksum(task.path)
 

@@ -22,7 +22,7 @@ from torchsep.survey.execution.pieces import Work
 
 _AHEAD = 3  # pieces for each helper, so that it has work while this process is busy with its own
 _PATIENCE = 0.2  # seconds: a shorter run starts no helper
-_ALLOCATOR = {-3: 2**25, -1: 2**27}  # glibc's M_MMAP_THRESHOLD and M_TRIM_THRESHOLD
+_ALLOCATOR = {-3: 2**25, -1: 2**29}  # glibc's M_MMAP_THRESHOLD and M_TRIM_THRESHOLD
 _START = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
     f"from {__name__} import serve; serve()"
@@ -170,8 +170,10 @@ def _pickled(job: Work) -> bytes:
 def keep_freed_memory() -> None:
     """Have glibc reuse a method's temporaries, which it would hand back and fault in again.
 
+    The largest are still mapped afresh, so torch is asked for huge pages, which fault less often.
     This changes the whole process, so it is only for the command and its helpers.
     """
+    os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
     with suppress(OSError, AttributeError, TypeError):
         for option, value in _ALLOCATOR.items():
             ctypes.CDLL("libc.so.6").mallopt(option, value)
