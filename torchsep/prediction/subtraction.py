@@ -22,7 +22,7 @@ from torchsep.prediction.regularization.grid import line_source_gain
 from torchsep.prediction.regularization.wavefield import Wavefield
 from torchsep.prediction.surface.multiples import shot_blocks
 
-_PITCH = 8.0  # samples in a period, at which `auto` does nearly as well as at more
+_PITCH = 6.8  # samples in a period, at which `auto` does nearly as well as at more
 _BATCH = 2**18  # samples
 _CONTEXT = 6  # periods before the first multiple, that it sees
 

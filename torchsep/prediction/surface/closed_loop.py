@@ -21,7 +21,7 @@ from torchsep.solvers.lbfgs import Memory
 _KNOT = 1.8  # wavelengths between the knots along the line
 _DEPTHS = np.array([0.0, 12.0, 36.0])  # periods under the sea floor, of the knots in time
 _UNITS = (0.3, 0.25)  # of the gain's logarithm, and of the delay in periods, from knot to knot
-_STEPS = 8
+_STEPS = 5
 _STRIDES = 3.0, 2.0, 2.0  # of a gain, a deep knot and the last one along the line
 _PRIOR = 2.0  # what a correction of one unit costs, in independent values of the data
 _BAND = 0.6  # of the frequencies, that are fitted
