@@ -59,3 +59,12 @@ def test_each_layer_keeps_its_own_dip_before_the_first_shot():
     continued = field.traces[4:16, start - 8 : start].transpose(0, 1)
     true = field.grid.sampling.coarsen(layers(12.5 * np.arange(-8, 0))[:, :12]) / field.fit.level
     assert snr(true, continued) > 12
+
+
+def test_noise_tilts_no_layer_before_the_first_shot():
+    offsets = -50 - 12.5 * np.arange(64)
+    shot = sum(ricker(0.05 + np.hypot(time, offsets / 1500), 300) for time in (0.3, 0.6))
+    data = shot + 1e-3 * torch.randn(20, 64, 300)
+    field = regularize(Shots.of(data, 25.0 * np.arange(20), offsets, 0.004))
+    start = field.grid.shot.start
+    assert snr(field.traces[4:60, start], field.traces[4:60, start - 40]) > 30

@@ -17,6 +17,8 @@ from torchsep.prediction.regularization.moveout import speeds
 
 _STATIONS = 5  # over which a dip is measured
 _WINDOW = 0.8  # periods to each side, over which it is
+_COHERENT = 0.9, 0.98  # from where a dip begins to count, to where it counts in full
+_FAINT = 1e-3  # of the greatest energy: anything fainter is no event
 _LAYER = 0.5  # periods from one layer to the next
 
 
@@ -71,23 +73,26 @@ def _layers_behind(
         if distance in grid.recorded:
             arrivals = np.hypot(layers[-1], distance * slownesses)
             section = traces[distance - gap, start : start + _STATIONS]
-            dips = np.interp(arrivals, times, _dips(section, period))
-            # At a wide angle the time tells little of the depth, and the last slope holds.
+            dips, trust = (np.interp(arrivals, times, x, right=0) for x in _dips(section, period))
+            # In noise, and at a wide angle, the time tells little, and the last slope holds.
             cosines = layers[-1] / arrivals
-            slopes = slopes + cosines**3 * (dips - cosines * slopes) * (arrivals < times[-1])
+            slopes = slopes + trust * cosines**3 * (dips - cosines * slopes)
         layers.append(np.maximum(layers[-1] - slopes / 2, period / 2))
     return np.array(layers)
 
 
-def _dips(section: np.ndarray, period: float) -> np.ndarray:
-    """Return by how much events come later on the next of `(stations, steps)`, at each step."""
+def _dips(section: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return how much later events come on the next of `(stations, steps)`, and its trust."""
     steps = section.shape[-1]
     length = 2 * fast_length(steps // 2 + 8)
     spectra = np.fft.rfft(section, length)
     omega = 2 * math.pi * np.fft.rfftfreq(length)
     signals, rates = np.fft.ifft([spectra, omega * spectra], length)
-    products = signals[:-1] * signals[1:].conj(), rates * signals.conj(), signals * signals.conj()
+    sizes = np.abs(signals) ** 2
+    means = (sizes[:-1] + sizes[1:]) / 2
+    products = signals[:-1] * signals[1:].conj(), (rates * signals.conj())[1:], means
     window = np.exp(-((np.fft.fftfreq(length) * math.pi * _WINDOW * period) ** 2))
     turns, weighted, energy = (np.fft.ifft(np.fft.fft(x.sum(0)) * window)[:steps] for x in products)
-    frequencies = weighted.real / (np.abs(energy) + 1e-300)
-    return np.angle(turns) / frequencies.clip(2 / period)
+    energy = np.abs(energy) + _FAINT * np.abs(energy).max() + 1e-300
+    dips = np.angle(turns) / (weighted.real / energy).clip(2 / period)
+    return dips, np.interp(np.abs(turns) / energy, _COHERENT, (0, 1))
