@@ -182,7 +182,7 @@ def test_what_cannot_be_explained_is_left_alone_with_the_reason(spoil, cause):
 @pytest.mark.slow
 def test_a_line_without_multiples_is_left_alone():
     line = waves()
-    with pytest.warns(UserWarning, match="no surface multiples"):
+    with pytest.warns(UserWarning, match="too little data"):  # nine periods follow the multiple
         assert not cleaned(replace(line, data=line.primaries), "auto").multiples.any()
 
 
