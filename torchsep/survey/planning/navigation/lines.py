@@ -163,7 +163,7 @@ def _check_offsets(navigation: Navigation, positions: np.ndarray, *, is_placed: 
     """Refuse a trace that is too far out to be true, before it widens its line."""
     for group in navigation.groups:
         distances = np.nan_to_num(np.abs(group.offsets))
-        trace = f"Trace {positions[group.members].flat[distances.argmax()] + 1}: "
+        trace = f"trace {positions[group.members].flat[distances.argmax()] + 1}: "
         check_reach(distances.max(), spacing_of(group.offsets), trace)
         usual = np.median(distances.max(1)[np.isfinite(group.offsets).sum(1) > 1])
         if is_placed and distances.max() > _STRAY * usual:
