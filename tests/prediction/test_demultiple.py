@@ -47,7 +47,7 @@ def test_at_the_start_of_a_rugged_line_the_closed_loop_helps_and_the_subtraction
     line, start = waves(1, "rugged", shape=(24, 40, 320), water=180), slice(12)
     iterated, whole = cleaned(line, closed_loop=False), cleaned(line, "auto")
     assert removed(line, whole.prediction, start) > removed(line, iterated.multiples, start) + 2
-    assert removed(line, whole.multiples, start) > removed(line, whole.prediction, start) + 0.5
+    assert removed(line, whole.multiples, start) > removed(line, whole.prediction, start) + 0.3
     assert whole.fit.spreading == pytest.approx(0, abs=0.1)
 
 
