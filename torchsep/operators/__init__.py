@@ -17,6 +17,7 @@ from torchsep.operators.frames.wavelets.dual_tree import DualTreeWavelet
 from torchsep.operators.frames.wavelets.orthonormal import Wavelet
 from torchsep.operators.frames.wavelets.undecimated import UndecimatedWavelet
 from torchsep.operators.matrices import Diagonal, Each, Eye, Matrix
+from torchsep.operators.seismic.areal import ArealConvolution
 from torchsep.operators.seismic.convolution import BandedConvolution, MultidimensionalConvolution
 from torchsep.operators.seismic.moveout import NormalMoveout, Stack
 from torchsep.operators.seismic.nonstationary import NonstationaryFilter
@@ -30,6 +31,7 @@ from torchsep.operators.seismic.scaling import FrameScaling, Pseudodifferential
 from torchsep.operators.seismic.surface import Surface
 
 __all__ = [
+    "ArealConvolution",
     "Band",
     "BandDifference",
     "BandedConvolution",

@@ -1,5 +1,7 @@
 """Predict multiples from the data alone."""
 
+from torchsep.prediction.areal.slopes import fit_slopes
+from torchsep.prediction.areal.wavefield import ArealWavefield
 from torchsep.prediction.demultiplying import Demultiple, demultiple
 from torchsep.prediction.fit import LineFit
 from torchsep.prediction.gather import predict_gather
@@ -16,6 +18,7 @@ from torchsep.prediction.surface.fitting import fit_surface
 
 __all__ = [
     "SRME",
+    "ArealWavefield",
     "Demultiple",
     "LineFit",
     "Shots",
@@ -23,6 +26,7 @@ __all__ = [
     "close_loop",
     "demultiple",
     "find_onset",
+    "fit_slopes",
     "fit_surface",
     "iterative_srme",
     "predict_gather",

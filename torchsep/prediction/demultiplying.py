@@ -133,13 +133,13 @@ def demultiple(
         field = regularize(shots, sea_floor=floors, streamer_depth=depths, fit=fit)
         found = fit_surface(field, **known)
         if found.declines(check_flag("force", force)):
-            return _Solved(members, None, None, found)
+            return _Solved(members, shots, None, None, found)
         if check_flag("closed_loop", closed_loop):
             field = close_loop(field, found)
             found = field.fit
         prediction = SRME(found.surface, aperture=found.aperture, passes=found.passes)(field)
         multiples = prediction if local is None else subtract(field, prediction, local, blend=blend)
-        return _Solved(members, multiples, prediction, found)
+        return _Solved(members, shots, multiples, prediction, found)
 
     with _tracking(data):
         lines = lines_of(data, sources, offsets, interval, velocity)
@@ -155,12 +155,15 @@ class _Solved(NamedTuple):
     """One line: which shots it has, and what was found. With a doubt, there are no tensors."""
 
     members: np.ndarray
+    shots: Shots
     multiples: Tensor | None
     prediction: Tensor | None
     fit: LineFit
 
     def notes(self, *, is_alone: bool) -> Iterator[str]:
-        yield from repairs(self.fit, lambda shot: f"shot {self.members[shot]}")
+        yield from repairs(
+            self.fit, partial(self.shots.named, name=lambda x: f"shot {self.members[x]}")
+        )
         if self.multiples is None:
             where = "" if is_alone else f" from shots {self.members[0]} to {self.members[-1]}"
             yield f"nothing was removed{where}, as {self.fit.doubt}"

@@ -19,7 +19,8 @@ VERSION = 1
 WAVELET_START = -0.1
 """Seconds after the shot at which `LineFit.wavelet` starts."""
 
-_OPTIONAL = ("steady", "faults", "tow", "branches")  # a file may lack them
+# A file may lack these.
+_OPTIONAL = ("steady", "faults", "tow", "branches", "ndim", "frame", "sea_map")
 
 
 def _empty() -> np.ndarray:
@@ -73,6 +74,11 @@ class LineFit:
         branches: For lone shots that SRME cannot explain, the sea floor's multiples as they were
             followed. A row has a shot, and each channel's time or zero, by ascending offset.
         corrections: What the closed loop changed, if it has run.
+        ndim: 3 if the surface is that of 3-D SRME. Of several cables, what is said above of a shot
+            then holds for each gather of one cable, in the order of `Shots.cables`.
+        frame: For several cables, two rows of x and y: the first node of `sea_map`, and the unit
+            vector along its first axis.
+        sea_map: In 3-D, the sea floor's two-way time at each node of the wavefield.
     """
 
     doubt: str | None
@@ -107,6 +113,9 @@ class LineFit:
     faults: np.ndarray = field(default_factory=_empty, repr=False)
     tow: np.ndarray = field(default_factory=_empty, repr=False)
     branches: np.ndarray = field(default_factory=_empty, repr=False)
+    ndim: int = field(default=2, repr=False)
+    frame: np.ndarray = field(default_factory=_empty, repr=False)
+    sea_map: np.ndarray = field(default_factory=_empty, repr=False)
 
     @property
     def wavelength(self) -> float:
@@ -132,6 +141,15 @@ class LineFit:
             spreading=self.spreading,
         )
 
+    def for_shots(self, numbers: np.ndarray) -> "LineFit":
+        """Return the fit of a line as if it had only these shots, in this order, and no map."""
+        names = "sources", "floors", "strengths"
+        own = {name: x[numbers] for name in names if len(x := getattr(self, name))}
+        faults = self.faults.reshape(-1, 4)
+        rows, shots = np.nonzero(faults[:, :1] == numbers)
+        renumbered = np.column_stack([shots, faults[rows, 1:]])
+        return replace(self, **own, faults=renumbered, sea_map=_empty(), corrections=_empty())
+
     def declines(self, force: bool = False) -> bool:
         """Whether the data is left as it is: in doubt, unless there is a surface to `force`."""
         return bool(self.doubt) and not (force and len(self.taps))
@@ -154,7 +172,7 @@ class LineFit:
                 f"version {VERSION}. Upgrade torchsep, or fit the line again."
             )
         blank = vars(cls(None))
-        values = dict.fromkeys(_OPTIONAL, ()) | values
+        values = {name: blank[name] for name in _OPTIONAL} | values
         try:
             fit = cls(**{key: _like(example, values[key]) for key, example in blank.items()})
             if fit.period:
@@ -202,10 +220,14 @@ def _check_whole(fit: LineFit) -> None:
     shots = (len(fit.sources),)
     if not fit.floors.shape == fit.strengths.shape == shots or len(fit.direct) < 2:
         raise ValueError("its shots do not each have a sea floor and a strength")
-    for name, row in {"steady": (), "faults": (4,), "tow": (2,)}.items():
+    for name, row in {"steady": (), "faults": (4,), "tow": (2,), "frame": (2,)}.items():
         if len(table := getattr(fit, name)) and table.shape[1:] != row:
             raise ValueError(f"{name} has a wrong shape")
     if len(fit.branches) and fit.branches.ndim != 2:
         raise ValueError("branches has a wrong shape")
+    if fit.ndim not in (2, 3) or (
+        fit.sea_map.size and (fit.sea_map.ndim != 2 or min(fit.sea_map.shape) < 2)
+    ):
+        raise ValueError("ndim or sea_map is wrong")
     if len(fit.taps):
         _ = fit.surface  # which checks its arguments

@@ -1,8 +1,12 @@
 """The shots of a line, whose samples are fetched only when they are needed."""
 
 import warnings
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from operator import attrgetter
 
 import numpy as np
 from torch import Tensor
@@ -12,7 +16,7 @@ from torchsep.errors import InputError, check_positive
 from torchsep.prediction.checks import as_traces
 from torchsep.prediction.geometry import WATER, check_reach, spacing_of
 from torchsep.prediction.navigation.given import navigation_of
-from torchsep.prediction.navigation.lines import listed
+from torchsep.prediction.navigation.lines import Group, listed
 from torchsep.prediction.pool import Pool
 
 _FEWEST_SAMPLES = 16
@@ -38,6 +42,10 @@ class Shots:
         velocity: Of water, in metres per second, if it is known.
         spacing: The usual distance between receivers.
         pool: Where the work on them is done.
+        vectors: `(shots, channels)`: receiver less source as x + iy, if the positions are known.
+        cables: For several streamers, `(shots, 3)`. Each row of these arrays is then the gather of
+            one cable, and this has its sail line, its cable and which of the given shots it is of.
+            They go sail line by sail line, and cable by cable.
 
     Examples:
         >>> from torchsep.prediction import Shots
@@ -58,6 +66,8 @@ class Shots:
     velocity: float | None
     spacing: float
     pool: Pool = field(default_factory=Pool)
+    vectors: np.ndarray | None = None
+    cables: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -90,6 +100,7 @@ class Shots:
         samples: int,
         interval: float,
         velocity: float | None,
+        vectors: np.ndarray | None = None,
     ) -> "Shots":
         """Take shots in any order and direction. An absent trace has an offset of NaN."""
         sign = -1 if np.nansum(offsets) > 0 else 1
@@ -100,26 +111,103 @@ class Shots:
         channels = np.argsort(sign * offsets[numbers], kind="stable")
         traces = numbers[:, None], channels[:, : np.isfinite(offsets).sum(1).max()]
         geometry = sources[numbers], along, sign * offsets[traces], numbers, positions[traces]
-        return cls(*geometry, fetch, samples, interval, velocity, spacing_of(offsets))
+        shots = cls(*geometry, fetch, samples, interval, velocity, spacing_of(offsets))
+        return shots if vectors is None else replace(shots, vectors=vectors[traces])
+
+    @classmethod
+    def of_group(
+        cls,
+        group: Group,
+        positions: np.ndarray,
+        fetch: Callable[[np.ndarray], Tensor],
+        samples: int,
+        interval: float,
+        velocity: float | None,
+    ) -> "Shots":
+        """Take the shots of a line or of a swath, whose traces are at these `positions`."""
+        record = fetch, samples, interval, velocity
+        if (cables := group.cables) is None:
+            return cls.arranged(
+                group.sources, group.along, group.offsets, positions, *record, group.vectors
+            )
+        fired = np.searchsorted(np.sort(group.members), cables.shots)
+        rows = np.argsort(group.members)[fired]
+        offsets = np.copysign(
+            np.abs(cables.vectors), (cables.vectors / cables.headings[:, None]).real
+        )
+        return cls(
+            group.sources[rows],
+            (cables.sources / cables.headings).real,
+            offsets,
+            np.arange(len(rows)),
+            positions[rows[:, None], cables.columns],
+            *record,
+            spacing_of(offsets),
+            vectors=cables.vectors,
+            cables=np.column_stack([cables.numbers, rows]),
+        )
 
     def __len__(self) -> int:
         return len(self.offsets)
 
     def __repr__(self) -> str:
         layout = "on a flat earth" if self.along is None else "along a line"
+        if self.cables is not None:
+            layout = f"gathers of {len(self.by_cable)} cables on {len(self.sail_lines)} sail lines"
         return f"Shots({len(self)} {layout}, with receivers every {self.spacing:.3g} m)"
 
     def __getitem__(self, shots: slice | np.ndarray) -> "Shots":
         """Return some of the shots, for a task."""
-        names = "sources", "along", "offsets", "numbers", "positions"
+        names = "sources", "along", "offsets", "numbers", "positions", "vectors", "cables"
         arrays = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         return replace(self, **{name: x[shots] for name, x in arrays.items()}, pool=Pool())
 
     def nearest(self, count: int) -> "Shots":
         """Return the shots with only so many channels, the nearest ones."""
-        channels = np.sort(np.argsort(np.abs(self.offsets), kind="stable")[:, :count])
-        kept = np.arange(len(self))[:, None], channels
-        return replace(self, offsets=self.offsets[kept], positions=self.positions[kept])
+        kept = np.arange(len(self))[:, None], self.nearest_channels(count)
+        return replace(
+            self, offsets=self.offsets[kept], positions=self.positions[kept], vectors=None
+        )
+
+    def nearest_channels(self, count: int) -> np.ndarray:
+        """Return which those are, `(shots, count)`."""
+        return np.sort(np.argsort(np.abs(self.offsets), kind="stable")[:, :count])
+
+    @cached_property
+    def sail_lines(self) -> list[range]:
+        """The rows of each sail line. A 2-D line is one."""
+        return self._runs(1)
+
+    @cached_property
+    def by_cable(self) -> list[range]:
+        """The rows of each cable of each sail line."""
+        return self._runs(2)
+
+    def cable_of(self, row: int) -> range:
+        """Return the one of those that has this row."""
+        return self.by_cable[bisect_right(self.by_cable, row, key=attrgetter("start")) - 1]
+
+    @property
+    def fired(self) -> np.ndarray:
+        """Which of the given shots each of the `numbers` stands for."""
+        return np.arange(len(self)) if self.cables is None else self.cables[:, 2]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """That of the data which was given to `Shots.of`."""
+        count = int(self.fired.max()) + 1
+        traces = self.offsets.size if self.cables is None else np.isfinite(self.offsets).sum()
+        return count, int(traces) // count, self.samples
+
+    def named(self, number: int, name: Callable[[int], str]) -> str:
+        """Name one of the `numbers`, given the name of each given shot."""
+        cable = "" if self.cables is None else f", cable {self.cables[number, 1] + 1}"
+        return name(int(self.fired[number])) + cable
+
+    def _runs(self, columns: int) -> list[range]:
+        keys = np.zeros((len(self), 1)) if self.cables is None else self.cables[:, :columns]
+        starts = 1 + np.flatnonzero(np.diff(keys, axis=0).any(1))
+        return [range(*ends) for ends in pairwise([0, *starts.tolist(), len(self)])]
 
     @property
     def reach(self) -> tuple[float, float]:
@@ -152,7 +240,7 @@ class Shots:
 
     def closed_up(self) -> "Shots":
         """Shorten the long gaps of a line, which would be filled with stations for nothing."""
-        if self.along is None:
+        if self.along is None or self.cables is not None:
             return self
         gaps = np.diff(self.along, prepend=self.along[0])
         spare = np.floor((gaps - _APART * max(self.reach)).clip(0) / self.spacing)
@@ -170,7 +258,12 @@ class Shots:
 
     def as_given(self, traces: Tensor) -> Tensor:
         """Put `(shots, channels, samples)` in the order in which they were given to `Shots.of`."""
-        return traces.flatten(0, 1)[np.argsort(self.positions.ravel())].view_as(traces)
+        positions = np.where(
+            np.isfinite(self.offsets) | (self.cables is None), self.positions, np.inf
+        )
+        count, channels, _ = self.shape
+        order = np.argsort(positions.ravel())[: count * channels]
+        return traces.flatten(0, 1)[order].view(count, channels, -1)
 
 
 def lines_of(
@@ -189,10 +282,8 @@ def lines_of(
     lines = []
     for group in navigation.groups:
         own = traces if len(group.members) == count else traces[group.members]
-        shots = Shots.arranged(
-            group.sources,
-            group.along,
-            group.offsets,
+        shots = Shots.of_group(
+            group,
             np.arange(group.offsets.size).reshape(-1, channels),
             own.flatten(0, -2).__getitem__,
             traces.shape[-1],

@@ -11,13 +11,16 @@ from torch import Tensor, nn
 
 from torchsep.errors import InputError, check_count, check_positive
 from torchsep.operators import Surface
+from torchsep.prediction.areal.multiples import ArealMultiples, predicted
+from torchsep.prediction.areal.wavefield import ArealWavefield
 from torchsep.prediction.checks import plain_torch
+from torchsep.prediction.conditioning.block import shot_blocks
 from torchsep.prediction.pool import Step, blocks
 from torchsep.prediction.regularization import tow
 from torchsep.prediction.regularization.grid import Grid, Tiles, line_source_gain
 from torchsep.prediction.regularization.wavefield import Wavefield
 from torchsep.prediction.surface.feedback import Feedback
-from torchsep.prediction.surface.multiples import REACH, Multiples, shot_blocks
+from torchsep.prediction.surface.multiples import REACH, Multiples
 
 _SHORTEST = 96  # stations of sources in one matrix
 _FLAT = 16  # shots at a time, on a flat earth
@@ -63,7 +66,7 @@ class SRME(nn.Module):
         self.passes = None if passes is None else check_count("passes", passes)
 
     @plain_torch
-    def forward(self, field: Wavefield) -> Tensor:
+    def forward(self, field: Wavefield | ArealWavefield) -> Tensor:
         """Return the multiples at the recorded traces."""
         multiples = self.spectra(field)
         parts = (multiples.of(shots) for shots in shot_blocks(field.shots))
@@ -71,13 +74,15 @@ class SRME(nn.Module):
             torch.cat([part.block.restored(part.traces()) for part in parts])
         )
 
-    def spectra(self, field: Wavefield) -> Multiples:
+    def spectra(self, field: Wavefield | ArealWavefield) -> Multiples | ArealMultiples:
         """Return the multiples as spectra, from which a block of shots at a time can be taken."""
-        grid = field.grid
-        pool = field.shots.pool
         fit = field.fit
         if not len(field.live):
             raise InputError(f"There is nothing to predict from, as {fit.doubt}.")
+        if isinstance(field, ArealWavefield):
+            return predicted(field, self.surface, self.aperture or fit.aperture, self.passes)
+        grid = field.grid
+        pool = field.shots.pool
         runs = [run for run, _ in grid.far.parts]
         spreading = self.surface.spreading
         tasks = (partial(_transformed, grid.around(run), run, spreading) for run in runs)
@@ -126,7 +131,8 @@ class SRME(nn.Module):
         own = spectra.read(slice(band.start, band.stop), stations)
         feedback = Feedback(grid, grid.sampling, stations, sources, offsets, own)
         multiples = feedback.multiples(own, self.surface, self.passes, band.start)
-        return tow.slanted(multiples, feedback.omega[band.start : band.stop], grid.fit, offsets)
+        metres = grid.fit.spacing * np.array(offsets)
+        return tow.slanted(multiples, feedback.omega[band.start : band.stop], grid.fit, metres)
 
 
 def _transformed(grid: Grid, stations: range, spreading: float) -> Tensor:

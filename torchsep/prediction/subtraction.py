@@ -14,13 +14,13 @@ from torchsep.methods import Blend, Method
 from torchsep.methods.registry import as_method
 from torchsep.operators.padding import fast_length, pad_to
 from torchsep.operators.seismic.resampling import resized
+from torchsep.prediction.areal.wavefield import ArealWavefield
 from torchsep.prediction.checks import plain_torch
-from torchsep.prediction.conditioning.block import Block
+from torchsep.prediction.conditioning.block import Block, shot_blocks
 from torchsep.prediction.conditioning.examination import likely_gain
 from torchsep.prediction.pool import blocks
 from torchsep.prediction.regularization.grid import line_source_gain
 from torchsep.prediction.regularization.wavefield import Wavefield
-from torchsep.prediction.surface.multiples import shot_blocks
 
 _PITCH = 6.8  # samples in a period, at which `auto` does nearly as well as at more
 _BATCH = 2**18  # samples
@@ -29,7 +29,11 @@ _CONTEXT = 6  # periods before the first multiple, that it sees
 
 @plain_torch
 def subtract(
-    field: Wavefield, prediction: Tensor, method: str | Method = "auto", *, blend: bool = True
+    field: Wavefield | ArealWavefield,
+    prediction: Tensor,
+    method: str | Method = "auto",
+    *,
+    blend: bool = True,
 ) -> Tensor:
     """Return the multiples of a line, after a method has adapted their prediction to each shot.
 
@@ -53,14 +57,14 @@ def subtract(
     """
     local = local_method(method)
     shots = field.shots
-    shape = *shots.offsets.shape, shots.samples
+    shape = shots.shape
     if not isinstance(prediction, Tensor) or torch.atleast_2d(prediction)[None].shape[-3:] != shape:
         raise InputError(f"Give the prediction as a tensor of the data's shape, {shape}.")
     parts = []
     for run in shot_blocks(shots):
         block = Block.of(shots, field.fit, run)
         own = block.evened(prediction.flatten(0, -2)[block.shots.positions])
-        parts.append(block.restored(adapted(block, own, unshot(field, run), local, blend=blend)))
+        parts.append(block.restored(adapted(block, own, field.unshot(run), local, blend=blend)))
     return shots.as_given(torch.cat(parts)).view_as(prediction)
 
 
@@ -70,16 +74,6 @@ def local_method(method: str | Method, **options: object) -> Method:
     if built.ndim != 2:
         raise InputError("The last subtraction works shot by shot. Leave out ndim=3.")
     return built
-
-
-def unshot(field: Wavefield, shots: range) -> np.ndarray:
-    """Return `(shots, channels)`: the share of the way to each receiver that had no shot.
-
-    A multiple is predicted well only if shots were fired where it bounced.
-    """
-    sailed = (field.places[shots, None] - field.grid.shot.start) * field.fit.spacing
-    behind = np.fmax(-field.shots.offsets[shots], field.fit.spacing)
-    return (1 - sailed / behind).clip(0, 1) * field.shots.is_towed
 
 
 def adapted(

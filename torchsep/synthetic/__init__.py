@@ -10,6 +10,7 @@ from torchsep.synthetic.overlapping import overlapping_earth, overlapping_shot
 from torchsep.synthetic.recorded import StreamerLine
 from torchsep.synthetic.salt import salt_line, salt_velocity
 from torchsep.synthetic.streamer import quick_line, streamer_line
+from torchsep.synthetic.survey import quick_survey
 from torchsep.synthetic.templates import TemplateSection, template_section
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "overlapping_earth",
     "overlapping_shot",
     "quick_line",
+    "quick_survey",
     "random_example",
     "salt_line",
     "salt_velocity",

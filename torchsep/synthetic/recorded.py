@@ -8,12 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchsep.errors import check_choice, check_count
+from torchsep.errors import InputError, check_choice, check_count
 from torchsep.io.create import create_segy
 from torchsep.synthetic.randomness import SeededRandom
 
 TROUBLES = ("strength", "swell", "dead", "wild", "missing", "reversed")
 """What `StreamerLine.spoiled` can do."""
+
+_NOISE = 0.01  # of the RMS of the record's second half
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +25,8 @@ class StreamerLine:
     Attributes:
         data: With ghosts, the direct wave and the surface multiples. Channel 0 is the nearest.
         primaries: The same without the surface multiples.
-        sources: Metres along the line, `(shots,)`.
-        offsets: Receiver less source in metres, `(channels,)`.
+        sources: Metres along the line, `(shots,)`; or for a 3-D survey x and y, `(shots, 2)`.
+        offsets: Receiver less source in metres, `(channels,)`; or `(shots, channels, 2)`.
         interval: Seconds between samples. The first sample is at the shot.
         description: A few words on the earth.
     """
@@ -70,20 +72,49 @@ class StreamerLine:
         if "reversed" in chosen:
             sign = -1
         data, primaries = fields[:, kept]
-        sources, offsets = sign * self.sources[kept], sign * self.offsets
+        sources = sign * self.sources[kept]
+        offsets = sign * (self.offsets if self.offsets.ndim == 1 else self.offsets[kept])
         return replace(self, data=data, primaries=primaries, sources=sources, offsets=offsets)
 
     def save(self, path: str | PathLike[str], traces: Tensor | None = None) -> None:
         """Write the data, or other `traces` of its shape, to a new SEG-Y file with its geometry."""
         shot, channel = np.indices(self.data.shape[:2]).reshape(2, -1)
-        sources, offsets = self.sources.numpy()[shot], self.offsets.numpy()[channel]
+        sources = self.sources.double().numpy()[shot]
+        offsets = self.offsets.double().numpy()
+        if offsets.ndim == 1:
+            stated = offsets[channel]
+            sources, offsets = (np.outer(x, [1, 0]) for x in (sources, stated))
+        else:
+            offsets = offsets[shot, channel]
+            stated = np.linalg.norm(offsets, axis=1)
         headers = {
             "fldr": 1 + shot,
             "tracf": 1 + channel,
-            "offset": offsets,
+            "offset": stated,
             "scalco": np.array(-100),
-            "sx": 100 * sources.astype(float),
-            "gx": 100 * (sources.astype(float) + offsets),
+            **dict(zip(("sx", "sy"), 100 * sources.T, strict=True)),
+            **dict(zip(("gx", "gy"), 100 * (sources + offsets).T, strict=True)),
         }
         samples = (self.data if traces is None else traces).flatten(0, 1)
         create_segy(path, samples.numpy(force=True), self.interval, headers)
+
+
+def recorded(
+    rng: SeededRandom, fields: Tensor, sources: Tensor, offsets: Tensor, interval: float, kind: str
+) -> StreamerLine:
+    """Scale the data and the primaries to a peak of one, and give both the same faint noise."""
+    fields = fields / fields[0].abs().max()
+    level = _NOISE * fields[0, ..., fields.shape[-1] // 2 :].std()
+    data, primaries = fields + level * rng.normal(*fields.shape[1:])
+    return StreamerLine(data, primaries, sources, offsets, interval, kind)
+
+
+def check_shape(shape: tuple[int, int, int]) -> list[int]:
+    """Return the shots, channels and samples, if there are enough of each."""
+    if not hasattr(shape, "__len__") or len(shape) != 3:
+        raise InputError(f"shape is {shape!r}. Give (shots, channels, samples).")
+    axes = ("shots", 1), ("channels", 2), ("samples", 64)
+    return [
+        check_count(f"The number of {name}", size, least)
+        for size, (name, least) in zip(shape, axes, strict=True)
+    ]

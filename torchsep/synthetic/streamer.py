@@ -12,9 +12,7 @@ from torchsep.synthetic.modelling import free_surface
 from torchsep.synthetic.modelling.kirchhoff import Line
 from torchsep.synthetic.modelling.spectra import Frequencies, Source, check_frequency
 from torchsep.synthetic.randomness import SeededRandom
-from torchsep.synthetic.recorded import StreamerLine
-
-_NOISE = 0.01  # of the RMS of the record's second half
+from torchsep.synthetic.recorded import StreamerLine, check_shape, recorded
 
 
 def streamer_line(
@@ -51,7 +49,7 @@ def streamer_line(
     """
     rng, interval = SeededRandom(f"line {check_count('seed', seed, minimum=0)}"), 0.004
     kind = check_choice("kind", kind or rng.choice(list(SEAS)), SEAS)
-    shots, channels, samples = _check_shape(shape)
+    shots, channels, samples = check_shape(shape)
     check_frequency(frequency, interval)
     cell = check_positive("spacing", spacing) / math.ceil(spacing * frequency / 225)
     step, near = (
@@ -71,7 +69,7 @@ def streamer_line(
     wavelet = _air_gun(rng, times, frequency, delay, check_flag("minimum_phase", minimum_phase))
     tow = free_surface.Tow(cell, offsets, wavelet.float(), steps, interval, frequency)
     fields = torch.stack(free_surface.shoot(earth, tow, columns.tolist()))
-    return _recorded(rng, fields, cell * columns, cell * offsets, interval, kind)
+    return recorded(rng, fields, cell * columns, cell * offsets, interval, kind)
 
 
 def quick_line(
@@ -95,7 +93,7 @@ def quick_line(
         [25.0, 25.0, 25.0]
     """
     rng, spacing = SeededRandom(f"quick {check_count('seed', seed, minimum=0)}"), 12.5
-    shots, channels, samples = _check_shape(shape)
+    shots, channels, samples = check_shape(shape)
     offsets = -check_count("gap", gap, minimum=0) - torch.arange(channels)
     sources = 2 * MARGIN - offsets[-1] + 2 * torch.arange(shots)
     stations = int(sources[-1]) + 2 * MARGIN + 1
@@ -106,17 +104,7 @@ def quick_line(
     towed = (line.towed(field, 8.0) * late for field in (line.data, line.primaries))
     picked = (field[:, sources[:, None], sources[:, None] + offsets] for field in towed)
     fields = torch.stack([frequencies.to_time(field) for field in picked])
-    return _recorded(rng, fields, spacing * sources, spacing * offsets, 0.004, "rays")
-
-
-def _recorded(
-    rng: SeededRandom, fields: Tensor, sources: Tensor, offsets: Tensor, interval: float, kind: str
-) -> StreamerLine:
-    """Scale the data and the primaries to a peak of one, and give both the same faint noise."""
-    fields = fields / fields[0].abs().max()
-    level = _NOISE * fields[0, ..., fields.shape[-1] // 2 :].std()
-    data, primaries = fields + level * rng.normal(*fields.shape[1:])
-    return StreamerLine(data, primaries, sources, offsets, interval, kind)
+    return recorded(rng, fields, spacing * sources, spacing * offsets, 0.004, "rays")
 
 
 def _air_gun(
@@ -143,13 +131,3 @@ def _air_gun(
         hertz = torch.fft.rfftfreq(length, float(times[1]))
         spectrum = spectrum * torch.exp(-2j * math.pi * hertz * (delay - start))
     return torch.fft.irfft(spectrum)[: len(times)]
-
-
-def _check_shape(shape: tuple[int, int, int]) -> list[int]:
-    if not hasattr(shape, "__len__") or len(shape) != 3:
-        raise InputError(f"shape is {shape!r}. Give (shots, channels, samples).")
-    axes = ("shots", 1), ("channels", 2), ("samples", 64)
-    return [
-        check_count(f"The number of {name}", size, least)
-        for size, (name, least) in zip(shape, axes, strict=True)
-    ]

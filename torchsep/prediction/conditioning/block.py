@@ -1,6 +1,6 @@
 """A block of neighbouring shots, made fit for SRME."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,8 @@ from torchsep.prediction.shots import Shots
 
 _SAMPLES = 2**22  # that are quietened at a time
 _FEWEST = 8  # shots, or their neighbours would be most of the work
+_PIECE = 2**21  # samples in a block whose multiples are taken
+_MOST = 12  # shots in it, so that a short line has work for several processes
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +32,15 @@ class Block:
     def of(cls, shots: Shots, fit: LineFit, own: range) -> "Block":
         """Return the block of these shots of a line."""
         reach = 0 if shots.along is None else noise.NEIGHBOURS
-        first = max(min(own.start - reach, len(shots) - 2 * reach - 1), 0)
-        last = max(own.stop + reach, 2 * reach + 1)
+        cable = shots.cable_of(own.start)
+        first = max(min(own.start - reach, cable.stop - 2 * reach - 1), cable.start)
+        last = min(max(own.stop + reach, cable.start + 2 * reach + 1), cable.stop)
         return cls(shots[first:last], slice(own.start - first, own.stop - first), fit)
+
+    def alone(self) -> "Block":
+        """Return a line's block with a fit that knows no other shots, so that a task is small."""
+        wider = replace(self.wider, numbers=np.arange(len(self.wider)))
+        return Block(wider, self.own, self.fit.for_shots(self.wider.numbers))
 
     @property
     def shots(self) -> Shots:
@@ -101,6 +109,13 @@ class Block:
     def _weights(self, shots: Shots, like: Tensor) -> Tensor:
         strengths = self._strengths(shots)
         return torch.from_numpy(1 / np.where(strengths, strengths, np.inf)).to(like)
+
+
+def shot_blocks(shots: Shots) -> list[range]:
+    """Divide each cable's gathers into the blocks whose multiples are taken at a time."""
+    fitting = _PIECE / (shots.offsets.shape[1] * shots.samples)
+    most = 1 if shots.along is None else min(max(fitting, _FEWEST), _MOST)
+    return [run for cable in shots.by_cable for run in blocks(cable, most)]
 
 
 def seismic_offsets(shots: Shots, fit: LineFit) -> np.ndarray:

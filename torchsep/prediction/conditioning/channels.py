@@ -22,6 +22,7 @@ _SHOTS = 9  # or channels, that tell a fault from noise
 _FEWEST = 8  # live channels
 _RANGE = 1e-8  # of a trace's strongest window: none counts as weaker
 _ODD = math.log(1.5)  # the least gain that is corrected
+_JUMP = 0.6 * _ODD  # the least change from one channel to the next that is no trend
 _SILENT = math.log(0.005)  # the gain under which a channel holds nothing
 _AMPLE = math.log(8)  # a contrast between loud and quiet windows, past which more tells nothing
 _FLAT = 0.2  # of the neighbours' contrast: a channel with less holds no reflections
@@ -94,7 +95,8 @@ def faults(shots: Shots, measures: np.ndarray) -> np.ndarray:
     table[places] = measures[present]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of dead channels
         coherence, strong, weak, contrast = (_lasting(x) for x in np.moveaxis(table, -1, 0))
-    steps, faint = (_steps(x, np.abs(strong) < _ODD) for x in (strong, weak))
+    is_usual = np.stack([_usual(row) for row in strong])
+    steps, faint = (_steps(x, is_usual) for x in (strong, weak))
     # Noise raises the weaker windows more than the stronger ones, and a gain raises both alike.
     is_odd = (np.abs(steps) > _ODD) & (np.abs(faint - steps) < np.abs(steps) / 2)
     gains = np.exp(np.where(is_odd, steps, 0)) * _polarities(np.nan_to_num(coherence))
@@ -122,6 +124,13 @@ def _lasting(values: np.ndarray) -> np.ndarray:
     size = min(_SHOTS, len(values))
     first = (np.arange(len(values)) - size // 2).clip(0, len(values) - size)
     return np.nanmedian(sliding_window_view(values, size, 0), -1)[first]
+
+
+def _usual(levels: np.ndarray) -> np.ndarray:
+    """Find the channels at the usual level, and those that no jump divides from one."""
+    known = np.flatnonzero(np.isfinite(levels))
+    runs = np.cumsum(np.abs(np.diff(levels[known], prepend=np.inf)) > _JUMP)
+    return np.isin(np.arange(len(levels)), known[np.isin(runs, runs[np.abs(levels[known]) < _ODD])])
 
 
 def _steps(levels: np.ndarray, is_usual: np.ndarray) -> np.ndarray:

@@ -62,15 +62,16 @@ def examine(
     if not len(live):
         return LineFit("no shot has two live traces"), live
     if fit and is_known:
-        return fit if known is None else replace(fit, floors=known), live
+        return fit if known is None else _with_floors(fit, known), live
 
     given = np.argsort(shots.numbers)
-    strengths = np.ones(len(shots)) if shots.along is None else noise.source_strengths(levels)
     own: dict[str, Any] = {
         "sources": shots.sources[given],
-        "strengths": strengths[given],
+        "strengths": _strengths(shots, levels)[given],
         "steady": hertz,
-        "faults": channels.faults(shots, measures),
+        "faults": np.concatenate(
+            [channels.faults(shots[x.start : x.stop], measures[x]) for x in shots.by_cable]
+        ),
     }
     if fit is None:
         level = float(np.exp(np.nanmedian(levels)))
@@ -79,12 +80,30 @@ def examine(
         few = few_shots(shots, blank, live)
         (found,) = shots.pool.map(Step.BAND, [partial(_line_wide, few, known)])
     else:
-        found = replace(fit, corrections=np.zeros(0), branches=np.zeros(0), **own)
+        unknown = dict.fromkeys(("corrections", "branches", "frame", "sea_map"), np.zeros(0))
+        found = replace(fit, **unknown | own)
     found = _picked(shots, found, known)
     if fit is None:
         found = replace(found, sea_floor=float(np.median(found.floors)))
         found = replace(found, aperture=usual_aperture(found, shots))
     return found, live
+
+
+def _with_floors(fit: LineFit, floors: np.ndarray) -> LineFit:
+    """Return a fit with given floors, and without a map that was drawn from others."""
+    return (
+        fit
+        if np.array_equal(fit.floors, floors)
+        else replace(fit, floors=floors, sea_map=np.zeros(0))
+    )
+
+
+def _strengths(shots: Shots, levels: np.ndarray) -> np.ndarray:
+    """Return those of the sources: the mean of what each cable shows of a shot."""
+    if shots.along is None:
+        return np.ones(len(shots))
+    seen = np.concatenate([noise.source_strengths(levels[cable]) for cable in shots.by_cable])
+    return (np.bincount(shots.fired, seen) / np.bincount(shots.fired))[shots.fired]
 
 
 def is_same_line(fit: LineFit, shots: Shots) -> bool:
@@ -189,8 +208,9 @@ def _picked(shots: Shots, fit: LineFit, known: np.ndarray | None) -> LineFit:
     if is_line and known is not None:
         return replace(fit, floors=known)
     near = shots.nearest(_PICKED) if is_line else shots
-    runs = blocks(range(len(shots)), _SAMPLES / 4 / (near.offsets.shape[1] * shots.samples))
-    tasks = (partial(_floors, Block.of(near, fit, run), known) for run in runs)
+    most = _SAMPLES / 4 / (near.offsets.shape[1] * shots.samples)
+    parts = (Block.of(near, fit, run) for cable in shots.by_cable for run in blocks(cable, most))
+    tasks = (partial(_floors, block.alone() if is_line else block, known) for block in parts)
     floors, reliefs = map(np.concatenate, zip(*shots.pool.map(Step.PICK, tasks), strict=True))
     picked = np.flatnonzero(np.isfinite(floors))
     floors = (
@@ -198,7 +218,8 @@ def _picked(shots: Shots, fit: LineFit, known: np.ndarray | None) -> LineFit:
         if len(picked)
         else np.full(len(shots), fit.period)
     )
-    floors = sea_floor.smoothed(floors) if is_line else floors
+    if is_line:
+        floors = np.concatenate([sea_floor.smoothed(floors[cable]) for cable in shots.by_cable])
     return replace(fit, floors=floors[given] if known is None else known, reliefs=reliefs)
 
 
@@ -227,17 +248,18 @@ def usual_aperture(fit: LineFit, shots: Shots) -> float:
 def _checked(floors: float | Array, shots: Shots) -> np.ndarray:
     times = on_host("sea_floor", floors).numpy()
     end = shots.samples * shots.interval
-    if times.shape not in ((), (len(shots),)):
+    count = shots.fired.max() + 1
+    if times.shape not in ((), (count,)):
         raise InputError(
             f"sea_floor has shape {times.shape}. Give one time, or one for each of the "
-            f"{len(shots)} shots."
+            f"{count} shots."
         )
     for time in times[~((times > 0) & (times < end))]:
         raise InputError(
             f"A sea floor at {time:g} s lies outside the record, which ends at {end:g} s. Give its "
             "two-way time in seconds."
         )
-    return np.broadcast_to(times, len(shots)).copy()
+    return np.broadcast_to(times, count)[shots.fired]
 
 
 def _check_suits(fit: LineFit, shots: Shots) -> None:
@@ -248,5 +270,8 @@ def _check_suits(fit: LineFit, shots: Shots) -> None:
             f"The fit is for samples {1000 * fit.interval:g} ms apart, and these are "
             f"{1000 * shots.interval:g} ms. Resample the data, or leave out the fit."
         )
+    if len(fit.taps) and bool(len(fit.frame)) != (shots.cables is not None):
+        kinds = ("several cables", "one") if len(fit.frame) else ("one cable", "several")
+        raise InputError("The fit is for {}, and these shots have {}. Leave it out.".format(*kinds))
     if shots.velocity not in (None, fit.velocity):
         raise InputError(f"The fit has its own velocity, {fit.velocity:g}. Give that or the fit.")

@@ -51,7 +51,7 @@ def _on_a_map(sources: np.ndarray, offsets: Array, shape: tuple[int, int]) -> Na
         stated[:] = _lengths("offsets", offsets, [given.shape])
     navigation = navigate(sources, Spreads(vectors, stated, np.ones(shape, bool)))
     if (first := navigation.groups[0]).along is None:
-        raise InputError(f"The sources form no 2-D line: {first.reason}. {_OR_FLAT}")
+        raise InputError(f"The sources form no line: {first.reason}. {_OR_FLAT}")
     return navigation
 
 

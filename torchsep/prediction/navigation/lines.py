@@ -1,17 +1,17 @@
 """The 2-D lines that shots form, and how far along its line each one lies."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from torchsep.arrays import Array, on_host
 from torchsep.errors import InputError
+from torchsep.prediction.navigation.cables import UNSAILED, UNTOWED, Cables, are_towed, find_swaths
 from torchsep.prediction.navigation.fixes import FEWEST_SHOTS, find_runs, sway
 from torchsep.prediction.navigation.spreads import Spreads
 from torchsep.prediction.navigation.tracks import RECENT, courses
 
-CABLES = "the receivers lie on several cables side by side, as in a 3-D survey"
 COARSE = 1 / 8
 """Of a receiver spacing: lengths that are rounded to more are evened out."""
 
@@ -24,7 +24,7 @@ _MOST_NAMED = 5
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Shots that are processed together: a line, or those that are each taken over a flat earth.
+    """Shots that are processed together: a line, a swath, or those that are each taken over a flat earth.
 
     Attributes:
         members: Which shots they are, ascending.
@@ -32,6 +32,8 @@ class Group:
         offsets: `(members, channels)`, positive along the line, and NaN for an absent trace.
         along: `(members,)`: the way along the line, if they form one.
         reason: Otherwise, why they do not.
+        vectors: For a line: receiver less source as x + iy, with NaN where it is not known.
+        cables: For several streamers: their gathers. `along` is then zero.
     """
 
     members: np.ndarray
@@ -39,6 +41,13 @@ class Group:
     offsets: np.ndarray
     along: np.ndarray | None = None
     reason: str = ""
+    vectors: np.ndarray | None = None
+    cables: Cables | None = None
+
+    def in_order(self, order: np.ndarray) -> "Group":
+        """Return the group with its shots in another order."""
+        arrays = {name: x[order] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return replace(self, **arrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +111,7 @@ def navigate(
     """Divide shots into lines, and mend their positions. The arguments are those of `find_runs`."""
     spreads = spreads.without(spreads.strays())
     if spreads.are_side_by_side():
-        return alone(sources, spreads, CABLES)
+        return _in_swaths(sources, spreads, numbers)
     if (count := len(np.unique(sources[np.isfinite(sources).all(1)], axis=0))) < FEWEST_SHOTS:
         reason = f"a line needs {FEWEST_SHOTS} shot positions and there are only {count}"
         return alone(sources, spreads, reason)
@@ -130,6 +139,29 @@ def navigate(
     )
 
 
+def _in_swaths(sources: np.ndarray, spreads: Spreads, numbers: np.ndarray | None) -> Navigation:
+    """Divide the shots of several cables into sets of sail lines."""
+    if not are_towed(spreads):
+        return alone(sources, spreads, UNTOWED)
+    swaths, is_mended = find_swaths(sources, spreads, numbers)
+    groups = []
+    is_left = np.ones(len(sources), bool)
+    for cables in swaths:
+        members, firsts = np.unique(cables.shots, return_index=True)
+        places = np.stack([cables.sources.real, cables.sources.imag], 1)[firsts]
+        offsets = spreads.without(is_mended[:, None]).offsets[members]
+        groups.append(Group(members, places, offsets, np.zeros(len(members)), cables=cables))
+        is_left[members] = False
+    if len(rest := np.flatnonzero(is_left)):
+        groups.append(
+            Group(rest, np.nan_to_num(sources[rest]), spreads.offsets[rest], reason=UNSAILED)
+        )
+    is_unplaced = (spreads.present & np.isnan(spreads.distances)).any(1) & ~is_mended
+    return Navigation(
+        groups, *(np.flatnonzero(x & ~is_left).tolist() for x in (is_mended, is_unplaced))
+    )
+
+
 def _line(members: np.ndarray, sources: np.ndarray, spreads: Spreads) -> Group:
     """Measure a run of shots, given from end to end, along its track."""
     along, directions = _way(min(sources, sources + spreads.abeam, key=sway), spreads.spacing)
@@ -148,7 +180,8 @@ def _line(members: np.ndarray, sources: np.ndarray, spreads: Spreads) -> Group:
         reason = f"the shots span {np.ptp(along):.0f} m, under half of the longest offset"
     order = np.argsort(members)
     way = None if reason else along[order]
-    return Group(members[order], sources[order], offsets[order], way, reason)
+    vectors = spreads.vectors[order] @ [1, 1j]
+    return Group(members[order], sources[order], offsets[order], way, reason, vectors)
 
 
 def _way(sources: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:

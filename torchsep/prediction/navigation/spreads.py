@@ -102,12 +102,12 @@ class Spreads:
         measured = np.where(ahead < 0, -self.distances, self.distances)
         if np.isnan(measured).all():
             return self.stated
-        usual = _bridged(measured)
+        usual = bridged(measured)
         sides = np.where(np.isnan(usual), np.nansum(measured, 1, keepdims=True), usual)
         filled = np.where(np.isnan(self.stated), usual, np.copysign(self.stated, sides))
         offsets = np.where(np.isnan(measured), filled, measured)
         # A channel that was never placed lies between those beside it.
-        return np.where(self.present, _bridged(offsets.T, extend=True).T, np.nan)
+        return np.where(self.present, bridged(offsets.T, extend=True).T, np.nan)
 
     def behind(self, courses: np.ndarray) -> np.ndarray:
         """As `along`, for a boat on these courses: a streamer with no positions trails it."""
@@ -126,7 +126,7 @@ class Spreads:
         differs = np.abs(self.distances - stated) > self.spacing + self.resolution
         if not differs.any():
             return differs
-        both = _bridged(np.stack([self.distances, stated], -1).reshape(len(stated), -1))
+        both = bridged(np.stack([self.distances, stated], -1).reshape(len(stated), -1))
         padded = np.pad(both, [(_NEIGHBOURS, _NEIGHBOURS), (0, 0)], "reflect")
         windows = sliding_window_view(padded.reshape(len(padded), -1, 2), 2 * _NEIGHBOURS + 1, 0)
         usual = np.median(windows, (-2, -1))
@@ -142,7 +142,7 @@ class Spreads:
         votes = []
         for shot in placed[:: 1 + len(placed) // _EXAMINED]:
             receivers = self.vectors[shot][np.isfinite(self.distances[shot])]
-            axis = _towards_nearest(receivers)
+            axis = towards_nearest(receivers)
             inline = receivers @ axis
             order = np.argsort(inline)
             aside = np.abs(np.diff(across(receivers, axis)[order]))
@@ -155,7 +155,7 @@ def _is_one_sided(offsets: np.ndarray) -> np.ndarray:
     return np.abs(np.nansum(offsets, 1)) > _ONE_SIDED * np.nansum(np.abs(offsets), 1)
 
 
-def _towards_nearest(receivers: np.ndarray) -> np.ndarray:
+def towards_nearest(receivers: np.ndarray) -> np.ndarray:
     """Return the axis along which a receiver's nearest neighbour lies, which is its cable's."""
     ways = receivers - receivers[:: 1 + len(receivers) // 64, None]
     lengths = np.linalg.norm(ways, axis=-1)
@@ -169,9 +169,9 @@ def _roughness(distances: np.ndarray) -> np.ndarray:
     return np.fmin(steps[:, :-1], steps[:, 1:])
 
 
-def _bridged(values: np.ndarray, *, extend: bool = False) -> np.ndarray:
+def bridged(values: np.ndarray, *, extend: bool = False) -> np.ndarray:
     """Interpolate each column's NaN. Beyond its ends it is held or, with `extend`, goes on."""
-    bridged = values.copy()
+    whole = values.copy()
     rows = np.arange(len(values))
     is_known = np.isfinite(values)
     for column in np.flatnonzero(is_known.any(0) & ~is_known.all(0)):
@@ -179,5 +179,5 @@ def _bridged(values: np.ndarray, *, extend: bool = False) -> np.ndarray:
         own = values[known, column]
         slope = np.median(np.diff(own) / np.diff(known)) if extend and len(known) > 1 else 0
         filled = np.interp(rows, known, own) + slope * (rows - rows.clip(known[0], known[-1]))
-        bridged[:, column] = filled
-    return bridged
+        whole[:, column] = filled
+    return whole

@@ -43,23 +43,18 @@ class Flattening:
     def apply(self, traces: Tensor, offsets: np.ndarray) -> Tensor:
         """Flatten `(offsets, lateral, samples)`."""
         pairs = zip(traces, offsets.tolist(), strict=True)
-        return torch.stack([resample(section, self._positions(section, x)) for section, x in pairs])
+        samples = torch.arange(traces.shape[-1]).to(traces)
+        return torch.stack([resample(section, self.positions(samples, x)) for section, x in pairs])
 
     def undo(self, traces: Tensor, offsets: np.ndarray) -> Tensor:
         """Give flattened traces the moveout of these `offsets`."""
         samples = torch.arange(traces.shape[-1]).to(traces)
-        sections = []
-        for section, offset in zip(traces, offsets.tolist(), strict=True):
-            positions = self._positions(section, offset)
-            after = torch.searchsorted(positions, samples.expand_as(positions).contiguous())
-            after = after.clamp(1, len(samples) - 1)
-            early = positions.gather(-1, after - 1)
-            late = positions.gather(-1, after)
-            sections.append(resample(section, after - (late - samples) / (late - early)))
-        return torch.stack(sections)
+        pairs = zip(traces, offsets.tolist(), strict=True)
+        places = ((section, self.positions(samples, x)) for section, x in pairs)
+        return torch.stack([resample(section, inverse(x, len(samples))) for section, x in places])
 
-    def _positions(self, section: Tensor, offset: float) -> Tensor:
-        samples = torch.arange(section.shape[-1]).to(section)
+    def positions(self, samples: Tensor, offset: float | Tensor) -> Tensor:
+        """Return `(lateral, samples)`: where times of zero offset lie on traces of this one."""
         floors = self.floors[:, None]
         # The sea floor's own wavelet moves as a whole, and the stretch is made up below it.
         held = (0.4 * floors).clamp_max(_WAVELET * self.period)
@@ -70,3 +65,13 @@ class Flattening:
         # The moveout falls with time, and is held back where it would fold the trace over.
         steps = delays.diff(prepend=torch.zeros_like(floors)).clamp_min(-0.6)
         return samples + steps.cumsum(-1)
+
+
+def inverse(positions: Tensor, count: int) -> Tensor:
+    """Return where each of `count` samples lies among ascending `(lateral, n)` positions."""
+    samples = torch.arange(count).to(positions)
+    after = torch.searchsorted(positions, samples.expand(len(positions), -1).contiguous())
+    after = after.clamp(1, positions.shape[-1] - 1)
+    early = positions.gather(-1, after - 1)
+    late = positions.gather(-1, after)
+    return after - (late - samples) / (late - early)

@@ -60,26 +60,27 @@ def with_depths(
     )
 
 
-def levelled(sections: Tensor, fit: LineFit, offsets: range, step: float) -> Tensor:
-    """Take `(offsets, shots, steps)` to the streamer's least depth. Offsets are in stations."""
+def levelled(sections: Tensor, fit: LineFit, metres: np.ndarray, step: float) -> Tensor:
+    """Take `(offsets, shots, steps)` to the streamer's least depth. They are so many `metres`."""
     if not len(fit.tow):
         return sections
     length = 2 * fast_length(sections.shape[-1] // 2 + 32)
     spectra = torch.fft.rfft(sections, length).permute(2, 0, 1)
     omega = 2 * math.pi * torch.fft.rfftfreq(length, step).to(sections)
-    moved = _moved(torch.view_as_real(spectra).flatten(2), omega, fit, offsets, undo=False)
+    moved = _moved(torch.view_as_real(spectra).flatten(2), omega, fit, metres, undo=False)
     spectra = torch.view_as_complex(moved.unflatten(2, (-1, 2))).permute(1, 2, 0)
     return real_signal(spectra, length)[..., : sections.shape[-1]]
 
 
-def slanted(spectra: Tensor, omega: Tensor, fit: LineFit, offsets: range) -> Tensor:
+def slanted(spectra: Tensor, omega: Tensor, fit: LineFit, metres: np.ndarray) -> Tensor:
     """Take `(omega, shots, offsets)` from that depth to the streamer's own."""
-    return _moved(spectra.mT, omega, fit, offsets, undo=True).mT if len(fit.tow) else spectra
+    return _moved(spectra.mT, omega, fit, metres, undo=True).mT if len(fit.tow) else spectra
 
 
-def _moved(spectra: Tensor, omega: Tensor, fit: LineFit, offsets: range, *, undo: bool) -> Tensor:
+def _moved(
+    spectra: Tensor, omega: Tensor, fit: LineFit, metres: np.ndarray, *, undo: bool
+) -> Tensor:
     """Change the depths of `(omega, offsets, shots)`. What no wave explains stays as it is."""
-    metres = fit.spacing * np.array(offsets)
     own = np.interp(metres, *fit.tow.T)
     level = np.full_like(own, fit.tow[:, 1].min())
     lengths = np.stack([metres - metres.mean(), *((level, own) if undo else (own, level))])
@@ -87,7 +88,7 @@ def _moved(spectra: Tensor, omega: Tensor, fit: LineFit, offsets: range, *, undo
     count = math.ceil(_WAVES * np.ptp(metres) * fit.top / fit.velocity) + 8
     sines = (torch.arange(count).to(omega) + 0.5) / count
     cosines = (1 - sines.square()).sqrt()
-    identity = torch.eye(len(offsets)).to(omega)
+    identity = torch.eye(len(metres)).to(omega)
     results = []
     for frequency, traces in zip(omega, spectra, strict=True):
         angles = frequency * seconds * sines

@@ -10,13 +10,14 @@ from torch import Tensor
 
 from torchsep.arrays import Array
 from torchsep.errors import InputError
+from torchsep.prediction.areal.wavefield import ArealWavefield, regularize_area
 from torchsep.prediction.checks import plain_torch
 from torchsep.prediction.conditioning.block import Block, seismic_offsets
 from torchsep.prediction.conditioning.examination import examine, is_same_line, usual_aperture
 from torchsep.prediction.conditioning.sampling import Sampling
 from torchsep.prediction.fit import LineFit
 from torchsep.prediction.geometry import snapped
-from torchsep.prediction.pool import Step, blocks, within
+from torchsep.prediction.pool import Step, Stored, blocks, within
 from torchsep.prediction.regularization import kriging, line_start, near_offsets, tow
 from torchsep.prediction.regularization.grid import Grid, Tiles
 from torchsep.prediction.regularization.receivers import BEYOND
@@ -74,6 +75,19 @@ class Wavefield:
         far = Tiles.of([self.grid.stations], [traces[self.gap :]])
         return replace(self, grid=replace(self.grid, near=near, far=far))
 
+    def with_fit(self, fit: LineFit) -> "Wavefield":
+        """Return the wavefield with more that was found for it."""
+        return replace(self, grid=replace(self.grid, fit=fit))
+
+    def unshot(self, shots: range) -> np.ndarray:
+        """Return `(shots, channels)`: the share of the way to each receiver that had no shot.
+
+        A multiple is predicted well only if shots were fired where it bounced.
+        """
+        sailed = (self.places[shots, None] - self.grid.shot.start) * self.fit.spacing
+        behind = np.fmax(-self.shots.offsets[shots], self.fit.spacing)
+        return (1 - sailed / behind).clip(0, 1) * self.shots.is_towed
+
     def bounces(self, shots: range) -> range:
         """Return the stations at which the multiples of these shots may bounce."""
         grid = self.grid
@@ -93,7 +107,7 @@ def regularize(
     source_depth: float | None = None,
     streamer_depth: float | Array | None = None,
     fit: LineFit | None = None,
-) -> Wavefield:
+) -> Wavefield | ArealWavefield:
     """Clean the shots, and fill in a trace between every two stations that the spread can join.
 
     It finds the band, the direct wave and the sea floor, and mutes the water. It then interpolates
@@ -125,15 +139,27 @@ def regularize(
         return Wavefield(shots, live, np.zeros(len(shots)), grid)
     if fit is None:
         found = tow.with_depths(found, shots, source_depth, streamer_depth)
-    field = _laid_out(shots, found, live)
+    field: Wavefield | ArealWavefield
+    if shots.cables is None:
+        field = _along_line(_laid_out(shots, found, live))
+        _, tile = field.grid.far.parts[-1]
+    else:
+        field = regularize_area(shots, found, live, is_picked=sea_floor is None)
+        *_, tile = field.cube.tiles.values()
+    if fit is None or not is_same_line(fit, shots):
+        warn_of_gradients(tile, "the band, the sea floor and the sources' strengths were")
+    return field
+
+
+def _along_line(field: Wavefield) -> Wavefield:
+    """Fill the tiles of a line that has been laid out."""
+    shots = field.shots
     grid = field.grid
     start = grid.shot.start if shots.is_towed else 0
     most = min(shots.pool.budget / (grid.distances * grid.sampling.steps), _LONGEST)
     runs = blocks(grid.stations[start:], most)
     far = shots.pool.store(Step.REGULARIZE, (_far_task(field, run) for run in runs))
     grid = replace(grid, far=Tiles.of(runs, far))
-    if fit is None or not is_same_line(fit, shots):
-        warn_of_gradients(grid.far, "the band, the sea floor and the sources' strengths were")
 
     runs = blocks(range(start), most)
     first = grid.around(line_start.needed(grid))
@@ -147,8 +173,8 @@ def regularize(
     return replace(field, grid=replace(grid, near=near))
 
 
-def warn_of_gradients(tiles: Tiles, what: str) -> None:
-    """Have a backward pass through `tiles` say that it leaves out how `what` were estimated."""
+def warn_of_gradients(tile: Stored, what: str) -> None:
+    """Have a backward pass through a `tile` say that it leaves out how `what` were estimated."""
 
     def warn(_: Tensor) -> None:
         warnings.warn(
@@ -157,9 +183,8 @@ def warn_of_gradients(tiles: Tiles, what: str) -> None:
             stacklevel=1,
         )
 
-    for _, tile in tiles.parts[:1]:
-        if isinstance(tile, Tensor) and tile.requires_grad:
-            tile.register_hook(warn)
+    if isinstance(tile, Tensor) and tile.requires_grad:
+        tile.register_hook(warn)
 
 
 def _near_context(grid: Grid, stations: range) -> range:
@@ -209,7 +234,7 @@ def _far_task(field: Wavefield, stations: range) -> partial[Tensor]:
 
 def _far_tile(block: Block, places: np.ndarray, grid: Grid, stations: range) -> Tensor:
     traces = on_stations(block, places, grid, stations)[grid.recorded.start :]
-    offsets = range(-grid.recorded.start, -grid.distances, -1)
+    offsets = -grid.fit.spacing * np.arange(grid.recorded.start, grid.distances)
     return tow.levelled(traces, grid.fit, offsets, grid.sampling.step)
 
 

@@ -3,12 +3,14 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from torchsep.operators.seismic.resampling import resample
+from torchsep.prediction.areal.wavefield import ArealWavefield
 from torchsep.prediction.checks import plain_torch
 from torchsep.prediction.fit import LineFit, surface_for
 from torchsep.prediction.pool import Step
@@ -31,9 +33,11 @@ _BUDGET = 0.6  # of a task's, that an excerpt may have, since autograd keeps cop
 _OVERSAMPLING = 3
 _HELPS = 5e-5  # the least fall of the misfit that is worth another step
 
+Field = TypeVar("Field", Wavefield, ArealWavefield)
+
 
 @plain_torch
-def close_loop(field: Wavefield, fit: LineFit) -> Wavefield:
+def close_loop(field: Field, fit: LineFit) -> Field:
     """Mend the start of a towed line from its multiples. Any other wavefield stays as it is.
 
     No shot was fired under the streamer of the first shots, so `regularize` put copies of the first
@@ -52,13 +56,13 @@ def close_loop(field: Wavefield, fit: LineFit) -> Wavefield:
         >>> [bool((closed.traces != field.traces)[:, station].any()) for station in (20, -20)]
         [True, False]
     """
-    field = replace(field, grid=replace(field.grid, fit=fit))
-    if not field.shots.is_towed or fit.passes == 1:
-        return field
+    if isinstance(field, ArealWavefield) or not field.shots.is_towed or fit.passes == 1:
+        return field.with_fit(fit)
+    field = field.with_fit(fit)
     grid = field.grid
     if fit.corrections.shape != _shape(grid):
         grid = replace(grid, fit=replace(fit, corrections=_fitted(field)))
-        warn_of_gradients(grid.far, "the closed loop's corrections were")
+        warn_of_gradients(grid.far.parts[0][1], "the closed loop's corrections were")
 
     def mended(step: Step, tiles: Tiles, distances: range) -> Tiles:
         runs = [run for run, _ in tiles.around(range(grid.shot.start)).parts]

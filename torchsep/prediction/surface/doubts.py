@@ -1,5 +1,6 @@
 """Reasons not to trust a surface, each as words that name the cause and the remedy."""
 
+from torchsep.prediction.areal.wavefield import ArealWavefield
 from torchsep.prediction.conditioning.diagnosis import SHORT, likeliest_cause
 from torchsep.prediction.conditioning.examination import few_shots
 from torchsep.prediction.regularization.wavefield import Wavefield
@@ -8,7 +9,7 @@ _CHANCE = 0.007  # the most that the misfit falls by chance, in a long record
 _SUITS = 0.5  # of a fitted wavelet's effect, which a given one must have
 
 
-def of_chance(field: Wavefield, significance: float, periods: float) -> str | None:
+def of_chance(field: Wavefield | ArealWavefield, significance: float, periods: float) -> str | None:
     """A filter for what the data does not hold explains nothing at times that it has not seen.
 
     The fewer `periods` follow the first multiple, the more it may explain by chance.

@@ -9,21 +9,16 @@ import torch
 from torch import Tensor
 
 from torchsep.operators.tapers import ramp
-from torchsep.prediction.conditioning.examination import likely_gain
 from torchsep.prediction.conditioning.sampling import Sampling
-from torchsep.prediction.conditioning.sea_floor import after_first_arrival
 from torchsep.prediction.fit import LineFit
 from torchsep.prediction.pool import blocks
 from torchsep.prediction.regularization.grid import Grid, line_source_gain
 from torchsep.prediction.regularization.receivers import BEYOND
 from torchsep.prediction.regularization.wavefield import Wavefield
+from torchsep.prediction.surface.beams import Beams, Judge
 from torchsep.prediction.surface.feedback import Feedback
-from torchsep.prediction.surface.misfit import Misfit
 
 _FEWEST = 16  # recorded distances
-_BEAM = 7.0  # wavelengths of offset in a beam
-_BEAM_STEP = 4.7  # and from one beam to the next
-_SINES = np.linspace(-0.4, 1.05, 16)  # of the beams' angles, positive away from the source
 
 
 class Extent(NamedTuple):
@@ -85,12 +80,9 @@ class Excerpt:
         return range(0, min(self.fitted[-1] + BEYOND, self.grid.distances), self.stations.step)
 
     @property
-    def centres(self) -> np.ndarray:
-        """The distances about which beams are formed."""
-        span = self.fitted[-1] - self.fitted[0]
-        fit = self.grid.fit
-        count = max(round(span * fit.spacing / fit.wavelength / _BEAM_STEP), 1)
-        return self.fitted[0] + span * (np.arange(count) + 0.5) / count
+    def beams(self) -> Beams:
+        """Those of the fitted distances."""
+        return Beams(self.grid.fit.spacing * np.array(self.fitted), self.sampling, self.grid.fit)
 
     @property
     def independent(self) -> float:
@@ -121,57 +113,18 @@ class Excerpt:
         offsets = range(-self.fitted[0], -self.fitted[-1] - 1, -step)
         return Feedback(grid, self.sampling, self.stations, self.sources, offsets, like)
 
-    def beams(self, spectra: Tensor, spreading: float) -> Tensor:
-        """Take `(frequencies, ..., shots, fitted)` to padded `(..., shots, beams, steps)`.
-
-        A beam is the sum of some neighbouring traces along one slope. The gain is taken off.
-        """
-        fit = self.grid.fit
-        omega = self.sampling.omega(spectra)
-        wavelengths = (np.array(self.fitted)[:, None] - self.centres) * fit.spacing / fit.wavelength
-        wavelengths = torch.from_numpy(wavelengths[..., None]).to(omega.real)
-        delays = (fit.period * wavelengths * torch.from_numpy(_SINES).to(wavelengths)).flatten(1)
-        tapers = ramp(1 - 2 * wavelengths.abs() / _BEAM).sqrt().repeat(1, 1, len(_SINES)).flatten(1)
-        angles = omega.real[:, None, None] * delays
-        sizes = tapers * (-omega[0].imag * delays).exp()
-        weights = torch.complex(sizes * angles.cos(), sizes * angles.sin())
-        traces = self.sampling.traces(
-            (spectra.flatten(1, -2) @ weights).unflatten(1, spectra.shape[1:-1])
-        )
-        return traces / line_source_gain(self.grid.times(traces), fit, spreading)
-
-    def judge(self, spectra: Tensor, spreading: float, least: float = 0.3) -> "Judge":
+    def judge(self, spectra: Tensor, spreading: float, least: float = 0.3) -> Judge:
         """Return the shots in these spectra, with their misfit under this power of time."""
         grid = self.grid
-        fit = self.grid.fit
         step = self.stations.step
         rows = (self.sources - self.stations.start) // step
         first = self.fitted[0] // step
-        shots = spectra[:, rows, first : first + len(self.fitted)]
-        data = self.beams(shots, spreading)[..., : self.sampling.samples]
-        times = grid.times(data)
-        distances = self.centres.repeat(len(_SINES))
+        shots = self.beams(spectra[:, rows, first : first + len(self.fitted)], spreading)
         shallowest = grid.floors[self.stations.start : self.stations.stop].min()
-        floors = torch.from_numpy(grid.floors[self.sources] + shallowest).to(data)
-        offsets = torch.from_numpy(distances * fit.spacing / fit.velocity).to(data)
-        onset = after_first_arrival(floors, offsets, times, fit.period)
-        shot = (self.unshot[:, None] / np.maximum(distances, 1)).clip(least, 1)
-        trust = torch.from_numpy(shot**3 * (distances <= self.reaches[:, None])).to(data)
-        weights = line_source_gain(times, fit, 1 - likely_gain(fit.decay))
-        return Judge(data, onset, Misfit(data, weights, onset * trust[..., None]))
-
-
-@dataclass(frozen=True, eq=False)
-class Judge:
-    """Shots, `(shots, fitted, steps)`; a mute before their first multiple; and their misfit."""
-
-    data: Tensor
-    onset: Tensor
-    misfit: Misfit
-
-    def primaries(self, multiples: Tensor) -> Tensor:
-        """Return what these padded records leave."""
-        return self.data - self.onset * multiples[..., : self.data.shape[-1]]
+        reaches, unshot = (grid.fit.spacing * x for x in (self.reaches, self.unshot))
+        return self.beams.judge(
+            shots, grid.floors[self.sources] + shallowest, reaches, unshot, least
+        )
 
 
 def excerpts(field: Wavefield, extent: Extent, band: float = 1.0, skip: int = 1) -> list[Excerpt]:

@@ -18,16 +18,24 @@ from torch import Tensor
 
 from torchsep.arrays import Array
 from torchsep.errors import InputError, check_count, check_positive
+from torchsep.prediction.areal.expansion import Expansions
+from torchsep.prediction.areal.wavefield import ArealWavefield
 from torchsep.prediction.checks import plain_torch
 from torchsep.prediction.conditioning import branches
 from torchsep.prediction.conditioning.block import Block
 from torchsep.prediction.conditioning.examination import likely_spreading
 from torchsep.prediction.fit import LineFit
-from torchsep.prediction.pool import Pool, Step
+from torchsep.prediction.pool import Step
 from torchsep.prediction.regularization.wavefield import Wavefield
 from torchsep.prediction.surface import doubts, filters
 from torchsep.prediction.surface.excerpt import Excerpt, Extent, excerpts
-from torchsep.prediction.surface.linearisation import UNITS, linearise, shape_of, with_shape
+from torchsep.prediction.surface.linearisation import (
+    UNITS,
+    Linearisation,
+    linearise,
+    shape_of,
+    with_shape,
+)
 from torchsep.solvers import GaussNewton, Stop, solve
 
 PASSES = 8
@@ -45,10 +53,12 @@ _SHALLOW = 5.0  # what it costs besides, in one period of water
 _HELPS = 0.002  # the least fall of the misfit that is worth another pass
 _FOLLOWED = "that is no more than chance, so only the sea floor's own multiples are followed"
 
+_Linearise = Callable[[LineFit], list[Linearisation]]
+
 
 @plain_torch
 def fit_surface(
-    field: Wavefield,
+    field: Wavefield | ArealWavefield,
     *,
     wavelet: Array | None = None,
     source_depth: float | None = None,
@@ -88,8 +98,7 @@ def fit_surface(
         return field.fit
     given = source_depth, streamer_depth
     start = _start(field, given, spreading, aperture)
-    chosen = _chosen(replace(field, grid=replace(field.grid, fit=start)))
-    attempt = partial(_attempt, field.shots.pool, chosen)
+    attempt = partial(_attempt, _lineariser(field.with_fit(start)))
 
     raws = [attempt(each) for each in _with_stated_depths(start, field.fit, given)]
     firsts = [(raw, *filters.validated(raw.fit, raw.products)) for raw in raws]
@@ -128,9 +137,9 @@ def fit_surface(
     )
 
 
-def _branches(field: Wavefield) -> np.ndarray:
+def _branches(field: Wavefield | ArealWavefield) -> np.ndarray:
     """Return the sea floor's multiples of lone shots, if most of them show some."""
-    if not field.grid.is_flat:
+    if field.shots.along is not None:
         return np.zeros(0)
     lone = (Block.of(field.shots, field.fit, range(shot, shot + 1)) for shot in field.live)
     found = field.shots.pool.map(Step.FIT, (partial(branches.follow, block) for block in lone))
@@ -175,14 +184,13 @@ def check_given(
 
 
 def _start(
-    field: Wavefield,
+    field: Wavefield | ArealWavefield,
     depths: tuple[float | None, float | None],
     spreading: float | None,
     aperture: float | None,
 ) -> LineFit:
     """Return the fit that the passes start from."""
     fit = field.fit
-    step = field.grid.sampling.step
     source, streamer = (
         usual * fit.wavelength if depth is None else float(depth)
         for depth, usual in zip(depths, _DEPTHS, strict=True)
@@ -192,7 +200,7 @@ def _start(
             f"A depth of {max(source, streamer):g} m is over {_DEEPEST} wavelengths of this data. "
             "Give those of the source and the streamer in metres, not that of the water."
         )
-    lead, count = filters.span(fit, step)
+    lead, count = filters.span(fit, fit.step)
     return replace(
         fit,
         depths=(source, streamer),
@@ -200,8 +208,6 @@ def _start(
         spreading=likely_spreading(fit.decay)[1] if spreading is None else float(spreading),
         aperture=float(aperture or fit.aperture),
         passes=1,
-        shape=(len(field.grid.stations), field.grid.sampling.steps),
-        step=step,
         taps=np.zeros(count),
         lead=lead,
     )
@@ -217,6 +223,14 @@ def _with_stated_depths(
     return [start] if other.depths == start.depths else [start, other]
 
 
+def _lineariser(field: Wavefield | ArealWavefield) -> _Linearise:
+    """Return what linearises each of the excerpts that are fitted."""
+    if isinstance(field, ArealWavefield):
+        return Expansions(field)
+    chosen = _chosen(field)
+    return lambda fit: field.shots.pool.map(Step.FIT, (partial(linearise, x, fit) for x in chosen))
+
+
 def _chosen(field: Wavefield) -> list[Excerpt]:
     """Return the excerpts to fit. A line gives at least two if it can, for two processes."""
     grid = field.grid
@@ -229,7 +243,7 @@ def _chosen(field: Wavefield) -> list[Excerpt]:
 
 
 class _Trial(NamedTuple):
-    """A fit, its misfit, what `linearise` gives for it, and the periods that those rest on."""
+    """A fit, its misfit, and what else `linearise` gives for it."""
 
     fit: LineFit
     value: float
@@ -237,9 +251,8 @@ class _Trial(NamedTuple):
     periods: float
 
 
-def _attempt(pool: Pool, chosen: list[Excerpt], fit: LineFit) -> _Trial:
-    tasks = (partial(linearise, excerpt, fit) for excerpt in chosen)
-    misfits, products, periods, weights = zip(*pool.map(Step.FIT, tasks), strict=True)
+def _attempt(lineariser: _Linearise, fit: LineFit) -> _Trial:
+    misfits, products, periods, weights = zip(*lineariser(fit), strict=True)
     shares = np.array(weights) / sum(weights)
     mean = torch.tensordot(torch.from_numpy(shares), torch.stack(products), 1)
     return _Trial(fit, float(shares @ misfits), mean, sum(periods))

@@ -12,12 +12,15 @@ from torch import Tensor
 from torchsep.operators.small_systems import precise
 from torchsep.prediction.fit import LineFit, surface_for
 from torchsep.prediction.regularization.grid import line_source_gain
-from torchsep.prediction.surface.excerpt import Excerpt, Judge
+from torchsep.prediction.surface.beams import Judge
+from torchsep.prediction.surface.excerpt import Excerpt
 
 UNITS = np.array([0.016, 0.016, 0.3, 0.3])
 """Of the surface's shape: its two depths in wavelengths, squared; its obliquity; its spreading."""
 
-_NUDGE = 0.05  # of a unit, for a derivative
+NUDGE = 0.05
+"""Of a unit, for a derivative."""
+
 _FOLDS = 6
 
 
@@ -66,22 +69,28 @@ def linearise(excerpt: Excerpt, fit: LineFit) -> Linearisation:
         multiples, raw = excerpt.beams(torch.stack([filtered, raw], 1), fit.spreading)
         by_shape = raw.new_zeros(len(UNITS), *raw.shape)
     else:
-        shapes = shape_of(fit) + _NUDGE * np.eye(4)[:3]
+        shapes = shape_of(fit) + NUDGE * np.eye(4)[:3]
         nudged = [surface_for(with_shape(fit, shape), traces) for shape in shapes]
         change = excerpt.spectra(traces, fit.spreading, _growth(excerpt, traces, fit))
         moved = feedback.derivatives(spectra, change, surface, nudged)
         multiples, raw, *angular, spread = excerpt.beams(moved, fit.spreading)
         spread = spread - multiples * _growth(excerpt, multiples, fit)
-        by_shape = torch.stack([*(each / _NUDGE for each in angular), spread])
+        by_shape = torch.stack([*(each / NUDGE for each in angular), spread])
+    return normal_equations(judge, multiples, raw, by_shape, fit)
+
+
+def normal_equations(
+    judge: Judge, multiples: Tensor, raw: Tensor, by_shape: Tensor, fit: LineFit
+) -> Linearisation:
+    """Take padded multiples, and how they move with a filter of one and with the shape."""
     primaries = judge.primaries(multiples)
     # A tap's derivative is that of a filter of one, delayed.
     latest = raw.roll(len(fit.taps) - 1 - fit.lead, -1).tile(2)
     by_taps = latest.unfold(-1, primaries.shape[-1], 1)[:, :, : len(fit.taps)].movedim(2, 0)
-    periods = float(judge.onset.sum(-1).amax(-1).mean()) * excerpt.sampling.step / fit.period
+    periods = float(judge.onset.sum(-1).amax(-1).mean()) * fit.step / fit.period
     products = _products(judge, by_taps, by_shape, primaries)
-    return Linearisation(
-        float(judge.misfit(primaries)), products, periods, float(judge.misfit.count)
-    )
+    misfit = float(judge.misfit(primaries))
+    return Linearisation(misfit, products, periods, float(judge.misfit.count))
 
 
 def _growth(excerpt: Excerpt, traces: Tensor, fit: LineFit) -> Tensor:

@@ -1,6 +1,8 @@
 """From the multiples' spectra on stations to their traces at the recorded shots."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -12,25 +14,11 @@ from torchsep.prediction.conditioning import branches, sea_floor
 from torchsep.prediction.conditioning.block import Block
 from torchsep.prediction.conditioning.sampling import Sampling
 from torchsep.prediction.geometry import snapped
-from torchsep.prediction.pool import blocks
 from torchsep.prediction.regularization.grid import Tiles, line_source_gain
 from torchsep.prediction.regularization.wavefield import Wavefield
-from torchsep.prediction.shots import Shots
 
 REACH = 5
 """Stations on each side that a receiver is read from."""
-
-_SAMPLES = 2**21  # in a block of shots
-_FEWEST = 8  # shots, or their neighbours would be most of the work
-_MOST = 12  # shots, so that a short line has work for several processes
-
-
-def shot_blocks(shots: Shots) -> list[range]:
-    """Divide a line into the blocks whose multiples are taken at a time."""
-    fitting = _SAMPLES / (shots.offsets.shape[1] * shots.samples)
-    return blocks(
-        range(len(shots)), 1 if shots.along is None else min(max(fitting, _FEWEST), _MOST)
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,25 +40,33 @@ class Multiples:
         channels = np.nan_to_num(snapped(places % 1 + offsets - self.offsets.start), nan=-REACH)
         shallowest = [grid.floors[field.bounces(range(shot, shot + 1))].min() for shot in shots]
         bands = [band.around(shots) for band in self.bands]
-        return BlockMultiples(
-            block, shots, grid.sampling, bands, channels, np.array(shallowest), self.spreading
-        )
+        spectra = partial(_at_receivers, bands, shots, channels)
+        return BlockMultiples(block, grid.sampling, spectra, np.array(shallowest), self.spreading)
+
+
+def _at_receivers(bands: list[Tiles], shots: range, channels: np.ndarray) -> Tensor:
+    """`channels` has where each receiver lies among the offsets."""
+    spectra = torch.cat([band.read(slice(None), shots) for band in bands]).permute(1, 2, 0)
+    places = torch.from_numpy(channels).to(spectra.real)
+    pairs = zip(spectra, places, strict=True)
+    return torch.stack(
+        [along(lanczos(x, len(shot), REACH), shot, -2) for shot, x in pairs]
+    ).permute(2, 0, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class BlockMultiples:
-    """The same for the `shots` of a block.
+    """The same for the shots of a block.
 
     Attributes:
-        channels: `(shots, channels)`: where each receiver lies among the offsets.
+        spectra: Returns `(frequencies, shots, channels)`.
         shallowest: The sea floor's least time wherever each shot's multiples may bounce.
+        spreading: The power of time by which they were multiplied.
     """
 
     block: Block
-    shots: range
     sampling: Sampling
-    bands: list[Tiles]
-    channels: np.ndarray
+    spectra: Callable[[], Tensor]
     shallowest: np.ndarray
     spreading: float
 
@@ -81,12 +77,8 @@ class BlockMultiples:
         quiet = self.block.quiet
         if len(fit.branches):
             return branches.multiples(self.block) * (quiet != 0)
-        spectra = torch.cat([band.read(slice(None), self.shots) for band in self.bands])
-        channels = torch.from_numpy(self.channels).to(quiet)
-        records = []
-        for shot, own in zip(spectra.permute(1, 2, 0), channels, strict=True):
-            recorded = along(lanczos(own, len(shot), REACH), shot, -2)
-            records.append(sampling.traces(recorded.T, fine=True)[:, : sampling.samples])
+        shots = self.spectra().unbind(1)
+        records = [sampling.traces(shot, fine=True)[:, : sampling.samples] for shot in shots]
         times = sampling.interval * torch.arange(sampling.samples).to(quiet) - fit.delay
         weights = self.block.mute(times, self.shallowest) / line_source_gain(
             times, fit, self.spreading

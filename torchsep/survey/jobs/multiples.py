@@ -21,10 +21,11 @@ from torchsep.prediction import (
     predict_radon,
     regularize,
 )
+from torchsep.prediction.areal.multiples import ArealMultiples
 from torchsep.prediction.conditioning.repairs import repairs
 from torchsep.prediction.navigation.lines import for_line
 from torchsep.prediction.onset import after_onset
-from torchsep.prediction.subtraction import adapted, unshot
+from torchsep.prediction.subtraction import adapted
 from torchsep.prediction.surface.multiples import BlockMultiples, Multiples
 from torchsep.survey.execution.journal import Entry
 from torchsep.survey.execution.pieces import Job, Outcome, Piece, section_norms, torch_threads
@@ -36,7 +37,7 @@ from torchsep.survey.planning.record import Record
 from torchsep.survey.planning.steering import Steering
 
 _UNRECORDED = {"format", "version", "direct", "taps"}
-_UNRECORDED |= {"sources", "strengths", "reliefs", "corrections", "faults", "branches"}
+_UNRECORDED |= {"sources", "strengths", "reliefs", "corrections", "faults", "branches", "sea_map"}
 _RAW = 1e-3  # the tap that leaves a raw prediction near the size of the data
 
 
@@ -193,7 +194,7 @@ class _Solved(NamedTuple):
     label: str
     shots: int
     fit: LineFit
-    multiples: Multiples | None
+    multiples: Multiples | ArealMultiples | None
 
     def recorded(self) -> dict[str, Any]:
         fit = replace(self.fit, wavelet=self.fit.wavelet.round(4), floors=self.fit.floors.round(4))
@@ -217,7 +218,7 @@ class _SolvedJob(_RecordJob):
             **self.shared(),
             blend=self.blend,
             prediction=line.of(shots),
-            distrust=unshot(line.field, shots),
+            distrust=line.field.unshot(shots),
             live=np.isin(shots, line.field.live),
         )
 

@@ -23,6 +23,8 @@ WHOLE = 1000
 _FOR_A_SHOT = {
     Step.READ: 0.005,
     Step.PICK: 0.01,
+    Step.CLEAN: 0.0,
+    Step.TRACK: 0.0,
     Step.REGULARIZE: 0.17,
     Step.FILL: 0.03,
     Step.TRANSFORM: 0.02,
@@ -33,7 +35,9 @@ _FOR_A_LINE = {
     Step.LISTEN: 0.3,
     Step.BAND: 1.0,
     Step.CONTINUE: 1.0,
+    Step.EXCERPT: 0.1,
     Step.FIT: 20.0,
+    Step.SLOPE: 2.0,
     Step.CLOSE: 9.0,
     Step.MEND_NEAR: 0.2,
     Step.MEND_FAR: 1.0,

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from torchsep.errors import InputError
+from torchsep.prediction.conditioning.block import shot_blocks
 from torchsep.prediction.geometry import snapped
 from torchsep.prediction.pool import Pool
-from torchsep.prediction.surface.multiples import shot_blocks
 from torchsep.survey.planning.plan import Gather, Plan
 from torchsep.survey.planning.prediction import PredictionPlan
 from torchsep.survey.planning.resources import (
@@ -110,7 +110,7 @@ def _block(plan: PredictionPlan, number: int, run: range) -> ShotBlock:
     line = plan.lines[number]
     shots = line.shots[run.start : run.stop]
     present = np.isfinite(shots.offsets)
-    labels = [plan.gathers.labels[gather] for gather in line.gathers[shots.numbers]]
+    labels = [line.name(plan.gathers.labels, number) for number in shots.numbers]
     label = " to ".join(dict.fromkeys([labels[0], labels[-1]]))
     named = tuple(zip(labels, present.sum(1).tolist(), strict=True))
     return ShotBlock(label, (plan.record.file,), (shots.positions[present],), number, run, named)

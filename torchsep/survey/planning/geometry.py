@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from torchsep.errors import InputError
+from torchsep.prediction.navigation.spreads import Spreads
 from torchsep.survey.planning.grouping import Grouping, split_at_restarts
 from torchsep.survey.planning.headers import Headers
 from torchsep.survey.planning.navigation.nominal import Nominal
@@ -71,5 +72,13 @@ def group_shots(reading: Reading, headers: Headers) -> Grouping | None:
             labels = [f"fldr {number}" for number in numbers]
             if len(set(numbers)) < len(numbers) or not any(numbers):
                 labels = [f"the shot of trace {shot[0] + 1}" for shot in shots]
-            return split_at_restarts(Grouping(labels, shots, "by source position"), headers)
+            found = Grouping(labels, shots, "by source position")
+            return found if _has_cables(reading, shots) else split_at_restarts(found, headers)
     return None
+
+
+def _has_cables(reading: Reading, shots: list[np.ndarray]) -> bool:
+    """Whether the receivers of a shot lie side by side. Each cable may then count its own."""
+    vectors = reading.vectors[shots[len(shots) // 2]][None]
+    unstated = np.full(vectors.shape[:2], np.nan)
+    return Spreads(vectors, unstated, np.isnan(unstated), reading.resolution).are_side_by_side()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class PredictionPlan:
 
     def repairs(self, line: int, fit: LineFit) -> list[str]:
         """Return the notes on what the fit of one of the `lines` found wrong with its samples."""
-        return list(repairs(fit, lambda shot: self.gathers.labels[self.lines[line].gathers[shot]]))
+        return list(repairs(fit, partial(self.lines[line].name, self.gathers.labels)))
 
     def checked(self) -> "PredictionPlan":
         """Return the plan if its prediction is good enough to subtract."""
@@ -178,7 +179,7 @@ def _with_lines(plan: PredictionPlan, lines: list[Line]) -> PredictionPlan:
         description = f"flat-earth SRME, gather by gather, with no regularization. {flaw}"
         return replace(plan, description=description, flaw=str(flaw))
     longest = max((line.shots for line in lines), key=len)
-    line = None if longest.along is None else longest
+    line = None if longest.along is None or longest.cables is not None else longest
     return replace(plan, line=line, shots=longest.closed_up(), lines=closed)
 
 

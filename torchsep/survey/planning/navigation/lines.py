@@ -8,7 +8,7 @@ import numpy as np
 from torchsep.errors import InputError
 from torchsep.prediction import Shots
 from torchsep.prediction.geometry import check_reach, spacing_of
-from torchsep.prediction.navigation.lines import CABLES, COARSE, Group, Navigation, alone, navigate
+from torchsep.prediction.navigation.lines import COARSE, Group, Navigation, alone, navigate
 from torchsep.prediction.navigation.spreads import Spreads
 from torchsep.survey.planning.grouping import Grouping
 from torchsep.survey.planning.headers import Headers
@@ -21,10 +21,10 @@ _STRAY = 4  # times the usual shot's longest offset: a trace further out has a w
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """Gathers that share a fit: a 2-D line, or those that are each taken over a flat earth.
+    """Gathers that share a fit: a 2-D line, a swath, or those over a flat earth.
 
     Attributes:
-        gathers: Which of the file's gathers they are, ascending. `shots.numbers` count these.
+        gathers: Which of the file's gathers they are, ascending. `shots.fired` counts these.
         shots: The same, as SRME takes them.
         label: The first and the last that were fired.
         description: In words, how SRME will take them.
@@ -34,6 +34,10 @@ class Line:
     shots: Shots
     label: str
     description: str
+
+    def name(self, labels: Sequence[str], number: int) -> str:
+        """Name one of `shots.numbers`, given the labels of the file's gathers."""
+        return self.shots.named(number, lambda shot: labels[self.gathers[shot]])
 
 
 def find_lines(
@@ -56,8 +60,6 @@ def find_lines(
     sources = reading.sources[firsts]
     if unplaced is not None:
         navigation = alone(np.zeros_like(sources), spreads, unplaced)
-    elif _are_cables(sources, headers.columns["fldr"][firsts]):
-        navigation = alone(sources, spreads, CABLES)
     else:
         navigation = navigate(sources, spreads, numbers[fired])
     _check_offsets(navigation, positions, is_placed=unplaced is None)
@@ -66,10 +68,8 @@ def find_lines(
     lines = []
     for group in navigation.groups:
         order = np.argsort(fired[group.members])
-        shots = Shots.arranged(
-            group.sources[order],
-            None if group.along is None else group.along[order],
-            group.offsets[order],
+        shots = Shots.of_group(
+            group.in_order(order),
             positions[group.members[order]],
             record.read,
             record.samples,
@@ -94,6 +94,12 @@ def describe(lines: Sequence[Line]) -> str:
 def _described(group: Group, shots: Shots) -> str:
     if group.along is None:
         return f"flat-earth SRME, gather by gather, as {group.reason}"
+    if shots.cables is not None:
+        lines = len(shots.sail_lines)
+        return (
+            f"3-D SRME, as there are {shots.cables[:, 1].max() + 1} cables, on {lines} sail "
+            f"line{'s' * (lines > 1)}, with receivers every {shots.spacing:.3g} m"
+        )
     return (
         f"SRME along a line of {np.ptp(group.along):.0f} m, with shots every "
         f"{np.median(np.diff(np.unique(group.along))):.3g} m and receivers every "
@@ -116,6 +122,8 @@ def _spreads(reading: Reading, positions: np.ndarray, present: np.ndarray) -> Sp
     vectors = np.where(present[..., None], reading.vectors[positions], np.nan)
     stated = _unrounded(np.where(present, reading.stated[positions], np.nan), reading.rounding)
     spreads = Spreads(vectors, stated, present, reading.resolution)
+    if spreads.are_side_by_side():
+        return spreads
     by_header = spreads.without(present) if np.nan_to_num(stated).any() else spreads
     if np.isnan(vectors).all() or reading.resolution <= COARSE * _step(by_header.offsets):
         return spreads
@@ -153,18 +161,15 @@ def _unrounded(offsets: np.ndarray, rounding: float) -> np.ndarray:
     return evened
 
 
-def _are_cables(sources: np.ndarray, records: np.ndarray) -> bool:
-    """Whether most field records came as several gathers in a row, which is one for each cable."""
-    is_repeat = (np.diff(records) == 0) & (np.diff(sources, axis=0) == 0).all(1)
-    return bool(np.ptp(records) and 2 * is_repeat.sum() >= len(records))
-
-
 def _check_offsets(navigation: Navigation, positions: np.ndarray, *, is_placed: bool) -> None:
     """Refuse a trace that is too far out to be true, before it widens its line."""
     for group in navigation.groups:
         distances = np.nan_to_num(np.abs(group.offsets))
         trace = f"trace {positions[group.members].flat[distances.argmax()] + 1}: "
-        check_reach(distances.max(), spacing_of(group.offsets), trace)
+        spacing = spacing_of(
+            group.offsets if group.cables is None else np.abs(group.cables.vectors)
+        )
+        check_reach(distances.max(), spacing, trace)
         usual = np.median(distances.max(1)[np.isfinite(group.offsets).sum(1) > 1])
         if is_placed and distances.max() > _STRAY * usual:
             raise InputError(

@@ -1,0 +1,103 @@
+"""The near offsets of a few shots of an areal wavefield, on which a fit is judged."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchsep.prediction.areal import multiples, patch
+from torchsep.prediction.areal.cube import Cube
+from torchsep.prediction.areal.multiples import POINT
+from torchsep.prediction.areal.patch import Spread
+from torchsep.prediction.areal.sea_map import SeaMap
+from torchsep.prediction.areal.wavefield import ArealWavefield, cleaned
+from torchsep.prediction.conditioning.block import Block
+from torchsep.prediction.conditioning.sampling import Sampling
+from torchsep.prediction.fit import LineFit
+from torchsep.prediction.pool import Step
+from torchsep.prediction.surface.beams import Beams, Judge
+
+_BOUNCES = 3  # the record ends at so many times the sea floor's time,
+_PERIODS = 24  # and so many periods besides
+
+
+@dataclass(frozen=True, eq=False)
+class ArealExcerpt:
+    """The `spread`, and the tiles that its multiples pass through.
+
+    Attributes:
+        data: `(gathers, channels, steps)`, cleaned as the tiles' traces are.
+        floors: For each gather, the sea floor's time there, plus the least where they may bounce.
+        unshot: How many metres behind each the shots end.
+        beams: Of their channels, with the times and the band that are judged.
+    """
+
+    spread: Spread
+    cube: Cube
+    sea: SeaMap
+    data: Tensor
+    floors: np.ndarray
+    unshot: np.ndarray
+    beams: Beams
+
+    @property
+    def sampling(self) -> Sampling:
+        """The times and the band that are judged."""
+        return self.beams.sampling
+
+    def traces(self) -> Tensor:
+        """Return `(offsets, x, y, steps)` in the spread's box."""
+        spread = self.spread
+        return self.cube.read(slice(spread.offsets), spread.box, slice(self.sampling.samples))
+
+    def patches(self, spectra: Tensor) -> Iterator[tuple[slice, patch.Patch]]:
+        """Yield runs of the frequencies, each with its stations."""
+        return multiples.patches(self.spread, self.sea, self.sampling, range(len(spectra)), spectra)
+
+    def judge(self, fit: LineFit) -> Judge:
+        """Return the gathers in beams, with their misfit."""
+        power = fit.spreading - POINT
+        data = self.beams(
+            self.sampling.spectra(self.data, self.beams.gain(self.data, power)), power
+        )
+        reaches = np.full(len(data), np.inf)
+        return self.beams.judge(data, self.floors, reaches, self.unshot)
+
+
+def excerpts(
+    field: ArealWavefield, picked: list[tuple[range, ...]], reach: float, band: float
+) -> list[ArealExcerpt]:
+    """Return one for each set of runs of gathers, with so many wavelengths of their offsets."""
+    shots = field.shots
+    fit = field.fit
+    assert shots.along is not None
+    count = math.ceil(reach * fit.wavelength / shots.spacing)
+    near = shots.nearest(count)
+    tasks = (
+        partial(_gathers, [Block.of(near, fit, run).alone() for run in runs], field.sampling)
+        for runs in picked
+    )
+    found = []
+    for runs, data in zip(picked, shots.pool.map(Step.EXCERPT, tasks), strict=True):
+        gathers = np.concatenate(runs)
+        spread = field.spread(gathers, fit.aperture, shots.nearest_channels(count)[gathers])
+        sea = field.sea.around(*spread.box)
+        floors = fit.floors[shots.numbers[gathers]]
+        sampling = field.sampling.cut(_BOUNCES * floors.max() + _PERIODS * fit.period, band)
+        unshot = shots.along[gathers] - [shots.along[shots.cable_of(x).start] for x in gathers]
+        metres = -np.nan_to_num(
+            np.ma.median(np.ma.masked_invalid(near.offsets[gathers]), 0).filled(np.nan)
+        )
+        beams = Beams(metres, sampling, fit.for_shots(np.zeros(0, int)))
+        own = data[..., : sampling.samples], floors + sea.times.min(), unshot
+        found.append(ArealExcerpt(spread, field.cube.around(spread.box), sea, *own, beams))
+    return found
+
+
+@torch.no_grad()
+def _gathers(parts: list[Block], sampling: Sampling) -> Tensor:
+    return torch.cat([cleaned(block, sampling) for block in parts])
