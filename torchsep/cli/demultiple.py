@@ -76,8 +76,16 @@ class Known:
         Option(metavar="POWER", help="0.5 for a point source, less n after a gain of t^n."),
     ] = None
     aperture: Annotated[
-        float | None, Option(metavar="M", help="How far ahead of the spread a multiple may bounce.")
+        float | None, Option(metavar="M", help="How far outside the spread a multiple may bounce.")
     ] = None
+    bathymetry: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="For one streamer: rows of x, y and the water's depth."),
+    ] = None
+    slopes: Annotated[
+        bool,
+        Option("--slopes/--no-slopes", help="Take one streamer to 3-D, if that fits better."),
+    ] = True
     passes: Annotated[
         int | None,
         Option(metavar="N", help="The most that are taken; 8 by default. 1 is plain SRME."),
@@ -111,7 +119,7 @@ def demultiple(
         Path | None, Option(metavar="FILE", help="Also write all that was estimated, for --fit.")
     ] = None,
 ) -> None:
-    """Remove the multiples from a recorded line, with nothing to tune."""
+    """Remove the multiples from a recorded line or survey, with nothing to tune."""
     from torchsep.io.recordings.series import check_outside, open_series
 
     with outputs.piped(data) as (files, sources, pipes):

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,12 +15,22 @@ _LONGEST_LAG = 0.4  # of the record
 _PICKS = {"Sea floor": "tab:blue", "First multiple": "tab:orange"}
 
 
+class Chart(NamedTuple):
+    """A map: the water's `depths` at a grid of `nodes`, and the `sources`. Places are x + iy."""
+
+    nodes: np.ndarray
+    depths: np.ndarray
+    sources: np.ndarray
+    axes: tuple[str, str]
+
+
 def line_check(
     sections: Mapping[str, tuple[Array, Array]],
     interval: float,
     wavelet: np.ndarray | None = None,
     *,
     picks: Mapping[str, np.ndarray] | None = None,
+    chart: Chart | None = None,
     title: str = "",
 ) -> Figure:
     """Draw a row for each section: before, after and removed, then both autocorrelations.
@@ -28,8 +39,10 @@ def line_check(
     are drawn under a gain of time, on the data's scale. Multiples repeat, so they show in an
     autocorrelation as bands that should fade. A last row has the `wavelet` and its spectrum.
     `picks` has, for any section, the times of the sea floor and its first multiple on each trace.
+    A `chart` gets a row before the wavelet's.
     """
-    heights = [4.6] * len(sections) + [1.9] * (wavelet is not None)
+    extras = ((chart, 4.6), (wavelet, 1.9))
+    heights = [4.6] * len(sections) + [height for shown, height in extras if shown is not None]
     figure = Figure(figsize=(16, 0.5 + sum(heights)), layout="constrained")
     rows = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     for row, (name, pair) in zip(rows, sections.items(), strict=False):
@@ -47,6 +60,8 @@ def line_check(
             _show_picks(panels[:3], picks[name])
         panels[0].set_ylabel("Time (s)")
         panels[3].set_ylabel("Lag (s)")
+    if chart is not None:
+        _show_chart(rows[len(sections)].subplots(), chart)
     if wavelet is not None:
         _show_wavelet(*rows[-1].subplots(1, 2), wavelet=wavelet, interval=interval)
     figure.suptitle(textwrap.fill(title, 160), parse_math=False)
@@ -68,6 +83,15 @@ def _show_picks(panels: Sequence[Axes], picks: np.ndarray) -> None:
                 traces, times, "--", color=colour, lw=1, label=label, scalex=False, scaley=False
             )
     panels[0].legend(loc="lower left", fontsize="small")
+
+
+def _show_chart(axes: Axes, chart: Chart) -> None:
+    filled = axes.contourf(chart.nodes.real, chart.nodes.imag, chart.depths, 20, cmap="Blues")
+    axes.figure.colorbar(filled, ax=axes, label="Depth of the water (m)")
+    axes.plot(chart.sources.real, chart.sources.imag, ".", color="tab:red", markersize=2)
+    axes.set(xlabel=f"{chart.axes[0]} (m)", ylabel=f"{chart.axes[1]} (m)", aspect="equal")
+    axes.set_title("The sources, and the sea floor as it was estimated", fontsize="medium")
+    axes.ticklabel_format(useOffset=False, style="plain")
 
 
 def _autocorrelations(traces: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Predict multiples from the data alone."""
 
-from torchsep.prediction.areal.slopes import fit_slopes
+from torchsep.prediction.areal.streamer.slopes import fit_slopes
 from torchsep.prediction.areal.wavefield import ArealWavefield
 from torchsep.prediction.demultiplying import Demultiple, demultiple
 from torchsep.prediction.fit import LineFit

@@ -14,6 +14,7 @@ from torch import Tensor
 from torchsep.arrays import Array, SameKind, like
 from torchsep.errors import InputError, check_flag
 from torchsep.methods import Method
+from torchsep.prediction.areal.streamer.slopes import check_slopes, fit_slopes
 from torchsep.prediction.checks import as_traces, plain_torch
 from torchsep.prediction.conditioning.repairs import repairs
 from torchsep.prediction.fit import LineFit
@@ -67,15 +68,18 @@ def demultiple(
     streamer_depth: float | Array | None = None,
     spreading: float | None = None,
     aperture: float | None = None,
+    bathymetry: Array | None = None,
+    slopes: bool = True,
     fit: LineFit | None = None,
     force: bool = False,
     blend: bool = True,
     **options: Any,
 ) -> Demultiple[SameKind]:
-    """Predict the surface multiples of a 2-D marine line from the line alone, and subtract them.
+    """Predict the surface multiples of a marine line or survey from itself, and subtract them.
 
-    It is `regularize`, `fit_surface`, `close_loop`, `SRME` and `subtract` in turn. Whatever they
-    estimate can be given instead. If the prediction is in doubt, it warns and removes nothing.
+    It is `regularize`, `fit_surface`, `fit_slopes`, `close_loop`, `SRME` and `subtract` in turn.
+    Whatever they estimate can be given instead. If the prediction is in doubt, it warns and removes
+    nothing. Several cables are predicted in 3-D, and so is one over a sea floor that slopes across.
 
     Gradients reach the data and the method's parameters. With `fit` they are exact. Without it they
     leave out how the estimates move with the data, and the backward pass warns of that.
@@ -88,7 +92,8 @@ def demultiple(
             frozen or off the line is mended. With None each gather is taken over a flat earth.
         offsets: Receiver less source in metres: `(channels,)` for a towed streamer, or
             `(shots, channels)` for any spread. With x and y they have a last axis of 2 as well;
-            without it, the streamer trails the shots, which must be in the order of firing.
+            a shot may then have several cables. Without it, the streamer trails the shots, which
+            must be in the order of firing.
         interval: Seconds between samples.
         method: The adaptive subtraction: a name or an instance, as in `torchsep.separate`, or None.
         passes: The most that are taken. They stop when one no longer helps. 1 is plain SRME.
@@ -100,7 +105,9 @@ def demultiple(
         streamer_depth: In metres. One is held. One for each channel or each trace is a start for
             the fit, and gives the shape of a streamer that is not level; zero is unknown.
         spreading: A half for a point source, less the power of any gain of time that was applied.
-        aperture: Metres by which a multiple may bounce ahead of the spread.
+        aperture: Metres by which a multiple may bounce ahead of the spread, or in 3-D beside it.
+        bathymetry: For one streamer, `(points, 3)`: x, y and the water's depth, in metres.
+        slopes: Take one streamer to 3-D, if that explains its multiples better.
         fit: That of an earlier result, on data in the same units. Nothing is then fitted again.
         force: Go on despite a doubt.
         blend: Follow the method only as far as `Blend` trusts it.
@@ -132,6 +139,9 @@ def demultiple(
         depths = None if tow is None else tow.reshape(count, -1)[members]
         field = regularize(shots, sea_floor=floors, streamer_depth=depths, fit=fit)
         found = fit_surface(field, **known)
+        if check_flag("slopes", slopes) and (fit is None or fit.ndim == 3):
+            field = fit_slopes(field, found, bathymetry=bathymetry, **known)
+            found = field.fit
         if found.declines(check_flag("force", force)):
             return _Solved(members, shots, None, None, found)
         if check_flag("closed_loop", closed_loop):
@@ -143,6 +153,7 @@ def demultiple(
 
     with _tracking(data):
         lines = lines_of(data, sources, offsets, interval, velocity)
+        check_slopes([shots for _, shots in lines], bathymetry, fit, is_wanted=slopes)
         count = sum(len(members) for members, _ in lines)
         parts = [solved(members, shots, count) for members, shots in lines]
         for part in parts:

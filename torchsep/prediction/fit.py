@@ -20,7 +20,18 @@ WAVELET_START = -0.1
 """Seconds after the shot at which `LineFit.wavelet` starts."""
 
 # A file may lack these.
-_OPTIONAL = ("steady", "faults", "tow", "branches", "ndim", "frame", "sea_map")
+_OPTIONAL = (
+    "steady",
+    "faults",
+    "tow",
+    "branches",
+    "ndim",
+    "jitter",
+    "gradient",
+    "frame",
+    "sea_map",
+    "skews",
+)
 
 
 def _empty() -> np.ndarray:
@@ -76,9 +87,14 @@ class LineFit:
         corrections: What the closed loop changed, if it has run.
         ndim: 3 if the surface is that of 3-D SRME. Of several cables, what is said above of a shot
             then holds for each gather of one cable, in the order of `Shots.cables`.
+        jitter: The periods by which a shot's predicted multiples are usually early or late.
+        gradient: For several cables: the share of the water's velocity that the moveout's gains in
+            each period under the sea floor.
         frame: For several cables, two rows of x and y: the first node of `sea_map`, and the unit
             vector along its first axis.
         sea_map: In 3-D, the sea floor's two-way time at each node of the wavefield.
+        skews: For one streamer in 3-D, at each node along the line: how far along it a structure
+            is met, that lies one metre to its left.
     """
 
     doubt: str | None
@@ -114,8 +130,11 @@ class LineFit:
     tow: np.ndarray = field(default_factory=_empty, repr=False)
     branches: np.ndarray = field(default_factory=_empty, repr=False)
     ndim: int = field(default=2, repr=False)
+    jitter: float = field(default=0.0, repr=False)
+    gradient: float = field(default=0.0, repr=False)
     frame: np.ndarray = field(default_factory=_empty, repr=False)
     sea_map: np.ndarray = field(default_factory=_empty, repr=False)
+    skews: np.ndarray = field(default_factory=_empty, repr=False)
 
     @property
     def wavelength(self) -> float:
@@ -148,7 +167,8 @@ class LineFit:
         faults = self.faults.reshape(-1, 4)
         rows, shots = np.nonzero(faults[:, :1] == numbers)
         renumbered = np.column_stack([shots, faults[rows, 1:]])
-        return replace(self, **own, faults=renumbered, sea_map=_empty(), corrections=_empty())
+        unknown = dict.fromkeys(("sea_map", "skews", "corrections"), _empty())
+        return replace(self, **own, faults=renumbered, **unknown)
 
     def declines(self, force: bool = False) -> bool:
         """Whether the data is left as it is: in doubt, unless there is a surface to `force`."""

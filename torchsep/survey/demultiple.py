@@ -127,7 +127,7 @@ def job_for(
         offsets = dict(enumerate(plan.geometry.offsets[at] for at in plan.gathers.positions))
         job = GatherJob.of(*shared, plan.cut, plan.velocity if plan.flaw else None, offsets)
         return job, lambda done, total: show(done, total, "Gather by gather")
-    progress = Progress(show, [len(line.shots) for line in plan.lines])
+    progress = Progress(show, [line.shots for line in plan.lines])
     budget = within_memory(plan, request.resources).budget
     depths = steering.depths(plan.record.file)
     srme = LineJob.of(*shared, plan.lines, steering, depths, budget, progress, report)

@@ -8,8 +8,11 @@ from matplotlib.figure import Figure
 
 from torchsep import methods, plot
 from torchsep.io import TraceFile
-from torchsep.plot.line import line_check
+from torchsep.plot.line import Chart, line_check
 from torchsep.prediction import LineFit
+from torchsep.prediction.areal.cube import Box
+from torchsep.prediction.areal.streamer.extrusion import straightened
+from torchsep.prediction.areal.wavefield import node_spacing
 from torchsep.survey.execution.matching import read_tamed
 from torchsep.survey.execution.pieces import GatherResult
 from torchsep.survey.planning.plan import Plan
@@ -54,11 +57,13 @@ def draw_result(result: GatherResult) -> Figure:
 def draw_line(plan: PredictionPlan, fit: LineFit | None, primaries: TraceFile) -> Figure:
     """Draw the middle gather and a near trace of each, before and after `demultiple`.
 
+    A 3-D prediction also has its map, and several cables a section across them.
     Of several lines it draws the one with the most shots, whose `fit` this must be.
     """
     record = plan.record
     after = replace(record, file=primaries)
-    sections = _sections(plan)
+    is_swath = plan.shots is not None and plan.shots.cables is not None
+    sections = _swath_sections(plan) if is_swath else _sections(plan)
     pairs = {name: (record.read(at), after.read(at)) for name, (at, _) in sections.items()}
     picks = {}
     if fit is not None and len(fit.floors):
@@ -69,7 +74,9 @@ def draw_line(plan: PredictionPlan, fit: LineFit | None, primaries: TraceFile) -
     doubt = f": in doubt, as {fit.doubt}" if fit and fit.doubt else ""
     line = f", {plan.lines[plan.longest].label}" if len(plan.lines) > 1 else ""
     title = record.file.path.name + line + doubt
-    return line_check(pairs, record.interval, wavelet, picks=picks, title=title)
+    return line_check(
+        pairs, record.interval, wavelet, picks=picks, chart=_chart(plan, fit), title=title
+    )
 
 
 def _sections(plan: PredictionPlan) -> dict[str, tuple[np.ndarray, np.ndarray]]:
@@ -92,3 +99,47 @@ def _sections(plan: PredictionPlan) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         drawn = order[:: -(-len(order) // _WIDEST)]
         sections["Nearest traces"] = np.array([nearest_live(x) for x in drawn]), drawn
     return sections
+
+
+def _swath_sections(plan: PredictionPlan) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """The same for several cables: a shot, the near traces of a cable, and those across all."""
+    line = plan.lines[plan.longest]
+    shots = line.shots
+    assert shots.vectors is not None
+    nearest = shots.nearest_channels(1)[:, 0]
+    every = np.arange(len(shots))
+    midpoints = shots.sources @ [1, 1j] + shots.vectors[every, nearest] / 2
+    sail_line = shots.sail_lines[len(shots.sail_lines) // 2]
+    cable = shots.cable_of(sail_line[len(sail_line) // 2])
+    middle = cable[len(cable) // 2]
+    places = (midpoints - midpoints[middle]) / np.exp(
+        1j * np.angle(midpoints[cable[-1]] - midpoints[cable[0]])
+    )
+
+    (gathers,) = np.nonzero(shots.fired == shots.fired[middle])
+    rows, channels = np.nonzero(np.isfinite(shots.offsets[gathers, ::-1]))
+    # Two shots of each cable, as the sources may fire in turn.
+    beside = np.concatenate(
+        [x.start + np.argsort(np.abs(places[x].real))[:2] for x in shots.by_cable]
+    )
+    beside = beside[np.argsort(-places[beside].imag)][:: -(-len(beside) // _WIDEST)]
+    along = np.array(cable[:: -(-len(cable) // _WIDEST)])
+    label = plan.gathers.labels[line.gathers[shots.fired[middle]]]
+    return {
+        label: (shots.positions[gathers[rows], -1 - channels], gathers[rows]),
+        "Nearest traces of one cable": (shots.positions[along, nearest[along]], along),
+        "Across the cables": (shots.positions[beside, nearest[beside]], beside),
+    }
+
+
+def _chart(plan: PredictionPlan, fit: LineFit | None) -> Chart | None:
+    """Return the map of a 3-D fit. One streamer's is drawn along its line and across it."""
+    if fit is None or plan.shots is None or not fit.sea_map.size:
+        return None
+    nodes = node_spacing(fit) * Box(*map(range, fit.sea_map.shape)).nodes
+    depths = fit.velocity * fit.sea_map / 2
+    if len(fit.frame):
+        origin, axis = fit.frame @ [1, 1j]
+        return Chart(origin + axis * nodes, depths, np.unique(fit.sources @ [1, 1j]), ("x", "y"))
+    sources, _, corner = straightened(plan.shots, fit)
+    return Chart(corner + nodes, depths, sources, ("Along the line", "To its left"))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from torchsep.errors import InputError, check_positive
 from torchsep.operators.base import LinearOperator
@@ -33,7 +34,7 @@ class ArealConvolution(LinearOperator):
     h(\mathbf o)^2 = \frac{|\mathbf o|^2 - (\mathbf o \cdot \mathbf d)^2}{1 - d_1^2} .
     $$
 
-    The nearest offset is taken, and zero beyond the last. It maps `(..., x, y, samples)` to the
+    Offsets are interpolated linearly, and fade after the last. It maps `(..., x, y, samples)` to the
     same, so the shots are a batch. The matrix between the stations is never held whole.
 
     Args:
@@ -41,6 +42,7 @@ class ArealConvolution(LinearOperator):
             a station apart. It may be a `Parameter`.
         step: Stations from one of its offsets to the next.
         dips: $\mathbf d$ at each midpoint, `(2, 2 x - 1, 2 y - 1)`. By default the earth is level.
+            It may be a `Parameter` too.
 
     Examples:
         >>> import torch
@@ -67,10 +69,9 @@ class ArealConvolution(LinearOperator):
         self.step = check_positive("step", step)
         hold(self, "kernel", kernel)
         hold(self, "dips", kernel.new_zeros(2, inline, crossline) if dips is None else dips)
-        if self.dips.shape != (2, inline, crossline) or self.dips.requires_grad:
+        if self.dips.shape != (2, inline, crossline):
             raise InputError(
-                f"Give dips of shape {(2, inline, crossline)}, that need no gradient: they only "
-                "choose among the offsets."
+                f"dips has shape {tuple(self.dips.shape)}. Give {(2, inline, crossline)}."
             )
 
     def forward(self, x: Tensor) -> Tensor:
@@ -86,7 +87,12 @@ class ArealConvolution(LinearOperator):
         sections = torch.fft.rfft(cast(self.kernel, x), length).permute(1, 3, 0, 2).unbind()
         lags = range(1 - inline, inline)
         legs = Legs(
-            lambda m, _: sections[m], self.step, cast(self.dips, x), lags, x.new_ones(len(lags))
+            lambda m, _: sections[m],
+            self.step,
+            cast(self.dips, x),
+            lags,
+            x.new_ones(len(lags)),
+            x.new_ones(crossline),
         )
         waves = torch.fft.rfft(x.reshape(-1, *self.input_shape), length).transpose(0, 3)
         every = range(inline), range(crossline)
@@ -103,6 +109,7 @@ class Legs:
             `(frequencies, offsets, midpoints)`.
         lags: How far along x a leg may start ahead of its end.
         weights: One for each lag.
+        abeam: Weights for each count of stations that a leg may cross along y.
         aspect: The stations' spacing along y.
     """
 
@@ -111,6 +118,7 @@ class Legs:
     dips: Tensor
     lags: range
     weights: Tensor
+    abeam: Tensor
     aspect: float = 1.0
 
     def after(self, waves: Tensor, starts: Stations, ends: Stations) -> Tensor:
@@ -121,6 +129,7 @@ class Legs:
         sums = rows[:, None] - rows[0] + columns - columns[0]
         midpoints = slice(beside[0] + ys[0], beside[-1] + ys[-1] + 1)
         across = self.aspect * (columns - rows[:, None]).to(self.dips)
+        abeam = self.abeam[(columns - rows[:, None]).abs()]
         for midpoint in range(xs[0] + later[0], xs[-1] + later[-1] + 1):
             first = max(-(-(midpoint + self.lags[0]) // 2), midpoint - later[-1], xs[0])
             last = min((midpoint + self.lags[-1]) // 2, midpoint - later[0], xs[-1])
@@ -131,7 +140,9 @@ class Legs:
             )
             dips = self.dips[:, midpoint, midpoints][:, sums]
             offsets = equivalent(lags[:, None, None].to(across), across, *dips)
-            matrices = _looked_up(self.section(midpoint, midpoints), offsets / self.step, sums)
+            matrices = looked_up(
+                self.section(midpoint, midpoints), offsets / self.step, sums, abeam
+            )
             weights = self.weights[lags - self.lags[0], None, None]
             arriving = matrices @ (waves[:, first - xs[0] : last - xs[0] + 1] * weights)
             result[:, midpoint - last - later[0] : midpoint - first - later[0] + 1] += (
@@ -144,12 +155,19 @@ def equivalent(along: Tensor, across: Tensor, dip_along: Tensor, dip_across: Ten
     """Return the offset along x that has the moveout of this one, over a plane of these dips."""
     share = across / (1 - dip_along.square())
     linear = -2 * share * dip_along * dip_across
-    return torch.addcmul(share * across * (1 - dip_across.square()), along, along + linear).sqrt()
+    squares = torch.addcmul(share * across * (1 - dip_across.square()), along, along + linear)
+    return squares.clamp_min(1e-30).sqrt()
 
 
-def _looked_up(section: Tensor, offsets: Tensor, midpoints: Tensor) -> Tensor:
-    """Return `(frequencies, *offsets)` from the nearest offsets of a section."""
+def looked_up(
+    section: Tensor, offsets: Tensor, midpoints: Tensor, weights: Tensor | float = 1.0
+) -> Tensor:
+    """Read `(frequencies, offsets, midpoints)` between its offsets, at whole `midpoints`."""
     _, count, width = section.shape
-    table = torch.cat([section, torch.zeros_like(section[:, :1])], 1).flatten(1)
-    index = (offsets + 0.5).clamp_max(count).long().mul_(width).add_(midpoints)
-    return table.gather(1, index.flatten().expand(len(table), -1)).unflatten(1, index.shape)
+    table = functional.pad(section, (0, 0, 0, 2)).flatten(1)
+    places = offsets.clamp_max(count)
+    index = (places.long() * width + midpoints).flatten().expand(len(table), -1)
+    before, after = table.gather(1, index), table[:, width:].gather(1, index)
+    later = places.frac() * weights
+    first, second = (x.flatten().to(table) for x in (weights - later, later))
+    return (before * first).addcmul_(after, second).unflatten(1, places.shape)

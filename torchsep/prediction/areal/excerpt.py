@@ -21,6 +21,7 @@ from torchsep.prediction.fit import LineFit
 from torchsep.prediction.pool import Step
 from torchsep.prediction.surface.beams import Beams, Judge
 
+_APART = 0.65  # shortest wavelengths between the channels, at most
 _BOUNCES = 3  # the record ends at so many times the sea floor's time,
 _PERIODS = 24  # and so many periods besides
 
@@ -69,31 +70,41 @@ class ArealExcerpt:
 
 
 def excerpts(
-    field: ArealWavefield, picked: list[tuple[range, ...]], reach: float, band: float
+    field: ArealWavefield,
+    picked: list[tuple[range, ...]],
+    reach: float,
+    band: float,
+    most: float = math.inf,
 ) -> list[ArealExcerpt]:
-    """Return one for each set of runs of gathers, with so many wavelengths of their offsets."""
+    """Return one for each set of runs of gathers.
+
+    It has `reach` wavelengths of their offsets, a share `band` of the frequencies, and at `most`
+    so many gathers of a run. Channels are skipped as far as that band allows.
+    """
     shots = field.shots
     fit = field.fit
     assert shots.along is not None
+    skip = max(math.floor(_APART * fit.velocity / (band * field.sampling.top) / shots.spacing), 1)
     count = math.ceil(reach * fit.wavelength / shots.spacing)
     near = shots.nearest(count)
+    channels = shots.nearest_channels(count)[:, ::skip]
     tasks = (
         partial(_gathers, [Block.of(near, fit, run).alone() for run in runs], field.sampling)
         for runs in picked
     )
     found = []
     for runs, data in zip(picked, shots.pool.map(Step.EXCERPT, tasks), strict=True):
-        gathers = np.concatenate(runs)
-        spread = field.spread(gathers, fit.aperture, shots.nearest_channels(count)[gathers])
+        kept = slice(None, None, max(math.ceil(len(runs[0]) / most), 1))
+        gathers = np.concatenate(runs)[kept]
+        spread = field.spread(gathers, fit.aperture, channels[gathers])
         sea = field.sea.around(*spread.box)
         floors = fit.floors[shots.numbers[gathers]]
         sampling = field.sampling.cut(_BOUNCES * floors.max() + _PERIODS * fit.period, band)
         unshot = shots.along[gathers] - [shots.along[shots.cable_of(x).start] for x in gathers]
-        metres = -np.nan_to_num(
-            np.ma.median(np.ma.masked_invalid(near.offsets[gathers]), 0).filled(np.nan)
-        )
+        offsets = np.ma.masked_invalid(near.offsets[gathers, ::skip])
+        metres = -np.ma.median(offsets, 0).filled(offsets.max())
         beams = Beams(metres, sampling, fit.for_shots(np.zeros(0, int)))
-        own = data[..., : sampling.samples], floors + sea.times.min(), unshot
+        own = data[kept, ::skip, : sampling.samples].clone(), floors + sea.times.min(), unshot
         found.append(ArealExcerpt(spread, field.cube.around(spread.box), sea, *own, beams))
     return found
 

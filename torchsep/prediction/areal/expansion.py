@@ -88,15 +88,16 @@ def _expanded(excerpt: ArealExcerpt, fit: LineFit) -> _Expansion:
     spectra, gained = (
         multiples.transformed(traces, sampling, fit, x.spreading - POINT) for x in (fit, spread)
     )
+    passes = multiples.passes_for(fit, sampling)
     parts = []
     for own, stations in excerpt.patches(spectra):
         legs = stations.legs(spectra[own])
         shot = stations.shot(legs)
-        found = [stations.terms(legs, shot, surface, multiples.PASSES)]
+        found = [stations.terms(legs, shot, surface, passes)]
         found += [stations.terms(legs, shot, other, 1) for other in others]
         legs = stations.legs(gained[own])
         parts.append(torch.cat([*found, stations.terms(legs, stations.shot(legs), surface, 1)]))
-    terms, nudged = (torch.cat(parts, 1) * excerpt.data.any(-1)).split([multiples.PASSES, 4])
+    terms, nudged = (torch.cat(parts, 1) * excerpt.data.any(-1)).split([passes, 4])
     changes = nudged - terms[0]
     # The other spreading also takes another gain off the multiples.
     once = sampling.traces(terms[0])

@@ -23,13 +23,11 @@ from torchsep.prediction.regularization import tow
 from torchsep.prediction.regularization.grid import line_source_gain
 from torchsep.prediction.surface.multiples import BlockMultiples
 
-PASSES = 3
-"""How many stand for their limit."""
-
 POINT = 0.5
 """The spreading of a point source, for which the equation holds in 3-D."""
 
-_SHOTS = 28  # that share their stations, at most
+_SHOTS = 48  # that share their stations, at most
+_PASSES = 2, 5  # the fewest and the most that stand for their limit
 _BANDS = 2  # at least, so that a small survey has work for several processes
 
 
@@ -81,7 +79,7 @@ def predicted(
     seas = [field.sea.around(*spread.box) for spread in spreads]
     most = pool.budget / 4 / max(spread.receivers.size for spread in spreads)
     bands = blocks(range(sampling.frequencies), min(most, math.ceil(sampling.frequencies / _BANDS)))
-    solve = partial(_solved, surface, passes or PASSES, sampling, pool.budget)
+    solve = partial(_solved, surface, passes or passes_for(fit, sampling), sampling, pool.budget)
     tasks = (
         partial(solve, spectra.around(spread.box), spread, sea, band)
         for band in bands[::-1]  # the slowest first
@@ -93,6 +91,12 @@ def predicted(
         places[gathers] = np.stack([np.full(len(gathers), number), np.arange(len(gathers))], 1)
     own = [parts[number :: len(sets)][::-1] for number in range(len(sets))]
     return ArealMultiples(field, own, places, np.array([x.times.min() for x in seas]), spreading)
+
+
+def passes_for(fit: LineFit, sampling: Sampling) -> int:
+    """Return how many stand for their limit: half as many as the record has orders of multiples."""
+    orders = sampling.samples * sampling.interval / fit.sea_floor - 1
+    return int(np.clip(round(orders / 2), *_PASSES))
 
 
 def patches(

@@ -28,15 +28,16 @@ from torchsep.prediction.conditioning.sampling import Sampling
 BAND = 8
 """The most frequencies that share their stations."""
 
-_APART = np.array([0.62, 0.8])  # wavelengths between stations, along x and along y
-_FINEST = np.array([1.0, 1.35])  # nodes between them
+_APART = np.array([0.68, 0.62])  # wavelengths between stations, along x and along y
+_FINEST = 1.1  # nodes between them
 _COARSEST = 2.5  # times that
+_ABEAM = 0.8  # of the aperture, that one leg may cross besides its share of the offset
 _CENTRE = 0.35  # of the water's wavenumber
 _REACH = 4  # stations on each side that a source or a receiver is spread over
-_NODES = 3  # on each side, that a midpoint or an offset is read from
-_FINER = 4  # offsets to a station
+_NODES = 4  # on each side, that a midpoint or an offset is read from
+_FINER = 3  # offsets to a station
 _MOVEOUT = 0.55  # of the sea floor's, that is taken out while offsets are interpolated
-_FADE = 0.6  # of the aperture
+_FADE = 0.8  # of the narrowest aperture
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,25 +49,27 @@ class Spread:
         shots: `(gathers,)`: which of them each gather is of.
         receivers: `(gathers, channels)`, with NaN for an absent one.
         heading: 1 if the boat sails along x, and -1 if against it.
-        aperture: How far outside them all a multiple may bounce.
+        apertures: `(2, 2)`: how far before and past them all a multiple may bounce, along x and y.
     """
 
     sources: np.ndarray
     shots: np.ndarray
     receivers: np.ndarray
     heading: int
-    aperture: float
+    apertures: np.ndarray
 
     @property
     def box(self) -> Box:
         """The nodes that their legs are read from."""
-        return Box.around(np.append(self.sources, self.receivers), self.aperture + _NODES)
+        inner = Box.around(np.append(self.sources, self.receivers), _NODES)
+        sides = zip(inner, *np.ceil(self.apertures).astype(int).tolist(), strict=True)
+        return Box(*(range(run.start - before, run.stop + past) for run, before, past in sides))
 
     @property
     def offsets(self) -> int:
         """How many offsets of the cube they need."""
         longest = np.nanmax(np.abs(self.receivers - self.sources[self.shots, None]))
-        return math.ceil(math.hypot(longest, self.aperture)) + _NODES
+        return math.ceil(math.hypot(longest, self.apertures[:, 1].max())) + _NODES
 
 
 class Patch:
@@ -86,12 +89,14 @@ class Patch:
         self.skips = np.clip(_APART * wavelength, _FINEST, _COARSEST * _FINEST)
         self.wavenumber = _CENTRE * self.omega.real * sea.spacing * self.skips[0] / sea.velocity
         places = self._in_stations(np.append(spread.sources, spread.receivers))
-        self.margins = np.maximum(spread.aperture / self.skips, _REACH)
-        self.corner = np.nanmin(places, 0) - self.margins
+        sides = np.stack([spread.apertures[:: spread.heading, 0], spread.apertures[:, 1]], 1)
+        self.margins = np.maximum(sides / self.skips, _REACH)
+        self.fades = _FADE * self.margins.min(0)
+        self.corner = np.nanmin(places, 0) - self.margins[0]
         self.sources, self.receivers = (
             self._in_stations(x) - self.corner for x in (spread.sources, spread.receivers)
         )
-        self.every = _stations(places - self.corner, self.margins)
+        self.every = _stations(places - self.corner, *self.margins)
 
     def legs(self, spectra: Tensor) -> Legs:
         """Return the product with the cube's `(frequencies, x, y, offsets)` in the spread's box."""
@@ -107,7 +112,7 @@ class Patch:
         planes = along(across, spectra, -2).permute(1, 0, 3, 2).contiguous().unbind()
         inline = lanczos(torch.from_numpy(heading * xs - box.xs.start), len(box.xs), _NODES).numpy()
         offsets = np.arange(0, count - 1, self.skips[0] / _FINER)
-        finer = _even_weights(self._real(offsets), count)
+        finer = even_weights(self._real(offsets), count)
         restoring = self._moveout(offsets).conj()[..., None]
 
         def section(midpoint: int, midpoints: slice) -> Tensor:
@@ -116,14 +121,17 @@ class Patch:
                 total = total.add(planes[node][..., midpoints], alpha=float(inline[midpoint, node]))
             return along(finer, total, -2) * restoring
 
-        lags = range(-math.ceil(self.margins[0]), math.ceil(count / self.skips[0]))
-        weights = _faded(self._real(-np.array(lags) / self.margins[0]))
+        ahead = self.margins[:, 0].max()
+        lags = range(-math.floor(ahead), math.ceil(count / self.skips[0]))
+        weights = ramp(self._real((ahead + np.array(lags)) / self.fades[0]))
+        widest = _ABEAM * self.margins[:, 1].max() + self._abeam() / 2
+        abeam = ramp(self._real((widest - np.array(self.every[1])) / self.fades[1]))
         sines = self._real(np.stack([heading * dips.real, dips.imag]))
-        return Legs(section, 1 / _FINER, sines, lags, weights, self.skips[1] / self.skips[0])
+        return Legs(section, 1 / _FINER, sines, lags, weights, abeam, self.skips[1] / self.skips[0])
 
     def shot(self, legs: Legs) -> Tensor:
         """Return the waves that the shots send up to the stations."""
-        starts = _stations(self.sources, _REACH)
+        starts = _stations(self.sources)
         places = self._real(self.sources - [run.start for run in starts]).T
         inline, crossline = (
             lanczos(x, len(run), _REACH).T for x, run in zip(places, starts, strict=True)
@@ -135,7 +143,7 @@ class Patch:
         """Return `P D P`, `P D P D P` and so on, as `(passes, frequencies, gathers, channels)`."""
         window = self._window()
         factors = self._factors(surface)
-        xs, ys = heard = _stations(self.receivers, _REACH)
+        xs, ys = heard = _stations(self.receivers)
         found = []
         for number in range(1, passes + 1):
             spectra = torch.fft.fft2(waves * window, factors.shape[1:3], (1, 2)) * factors
@@ -145,6 +153,11 @@ class Patch:
                 waves if number == passes else waves[:, xs.start : xs.stop, ys.start : ys.stop]
             )
         return self._recorded(torch.stack(found), heard)
+
+    def _abeam(self) -> float:
+        return float(
+            np.nanmax(np.abs(self.receivers - self.sources[self.spread.shots, None])[..., 1])
+        )
 
     def _factors(self, surface: Surface) -> Tensor:
         """Return `D` by frequency and both wavenumbers, times the size of a sample of the sum."""
@@ -187,12 +200,10 @@ class Patch:
         window = []
         for shot, source in enumerate(self.sources):
             own = np.vstack([source, *self.receivers[self.spread.shots == shot]])
-            bounds = zip(
-                self.every, np.nanmin(own, 0), np.nanmax(own, 0), self.margins, strict=True
-            )
+            ends = np.nanmin(own, 0) - self.margins[0], np.nanmax(own, 0) + self.margins[1]
             inline, crossline = (
-                _faded(self._real(np.maximum(run - high, low - run) / margin))
-                for run, low, high, margin in bounds
+                ramp(self._real(np.minimum(last - run, run - first) / fade))
+                for run, first, last, fade in zip(self.every, *ends, self.fades, strict=True)
             )
             window.append(inline[:, None] * crossline)
         return torch.stack(window, -1)
@@ -215,20 +226,17 @@ class Patch:
         return torch.from_numpy(np.ascontiguousarray(values)).to(self.omega.real)
 
 
-def _stations(places: np.ndarray, margins: float | np.ndarray) -> Stations:
-    """Return those that lie within the `margins` of `(..., 2)` places."""
+def _stations(
+    places: np.ndarray, before: float | np.ndarray = _REACH, past: float | np.ndarray = _REACH
+) -> Stations:
+    """Return those that lie no further `before` and `past` some `(..., 2)` places."""
     rows = places.reshape(-1, 2)
-    first = np.ceil(np.nanmin(rows, 0) - margins - 1e-6).astype(int)
-    last = np.floor(np.nanmax(rows, 0) + margins + 1e-6).astype(int)
+    first = np.ceil(np.nanmin(rows, 0) - before - 1e-6).astype(int)
+    last = np.floor(np.nanmax(rows, 0) + past + 1e-6).astype(int)
     return range(first[0], last[0] + 1), range(first[1], last[1] + 1)
 
 
-def _faded(outside: Tensor) -> Tensor:
-    """Return the weight of a bounce that lies this share of the aperture outside."""
-    return ramp((1 - outside) / _FADE)
-
-
-def _even_weights(offsets: Tensor, count: int) -> Tensor:
+def even_weights(offsets: Tensor, count: int) -> Tensor:
     """Return those that read `count` regular offsets between them. Traces are even in offset."""
     mirrored, own = lanczos(offsets + _NODES, count + _NODES, _NODES).split([_NODES, count], 1)
     return own + functional.pad(mirrored.flip(1), (1, count - 1 - _NODES))

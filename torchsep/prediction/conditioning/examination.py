@@ -80,7 +80,9 @@ def examine(
         few = few_shots(shots, blank, live)
         (found,) = shots.pool.map(Step.BAND, [partial(_line_wide, few, known)])
     else:
-        unknown = dict.fromkeys(("corrections", "branches", "frame", "sea_map"), np.zeros(0))
+        unknown = dict.fromkeys(
+            ("corrections", "branches", "frame", "sea_map", "skews"), np.zeros(0)
+        )
         found = replace(fit, **unknown | own)
     found = _picked(shots, found, known)
     if fit is None:
@@ -273,5 +275,7 @@ def _check_suits(fit: LineFit, shots: Shots) -> None:
     if len(fit.taps) and bool(len(fit.frame)) != (shots.cables is not None):
         kinds = ("several cables", "one") if len(fit.frame) else ("one cable", "several")
         raise InputError("The fit is for {}, and these shots have {}. Leave it out.".format(*kinds))
+    if fit.ndim == 3 and not shots.is_towed:
+        raise InputError("The fit is in 3-D, and these shots form no towed line. Leave it out.")
     if shots.velocity not in (None, fit.velocity):
         raise InputError(f"The fit has its own velocity, {fit.velocity:g}. Give that or the fit.")

@@ -14,9 +14,9 @@ _GRADIENT = 0.018  # of the water's velocity, gained in each period under the se
 _FASTEST = 1.8  # times the water's velocity
 
 
-def speeds(burial: SameKind) -> SameKind:
+def speeds(burial: SameKind, gradient: float = _GRADIENT) -> SameKind:
     """Return the usual moveout velocity so many periods under the sea floor, over the water's."""
-    return (1 + _GRADIENT * burial).clip(max=_FASTEST)
+    return (1 + gradient * burial).clip(max=_FASTEST)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +30,14 @@ class Flattening:
         delay: From the first sample to the wavelet's peak at the source.
         period: The dominant one.
         slowness: The water's.
+        gradient: The share of the water's velocity that is gained in each period under the floor.
     """
 
     floors: Tensor
     delay: float
     period: float
     slowness: float
+    gradient: float = _GRADIENT
 
     def __getitem__(self, lateral: slice) -> "Flattening":
         return replace(self, floors=self.floors[lateral])
@@ -60,7 +62,7 @@ class Flattening:
         held = (0.4 * floors).clamp_max(_WAVELET * self.period)
         burial = samples - self.delay - floors
         burial = (burial - held * (1.5 - burial / held / 2).clamp(0, 1)).relu()
-        direct = offset * self.slowness / speeds(burial / self.period)
+        direct = offset * self.slowness / speeds(burial / self.period, self.gradient)
         delays = torch.hypot(floors + burial, direct) - (floors + burial)
         # The moveout falls with time, and is held back where it would fold the trace over.
         steps = delays.diff(prepend=torch.zeros_like(floors)).clamp_min(-0.6)

@@ -10,7 +10,8 @@ from torch import Tensor
 
 from torchsep.arrays import Array
 from torchsep.errors import InputError
-from torchsep.prediction.areal.wavefield import ArealWavefield, regularize_area
+from torchsep.prediction.areal.cables.swath import regularize_swath
+from torchsep.prediction.areal.wavefield import ArealWavefield
 from torchsep.prediction.checks import plain_torch
 from torchsep.prediction.conditioning.block import Block, seismic_offsets
 from torchsep.prediction.conditioning.examination import examine, is_same_line, usual_aperture
@@ -79,6 +80,12 @@ class Wavefield:
         """Return the wavefield with more that was found for it."""
         return replace(self, grid=replace(self.grid, fit=fit))
 
+    def part(self, shots: range) -> "Wavefield":
+        """Return it with only these shots, and the tiles that their multiples pass through."""
+        live = np.flatnonzero(np.isin(shots, self.live))
+        grid = self.grid.around(self.bounces(shots))
+        return Wavefield(self.shots[shots.start : shots.stop], live, self.places[shots], grid)
+
     def unshot(self, shots: range) -> np.ndarray:
         """Return `(shots, channels)`: the share of the way to each receiver that had no shot.
 
@@ -144,7 +151,7 @@ def regularize(
         field = _along_line(_laid_out(shots, found, live))
         _, tile = field.grid.far.parts[-1]
     else:
-        field = regularize_area(shots, found, live, is_picked=sea_floor is None)
+        field = regularize_swath(shots, found, live, is_picked=sea_floor is None)
         *_, tile = field.cube.tiles.values()
     if fit is None or not is_same_line(fit, shots):
         warn_of_gradients(tile, "the band, the sea floor and the sources' strengths were")

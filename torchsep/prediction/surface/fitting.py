@@ -134,6 +134,7 @@ def fit_surface(
         depths=_depths(fit, source_depth, streamer_depth),
         wavelet=np.zeros(0) if len(fit.branches) else filters.wavelet_of(fit, products),
         reason=reason,
+        jitter=trials[-1].jitter,
     )
 
 
@@ -249,13 +250,14 @@ class _Trial(NamedTuple):
     value: float
     products: Tensor
     periods: float
+    jitter: float
 
 
 def _attempt(lineariser: _Linearise, fit: LineFit) -> _Trial:
-    misfits, products, periods, weights = zip(*lineariser(fit), strict=True)
+    misfits, products, periods, weights, jitters = zip(*lineariser(fit), strict=True)
     shares = np.array(weights) / sum(weights)
     mean = torch.tensordot(torch.from_numpy(shares), torch.stack(products), 1)
-    return _Trial(fit, float(shares @ misfits), mean, sum(periods))
+    return _Trial(fit, float(shares @ misfits), mean, sum(periods), float(shares @ jitters))
 
 
 def _later_passes(

@@ -10,6 +10,8 @@ import torch
 from torch import Tensor
 
 from torchsep.operators.small_systems import precise
+from torchsep.operators.spectra import real_signal
+from torchsep.operators.vectors import ratio
 from torchsep.prediction.fit import LineFit, surface_for
 from torchsep.prediction.regularization.grid import line_source_gain
 from torchsep.prediction.surface.beams import Judge
@@ -46,12 +48,14 @@ class Linearisation(NamedTuple):
             each tap and by the shape, and of the primaries.
         periods: How many follow the first multiple.
         weight: How many of its samples are trusted.
+        jitter: The periods by which its predicted multiples are usually early or late.
     """
 
     misfit: float
     products: Tensor
     periods: float
     weight: float
+    jitter: float
 
 
 @torch.no_grad()
@@ -90,7 +94,26 @@ def normal_equations(
     periods = float(judge.onset.sum(-1).amax(-1).mean()) * fit.step / fit.period
     products = _products(judge, by_taps, by_shape, primaries)
     misfit = float(judge.misfit(primaries))
-    return Linearisation(misfit, products, periods, float(judge.misfit.count))
+    jitter = _jitter(judge, multiples, primaries) * fit.step / fit.period
+    return Linearisation(misfit, products, periods, float(judge.misfit.count), jitter)
+
+
+def _jitter(judge: Judge, multiples: Tensor, primaries: Tensor) -> float:
+    """Return the RMS of the steps by which each shot's multiples are best moved, span by span."""
+    weights = judge.misfit.weights(primaries)
+    turns = 2j * math.pi * torch.fft.rfftfreq(multiples.shape[-1]).to(multiples)
+    slopes = real_signal(torch.fft.rfft(multiples) * turns, multiples.shape[-1])
+    slopes = slopes[..., : weights.shape[-1]] * judge.onset * weights
+    sums = torch.stack([slopes * primaries * weights, slopes.square()]).sum(2)
+    pulls, energies = torch.stack([sums[..., span].sum(-1) for span in _spans(judge, 3)], 1)
+    return float(ratio(ratio(pulls.square(), energies).sum(), energies.sum()).sqrt())
+
+
+def _spans(judge: Judge, count: int) -> list[slice]:
+    """Divide the time into spans that are trusted alike."""
+    shares = judge.misfit.shares.sum((0, 1)).cumsum(0).cpu().numpy()
+    ends = np.searchsorted(shares, np.linspace(1e-6, shares[-1], count + 1))
+    return [slice(*span) for span in pairwise(ends)]
 
 
 def _growth(excerpt: Excerpt, traces: Tensor, fit: LineFit) -> Tensor:
@@ -103,9 +126,8 @@ def _products(judge: Judge, by_taps: Tensor, by_shape: Tensor, primaries: Tensor
     """`by_taps` starts with the last tap."""
     weights = judge.misfit.weights(primaries)
     products = []
-    shares = judge.misfit.shares.sum((0, 1)).cumsum(0).cpu().numpy()
-    for span in pairwise(np.searchsorted(shares, np.linspace(1e-6, shares[-1], _FOLDS + 1))):
-        times = ..., slice(*span)
+    for span in _spans(judge, _FOLDS):
+        times = ..., span
         columns = torch.cat([by_taps[times].flip(0), by_shape[times]]) * judge.onset[times]
         columns = (torch.cat([columns, primaries[None][times]]) * weights[times]).flatten(1)
         products.append(precise(columns @ columns.T))

@@ -44,6 +44,10 @@ CHANGES = (
         lambda method: bool(method.get("srme")),
         "faulty channels, steady noise and bad navigation are now mended",
     ),
+    Change(
+        lambda method: bool(method.get("srme")),
+        "several cables, and a sea floor that slopes across a line, are now predicted in 3-D",
+    ),
 )
 REVISION = 1 + len(CHANGES)
 

@@ -16,6 +16,7 @@ from torchsep.prediction import (
     LineFit,
     close_loop,
     find_onset,
+    fit_slopes,
     fit_surface,
     predict_gather,
     predict_radon,
@@ -37,7 +38,16 @@ from torchsep.survey.planning.record import Record
 from torchsep.survey.planning.steering import Steering
 
 _UNRECORDED = {"format", "version", "direct", "taps"}
-_UNRECORDED |= {"sources", "strengths", "reliefs", "corrections", "faults", "branches", "sea_map"}
+_UNRECORDED |= {
+    "sources",
+    "strengths",
+    "reliefs",
+    "corrections",
+    "faults",
+    "branches",
+    "sea_map",
+    "skews",
+}
 _RAW = 1e-3  # the tap that leaves a raw prediction near the size of the data
 
 
@@ -165,6 +175,11 @@ class LineJob(_RecordJob):
             wavefield = regularize(shots, sea_floor=floors, fit=earlier, **self.depths)
             fit = fit_surface(wavefield, **known)
             steps.note(name, fit.as_dict())
+            if given.slopes and (given.fit is None or given.fit.ndim == 3):
+                soundings = None if noted and fit.ndim == 3 else given.bathymetry
+                wavefield = fit_slopes(wavefield, fit, bathymetry=soundings, **given.known())
+                fit = wavefield.fit
+                steps.note(name, fit.as_dict())
             if given.closed_loop and not fit.declines(given.force):
                 wavefield = close_loop(wavefield, fit)
                 fit = wavefield.fit

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from torchsep.prediction.pool import Pool, Result, Step, Stored
+from torchsep.prediction.shots import Shots
 from torchsep.survey.execution.steps import Steps, Task
 from torchsep.survey.execution.workspace import checksum
 
@@ -23,8 +24,6 @@ WHOLE = 1000
 _FOR_A_SHOT = {
     Step.READ: 0.005,
     Step.PICK: 0.01,
-    Step.CLEAN: 0.0,
-    Step.TRACK: 0.0,
     Step.REGULARIZE: 0.17,
     Step.FILL: 0.03,
     Step.TRANSFORM: 0.02,
@@ -35,30 +34,39 @@ _FOR_A_LINE = {
     Step.LISTEN: 0.3,
     Step.BAND: 1.0,
     Step.CONTINUE: 1.0,
-    Step.EXCERPT: 0.1,
     Step.FIT: 20.0,
     Step.SLOPE: 2.0,
     Step.CLOSE: 9.0,
     Step.MEND_NEAR: 0.2,
     Step.MEND_FAR: 1.0,
 }
-_TURNS = {Step.FIT: 7, Step.CLOSE: 10}
+_FOR_A_GATHER = {  # of several cables
+    Step.READ: 0.01,
+    Step.PICK: 0.01,
+    Step.CLEAN: 0.01,
+    Step.REGULARIZE: 0.11,
+    Step.TRANSFORM: 0.01,
+    Step.PREDICT: 0.6,
+    Step.SUBTRACT: 0.25,
+}
+_FOR_A_SWATH = {Step.BAND: 2.0, Step.FIT: 200.0}
+_TURNS = {Step.FIT: 7, Step.SLOPE: 18, Step.CLOSE: 10}
 
 
 class Progress:
     """The steps' progress as one figure, which `show` gets with `WHOLE` and the step's name.
 
-    The lines, of so many `shots` each, are solved in turn. The last step is one for them all.
+    The `lines` are solved in turn. The last step is one for them all.
     """
 
-    def __init__(self, show: Callable[[int, int, str], None], shots: Sequence[int]) -> None:
+    def __init__(self, show: Callable[[int, int, str], None], lines: Sequence[Shots]) -> None:
         self.shares: dict[tuple[int, Step], float] = {
-            (line, step): _FOR_A_LINE.get(step) or count * _FOR_A_SHOT[step]
-            for line, count in enumerate(shots)
+            (line, step): _share(shots, step)
+            for line, shots in enumerate(lines)
             for step in Step
             if step != Step.SUBTRACT
         }
-        self.shares[len(shots) - 1, Step.SUBTRACT] = sum(shots) * _FOR_A_SHOT[Step.SUBTRACT]
+        self.shares[len(lines) - 1, Step.SUBTRACT] = sum(_share(x, Step.SUBTRACT) for x in lines)
         self.show = show
         self.turns = Counter[tuple[int, Step]]()
         self.shown = -1
@@ -72,6 +80,13 @@ class Progress:
         figure = round(WHOLE * (sum(before) + share * self.shares[key]) / sum(self.shares.values()))
         self.shown = max(figure, self.shown)
         self.show(self.shown, WHOLE, step)
+
+
+def _share(shots: Shots, step: Step) -> float:
+    once, each = (
+        (_FOR_A_LINE, _FOR_A_SHOT) if shots.cables is None else (_FOR_A_SWATH, _FOR_A_GATHER)
+    )
+    return once.get(step, 0) + len(shots) * each.get(step, 0)
 
 
 @dataclass(frozen=True)

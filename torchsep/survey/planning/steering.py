@@ -17,6 +17,7 @@ from torchsep.io.headers import scaled
 from torchsep.io.output import PathName
 from torchsep.operators.seismic.resampling import resized
 from torchsep.prediction import LineFit
+from torchsep.prediction.areal.streamer.slopes import check_slopes
 from torchsep.prediction.regularization.tow import by_trace
 from torchsep.prediction.surface.fitting import PASSES, check_given
 from torchsep.survey.planning.navigation.units import FOOT
@@ -41,6 +42,8 @@ class Steering:
     closed_loop: bool = True
     force: bool = False
     blend: bool = True
+    bathymetry: Any = None
+    slopes: bool = True
 
     @classmethod
     def of(cls, plan: PredictionPlan, given: dict[str, Any]) -> "Steering":
@@ -59,13 +62,17 @@ class Steering:
             steering = replace(steering, sea_floor=_by_gather(floor, plan))
         if isinstance(steering.wavelet, str | PathLike):
             steering = replace(steering, wavelet=_signature(steering.wavelet, plan))
+        if isinstance(steering.bathymetry, str | PathLike):
+            steering = replace(steering, bathymetry=_soundings(steering.bathymetry, plan))
         if isinstance(steering.fit, str | PathLike):
             steering = replace(steering, fit=LineFit.load(steering.fit))
         if not isinstance(steering.fit, LineFit | None):
             raise InputError("fit is of another kind. Give the fit of a result, or its file.")
-        for name in ("closed_loop", "force", "blend"):
+        for name in ("closed_loop", "force", "blend", "slopes"):
             check_flag(name, getattr(steering, name))
         check_given(steering.fit, **steering.known())
+        lines = [line.shots for line in plan.lines]
+        check_slopes(lines, steering.bathymetry, steering.fit, is_wanted=steering.slopes)
         return steering
 
     def known(self) -> dict[str, Any]:
@@ -148,6 +155,16 @@ def _tabled_floors(path: PathName, plan: PredictionPlan) -> np.ndarray:
             f"has {numbers.min()} to {numbers.max()}. Give its numbers in the first column."
         )
     return np.interp(numbers, listed, times)
+
+
+def _soundings(path: PathName, plan: PredictionPlan) -> np.ndarray:
+    """Return rows of x, y and depth in metres, from those in the unit of the file's lengths."""
+    table = read_table(path)
+    if table.shape[1] != 3:
+        raise InputError(
+            f"{path} has rows of {table.shape[1]} numbers. Give rows of x, y and the water's depth."
+        )
+    return table * (FOOT if plan.record.file.in_feet else 1)
 
 
 def _signature(path: PathName, plan: PredictionPlan) -> np.ndarray:

@@ -6,7 +6,7 @@ still differs between them is interpolated by kriging.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -16,20 +16,23 @@ from torch.nn import functional
 from torchsep.operators.seismic.resampling import resample
 from torchsep.operators.tapers import ramp
 from torchsep.prediction.areal.sea_map import SeaMap
+from torchsep.prediction.conditioning.examination import likely_gain
 from torchsep.prediction.fit import LineFit
 from torchsep.prediction.pool import Stored
 from torchsep.prediction.regularization.moveout import Flattening, inverse
 
-REACH = 1.2
+REACH = 0.9
 """Wavelengths of midpoint, within which a trace tells of another."""
 
-_OFFSETS = 2.5  # the same for their offsets
-_APEX = 4.0  # wavelengths of offset, under which traces change with its square
-_NEIGHBOURS = 20
-_NOISE = 0.01  # of the energy, that no neighbour explains
+_OFFSETS = 6.0  # the same for their offsets
+_APEX = 6.0  # wavelengths of offset, under which traces change with its square
+_NEIGHBOURS = 24
+_NOISE = 0.004  # of the energy, that no neighbour explains
 _LEAD = 3.0  # periods before the sea floor's peak, that are kept
 _FALL = 3.0  # the power of the angle's cosine by which the spreading and two ghosts weaken a wave
 _OVERSAMPLING = 6
+_GRADIENTS = 0.0, 0.004, 0.009, 0.018, 0.035  # that are tried
+_HELD_OUT = 3.0  # wavelengths of offset, over which a borrowed trace is tested
 _AT_ONCE = 512  # traces
 
 
@@ -46,7 +49,10 @@ class Lender:
 def borrowed(
     lenders: Sequence[Lender], nodes: np.ndarray, offsets: np.ndarray, sea: SeaMap, fit: LineFit
 ) -> Tensor:
-    """Return `(offsets, *nodes, steps)`: the traces at these midpoints, with offsets along x."""
+    """Return `(offsets, *nodes, steps)`: the traces at these midpoints, with offsets along x.
+
+    Each of the `offsets` is one length, or a like one for each node.
+    """
     traces = torch.cat([x.stored[:, x.channels].flatten(0, 1) for x in lenders])
     midpoints = np.concatenate([x.midpoints.ravel() for x in lenders])
     vectors = np.concatenate([x.vectors.ravel() for x in lenders])
@@ -67,7 +73,7 @@ def borrowed(
     known = _features(midpoints, own, fit)
     sections = []
     for offset in offsets:
-        same = np.full(nodes.size, offset)
+        same = offset + np.zeros(nodes.size)
         index, weights = _kriging(known, _features(nodes.ravel(), same, fit))
         mixed = functional.embedding_bag(
             index.to(flat.device), flat, mode="sum", per_sample_weights=weights.to(flat)
@@ -75,6 +81,32 @@ def borrowed(
         moveout = _Moveout(sea.reflection(nodes.ravel(), same), same, flat.shape[-1], fit, flat)
         sections.append(moveout.recorded(mixed, traces.shape[-1]))
     return torch.stack(sections).unflatten(1, nodes.shape)
+
+
+@torch.no_grad()
+def errors(lenders: Sequence[Lender], own: Lender, sea: SeaMap, fit: LineFit) -> np.ndarray:
+    """Return how badly each gradient borrows the nearest traces of `own` from longer offsets."""
+    distances = np.nan_to_num(np.abs(own.vectors), nan=np.inf)
+    nearest = np.arange(len(distances)), distances.argmin(1)
+    live = np.isfinite(distances[nearest])
+    traces = own.stored[:, own.channels][nearest][live]
+    midpoints = own.midpoints[nearest][live]
+    offsets = sea.inline_offsets(midpoints, own.vectors[nearest][live])
+    least = np.median(offsets) + _HELD_OUT * fit.wavelength
+    further = [
+        replace(x, vectors=np.where(np.abs(x.vectors) > least, x.vectors, np.nan)) for x in lenders
+    ]
+    gain = torch.arange(traces.shape[-1]).to(traces) ** (1 - likely_gain(fit.decay))
+    found = []
+    for gradient in _GRADIENTS:
+        trial = borrowed(further, midpoints, offsets[None], sea, replace(fit, gradient=gradient))[0]
+        found.append(float(((trial - traces * (trial != 0)) * gain).square().sum()))
+    return np.log(np.array(found) + 1e-30)
+
+
+def best_gradient(errors: Sequence[np.ndarray]) -> float:
+    """Return the one that errs least, at all of some places."""
+    return _GRADIENTS[int(np.sum(errors, 0).argmin())]
 
 
 class _Moveout:
@@ -89,7 +121,7 @@ class _Moveout:
         period = fit.period / fit.step
         burial = torch.arange(count).to(like) - _LEAD * period
         vertical = floors[:, None] + burial + fit.delay / fit.step
-        flattening = Flattening(floors, fit.delay / fit.step, period, 1.0)
+        flattening = Flattening(floors, fit.delay / fit.step, period, 1.0, fit.gradient)
         self.positions = flattening.positions(vertical, crossing[:, None])
         self.gain = (1 + (self.positions - vertical) / (floors[:, None] + burial.relu())) ** _FALL
         self.mute = ramp(burial / period + _LEAD)
@@ -115,7 +147,7 @@ def _kriging(known: Tensor, wanted: Tensor) -> tuple[Tensor, Tensor]:
     """
     apart = (known[:, 2] - wanted[0, 2]).abs()
     count = min(_NEIGHBOURS, len(known))
-    candidates = (apart <= apart.kthvalue(count).values + 1.5).nonzero()[:, 0]
+    candidates = (apart <= apart.kthvalue(count).values + 0.8).nonzero()[:, 0]
     own, others = ((x - wanted[0]).float() for x in (wanted, known[candidates]))
     index = torch.cdist(own, others).topk(count, largest=False, sorted=False).indices
     ways = others[index] - own[:, None]

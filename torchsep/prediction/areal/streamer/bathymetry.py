@@ -7,8 +7,8 @@ import numpy as np
 from torchsep.arrays import Array, on_host
 from torchsep.errors import InputError
 from torchsep.prediction.areal.cube import Box
-from torchsep.prediction.areal.extrusion import Extrusion
 from torchsep.prediction.areal.sea_map import SeaMap, fitted_map
+from torchsep.prediction.areal.streamer.extrusion import Extrusion
 from torchsep.prediction.fit import LineFit
 
 _FEWEST = 6  # soundings near the line
@@ -27,8 +27,8 @@ def checked(bathymetry: Array) -> np.ndarray:
     return signed[signed[:, 2] > 0]
 
 
-def relief(bathymetry: Array, extrusion: Extrusion, fit: LineFit) -> np.ndarray:
-    """Return how much later the sea floor's echo is at each node than on the line."""
+def times(bathymetry: Array, extrusion: Extrusion, fit: LineFit) -> np.ndarray:
+    """Return the sea floor's at each node, moved to those that were picked on the line."""
     rows = checked(bathymetry)
     nodes = extrusion.on_map()
     spacing = extrusion.line.spacing
@@ -46,18 +46,16 @@ def relief(bathymetry: Array, extrusion: Extrusion, fit: LineFit) -> np.ndarray:
             f"The bathymetry has {is_near.sum()} points near the line, which lies about x "
             f"{middle.real:.0f} and y {middle.imag:.0f}. Give metres, on the sources' map."
         )
-    times = 2 * rows[is_near, 2] / fit.velocity
-    blank = SeaMap(np.full((len(box.xs), len(box.ys)), times.mean()), spacing, fit.velocity, corner)
-    vertical = fitted_map(blank, places[is_near], 0 * times + 0j, times, fit.period)
+    given = 2 * rows[is_near, 2] / fit.velocity
+    blank = SeaMap(np.full((len(box.xs), len(box.ys)), given.mean()), spacing, fit.velocity, corner)
+    vertical = fitted_map(blank, places[is_near], 0j * given, given, fit.period)
 
     # An echo returns along the normal, which meets the surface down the dip.
     points = spacing * box.nodes.ravel()
     slopes = vertical.dips(points)
-    times = vertical.at(points)
-    emerging = points + slopes * times * fit.velocity / 2
-    normal = fitted_map(
-        vertical, emerging, 0 * points, times * np.hypot(1, abs(slopes)), fit.period
-    )
+    down = vertical.at(points)
+    emerging = points + slopes * down * fit.velocity / 2
+    normal = fitted_map(vertical, emerging, 0 * points, down * np.hypot(1, abs(slopes)), fit.period)
     found = normal.at(nodes / axis)
     on_line = found[:, np.abs(extrusion.abeam).argmin(), None]
     ratio = float(np.median(on_line / extrusion.level[:, :1]))
@@ -66,4 +64,4 @@ def relief(bathymetry: Array, extrusion: Extrusion, fit: LineFit) -> np.ndarray:
             f"The bathymetry is {ratio:.2g} times as deep as the sea floor in the data. Give its "
             "depths in metres, on the sources' map."
         )
-    return found - on_line
+    return found / ratio

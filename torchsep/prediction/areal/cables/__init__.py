@@ -1,0 +1,1 @@
+"""The area under several streamers, from the traces that they recorded."""

@@ -1,0 +1,1 @@
+"""The area beside one streamer, which only the multiples show."""
