@@ -69,6 +69,7 @@ nav:
   - How-to guides:
       - demultiple.md
       - recorded-lines.md
+      - three-d.md
       - which-method.md
       - surveys.md
       - prediction.md

@@ -6,7 +6,7 @@ from importlib import import_module
 from benchmarks.timing import show
 from torchsep.errors import unknown
 
-LONG = ("cores", "survey", "demultiple", "full_size")
+LONG = ("cores", "survey", "demultiple", "full_size", "swath")
 BENCHMARKS = (
     "curvelets",
     "scaling",

@@ -43,6 +43,7 @@ OPERATORS = {
     "matrix": lambda: ops.Matrix(noise(3, 2), (4, 5)),
     "convolution": lambda: ops.MultidimensionalConvolution(noise(3, 4, 7), shots=2),
     "banded": lambda: ops.BandedConvolution(noise(3, 5, 7), noise(3)),
+    "areal": lambda: ops.ArealConvolution(noise(4, 5, 3, 7), 0.7, 0.1 * noise(2, 5, 3)),
     "surface": lambda: ops.Surface(
         (5, 12), 12.5, 0.004, noise(4), lead=1, depths=(6.0, 9.0), obliquity=1.0
     ),

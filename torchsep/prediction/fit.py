@@ -62,7 +62,7 @@ class LineFit:
         reason: Why the passes stopped.
         passes: For `SRME`: 1 if the surface is that of plain SRME, or None for the passes' limit.
         period: The dominant one, in seconds. It is the unit of every length and time in the fit.
-        aperture: Metres by which a multiple may bounce ahead of the spread.
+        aperture: Metres by which a multiple may bounce ahead of the spread, or in 3-D beside it.
         decay: The power of time by which the amplitudes fall. It hints at any gain.
         interval: The data's, in seconds.
         velocity: Of water, in metres per second: as given, that of the direct wave, or else 1500.
@@ -167,7 +167,7 @@ class LineFit:
         faults = self.faults.reshape(-1, 4)
         rows, shots = np.nonzero(faults[:, :1] == numbers)
         renumbered = np.column_stack([shots, faults[rows, 1:]])
-        unknown = dict.fromkeys(("sea_map", "skews", "corrections"), _empty())
+        unknown: dict[str, Any] = dict.fromkeys(("sea_map", "skews", "corrections"), _empty())
         return replace(self, **own, faults=renumbered, **unknown)
 
     def declines(self, force: bool = False) -> bool:

@@ -35,14 +35,16 @@ class SRME(nn.Module):
     $$
 
     $P$ is the `BandedConvolution` with the wavefield, and $A$ the `Surface`. The primaries $P_0$
-    start as the data, and each pass gets one more order of multiples right. Called on a
-    `Wavefield`, it returns $P - P_0$ as `(shots, channels, samples)`, in the order and the units of
-    the data. Gradients reach the wavefield's traces and the surface's parameters.
+    start as the data, and each pass gets one more order of multiples right. In 3-D, $P$ is an
+    `ArealConvolution`. Called on a wavefield, it returns $P - P_0$ as `(shots, channels, samples)`,
+    in the order and the units of the data. Gradients reach the wavefield's traces and the surface's
+    parameters.
 
     Args:
         surface: $A$, as in `fit.surface`.
-        aperture: Metres by which a multiple may bounce ahead of the spread; by default the fit's.
-        passes: How many are taken. None is their limit, solved by damped least squares.
+        aperture: Metres by which a multiple may bounce outside the spread; by default the fit's.
+        passes: How many are taken. None is their limit, solved by damped least squares. In 3-D
+            it is half as many as the record has orders of multiples, from two to five.
 
     Examples:
         >>> from torchsep.metrics import snr

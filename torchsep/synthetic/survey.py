@@ -62,10 +62,8 @@ def quick_survey(
     )
     earth = _earth(rng, receivers, dip)
     frequencies = Frequencies(Source(15.0, echoes=((0.11, 0.15),)), samples, _INTERVAL)
-    points = (_at_depth(x, depth) for x, depth in zip((sources, receivers), _DEPTHS, strict=True))
-    fields = torch.stack(
-        [shoot(earth, *pair, frequencies, _DELAY) for pair in zip(*points, strict=True)], 1
-    )
+    pairs = zip(_at_depth(sources, _DEPTHS[0]), _at_depth(receivers, _DEPTHS[1]), strict=True)
+    fields = torch.stack([shoot(earth, *pair, frequencies, _DELAY) for pair in pairs], 1)
     turn = cmath.rect(1, rng.uniform(0, 2 * math.pi))
     places, offsets = (
         torch.view_as_real(turn * x) for x in (sources, receivers - sources[:, None])
@@ -120,7 +118,8 @@ def _earth(rng: SeededRandom, receivers: Tensor, dip: float) -> Planes:
     ]
     sizes = [rng.sign() * rng.uniform(3, 8) for _ in scatterers]
     distances = vectors.new_tensor(depths) * vectors[:, 2]
-    return Planes(vectors, distances, *map(vectors.new_tensor, (coefficients, scatterers, sizes)))
+    tensor = vectors.new_tensor
+    return Planes(vectors, distances, tensor(coefficients), tensor(scatterers), tensor(sizes))
 
 
 def _at_depth(places: Tensor, depth: float) -> Tensor:

@@ -34,8 +34,8 @@ class ArealConvolution(LinearOperator):
     h(\mathbf o)^2 = \frac{|\mathbf o|^2 - (\mathbf o \cdot \mathbf d)^2}{1 - d_1^2} .
     $$
 
-    Offsets are interpolated linearly, and fade after the last. It maps `(..., x, y, samples)` to the
-    same, so the shots are a batch. The matrix between the stations is never held whole.
+    Offsets are interpolated linearly, and fade after the last. It maps `(..., x, y, samples)` to
+    the same, so the shots are a batch. The matrix between the stations is never held whole.
 
     Args:
         kernel: $K$, `(offsets, 2 x - 1, 2 y - 1, samples)`, from time zero. Its midpoints are half

@@ -37,7 +37,8 @@ class Box(NamedTuple):
 
     def tiles(self, side: int) -> list[tuple[int, int]]:
         """Return the numbers of the tiles that hold them."""
-        return list(product(*(range(run[0] // side, run[-1] // side + 1) for run in self)))
+        rows, columns = (range(run[0] // side, run[-1] // side + 1) for run in self)
+        return list(product(rows, columns))
 
     @classmethod
     def of_tile(cls, tile: tuple[int, int], side: int) -> "Box":

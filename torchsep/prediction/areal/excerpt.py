@@ -1,7 +1,7 @@
 """The near offsets of a few shots of an areal wavefield, on which a fit is judged."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -71,7 +71,7 @@ class ArealExcerpt:
 
 def excerpts(
     field: ArealWavefield,
-    picked: list[tuple[range, ...]],
+    picked: Sequence[tuple[range, ...]],
     reach: float,
     band: float,
     most: float = math.inf,

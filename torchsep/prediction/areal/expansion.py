@@ -73,7 +73,7 @@ class _Expansion:
         omega = excerpt.sampling.omega(terms)
         filtering = surface_for(fit, omega.real).filter(omega)
         factors = filtering[:, None, None]
-        raw = sum((n + 1) * (-factors) ** n * term for n, term in enumerate(terms))
+        raw = torch.stack([(n + 1) * (-factors) ** n * x for n, x in enumerate(terms)]).sum(0)
         spectra = [patch.summed(terms, filtering), raw, *(factors * self.changes)]
         beams = excerpt.beams(torch.stack(spectra, 1), self.fit.spreading - POINT)
         return normal_equations(excerpt.judge(self.fit), beams[0], beams[1], beams[2:], fit)

@@ -80,7 +80,7 @@ def examine(
         few = few_shots(shots, blank, live)
         (found,) = shots.pool.map(Step.BAND, [partial(_line_wide, few, known)])
     else:
-        unknown = dict.fromkeys(
+        unknown: dict[str, Any] = dict.fromkeys(
             ("corrections", "branches", "frame", "sea_map", "skews"), np.zeros(0)
         )
         found = replace(fit, **unknown | own)

@@ -24,7 +24,7 @@ _MOST_NAMED = 5
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Shots that are processed together: a line, a swath, or those that are each taken over a flat earth.
+    """Shots that are processed together: a line, a swath, or those over a flat earth.
 
     Attributes:
         members: Which shots they are, ascending.

@@ -119,6 +119,7 @@ def regularize(
 
     It finds the band, the direct wave and the sea floor, and mutes the water. It then interpolates
     dead traces, receivers, shots and the near offsets, and continues the line before its start.
+    Several cables get an `ArealWavefield`, with a trace at every regular midpoint and offset.
 
     Gradients reach the data. They are exact if `fit` is given; otherwise they leave out how the
     estimates move with the data, and the backward pass warns of that.

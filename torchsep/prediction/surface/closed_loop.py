@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 import torch
@@ -33,11 +32,9 @@ _BUDGET = 0.6  # of a task's, that an excerpt may have, since autograd keeps cop
 _OVERSAMPLING = 3
 _HELPS = 5e-5  # the least fall of the misfit that is worth another step
 
-Field = TypeVar("Field", Wavefield, ArealWavefield)
-
 
 @plain_torch
-def close_loop(field: Field, fit: LineFit) -> Field:
+def close_loop(field: Wavefield | ArealWavefield, fit: LineFit) -> Wavefield | ArealWavefield:
     """Mend the start of a towed line from its multiples. Any other wavefield stays as it is.
 
     No shot was fired under the streamer of the first shots, so `regularize` put copies of the first

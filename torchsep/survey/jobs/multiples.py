@@ -175,11 +175,13 @@ class LineJob(_RecordJob):
             wavefield = regularize(shots, sea_floor=floors, fit=earlier, **self.depths)
             fit = fit_surface(wavefield, **known)
             steps.note(name, fit.as_dict())
-            if given.slopes and (given.fit is None or given.fit.ndim == 3):
-                soundings = None if noted and fit.ndim == 3 else given.bathymetry
+            is_settled = f"{pool.prefix}slopes" in steps.noted()
+            if fit.ndim == 3 or (given.slopes and given.fit is None and not is_settled):
+                soundings = None if is_settled else given.bathymetry
                 wavefield = fit_slopes(wavefield, fit, bathymetry=soundings, **given.known())
                 fit = wavefield.fit
                 steps.note(name, fit.as_dict())
+                steps.note(f"{pool.prefix}slopes", fit.ndim)
             if given.closed_loop and not fit.declines(given.force):
                 wavefield = close_loop(wavefield, fit)
                 fit = wavefield.fit

@@ -62,7 +62,7 @@ class _Images(NamedTuple):
 def shoot(
     earth: Planes, source: Tensor, receivers: Tensor, frequencies: Frequencies, delay: float
 ) -> Tensor:
-    """Return `(2, receivers, samples)`, with surface multiples and without, `delay` seconds late."""
+    """Return `(2, receivers, samples)`, with surface multiples and without, `delay` s late."""
     reach = earth.velocity * frequencies.samples * frequencies.interval
     count = _FINER * frequencies.length
     spikes = torch.zeros(2, len(receivers), count, dtype=receivers.dtype)

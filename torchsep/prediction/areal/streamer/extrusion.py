@@ -140,11 +140,12 @@ class _Tile:
 
     def __getitem__(self, index: Any) -> Tensor:
         offsets, xs, ys, steps = index if isinstance(index, tuple) else [index] * 4
-        count = len(range(self.offsets)[offsets])
+        count = len(np.arange(self.offsets)[offsets])
+        width = self.times.shape[1]
         traces = self.line.sections(widened(self.box.xs), count)
         times, skews = (torch.from_numpy(x).to(traces) for x in (self.times, self.skews))
-        lenders = self.line.lenders(times, skews, Box(self.box.xs, range(times.shape[1])), count)
-        places, delays = lenders[:, :, xs, np.minimum(self.box.ys[ys], times.shape[1] - 1)]
+        lenders = self.line.lenders(times, skews, Box(self.box.xs, range(width)), count)
+        places, delays = lenders[:, :, xs, np.minimum(self.box.ys[ys], width - 1)]
         weights = lanczos(places.flatten(1), traces.shape[1], _REACH)
         sections = (weights @ traces).unflatten(1, places.shape[1:])
         step = self.line.grid.sampling.step

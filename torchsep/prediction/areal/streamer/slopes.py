@@ -30,7 +30,7 @@ from torchsep.prediction.surface.misfit import Misfit
 
 _SHALLOWEST = 5  # periods of water, in which a usual slope moves a multiple by a tenth of one
 _JITTER = 0.04  # periods: a 2-D prediction that is more timely has nothing to gain
-_JUDGED = 3  # runs of shots, on which the two predictions are compared
+_JUDGED = 2  # runs of shots, on which the two predictions are compared
 _SHOTS = 6  # in each
 
 
@@ -83,7 +83,10 @@ def fit_slopes(
     blank = replace(fit, doubt=None, taps=np.zeros(0), corrections=np.zeros(0))
     areal = extrusion.wavefield(replace(blank, ndim=3, **earth))
     areal = areal.with_fit(replace(areal.fit, aperture=aperture_for(areal.sea, fit)))
-    rivals = field.with_fit(fit), areal.with_fit(fit_surface(areal, **known))
+    rivals: list[Wavefield | ArealWavefield] = [
+        field.with_fit(fit),
+        areal.with_fit(fit_surface(areal, **known)),
+    ]
     return min(rivals, key=lambda rival: (rival.fit.doubt is not None, _misfit(rival)))
 
 
