@@ -1,7 +1,7 @@
 """All that is estimated for a line, and the file that keeps it."""
 
 import json
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -31,6 +31,7 @@ _OPTIONAL = (
     "frame",
     "sea_map",
     "skews",
+    "line",
 )
 
 
@@ -95,6 +96,7 @@ class LineFit:
         sea_map: In 3-D, the sea floor's two-way time at each node of the wavefield.
         skews: For one streamer in 3-D, at each node along the line: how far along it a structure
             is met, that lies one metre to its left.
+        line: Its fit in 2-D, which tells the multiples in the traces that are borrowed.
     """
 
     doubt: str | None
@@ -135,6 +137,7 @@ class LineFit:
     frame: np.ndarray = field(default_factory=_empty, repr=False)
     sea_map: np.ndarray = field(default_factory=_empty, repr=False)
     skews: np.ndarray = field(default_factory=_empty, repr=False)
+    line: "LineFit | None" = field(default=None, repr=False)
 
     @property
     def wavelength(self) -> float:
@@ -176,9 +179,9 @@ class LineFit:
 
     def as_dict(self) -> dict[str, Any]:
         """Return the attributes as plain JSON values, with the format's name and version."""
-        values = {
-            k: x.tolist() if isinstance(x, np.ndarray) else x for k, x in asdict(self).items()
-        }
+        own = {each.name: getattr(self, each.name) for each in fields(self)}
+        own["line"] = self.line and self.line.as_dict()
+        values = {k: x.tolist() if isinstance(x, np.ndarray) else x for k, x in own.items()}
         return {"format": FORMAT, "version": VERSION, **values}
 
     @classmethod
@@ -193,6 +196,8 @@ class LineFit:
             )
         blank = vars(cls(None))
         values = {name: blank[name] for name in _OPTIONAL} | values
+        if values["line"] is not None:
+            values["line"] = cls.from_dict(values["line"], name)
         try:
             fit = cls(**{key: _like(example, values[key]) for key, example in blank.items()})
             if fit.period:
@@ -249,5 +254,11 @@ def _check_whole(fit: LineFit) -> None:
         fit.sea_map.size and (fit.sea_map.ndim != 2 or min(fit.sea_map.shape) < 2)
     ):
         raise ValueError("ndim or sea_map is wrong")
+    if (
+        fit.ndim == 3
+        and not len(fit.frame)
+        and (fit.line is None or fit.skews.shape != fit.sea_map.shape[:1])
+    ):
+        raise ValueError("one streamer in 3-D lacks its skews or its fit in 2-D")
     if len(fit.taps):
         _ = fit.surface  # which checks its arguments

@@ -23,6 +23,7 @@ class Step(StrEnum):
     FILL = "Filling the near offsets"
     EXCERPT = "Reading the shots to fit"
     FIT = "Fitting the surface"
+    SPLIT = "Predicting at every station"
     SLOPE = "Fitting the slope across the line"
     CLOSE = "Closing the loop"
     MEND_NEAR = "Mending the start's near offsets"

@@ -1,7 +1,7 @@
 """The near offsets of a few shots of an areal wavefield, on which a fit is judged."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,7 +9,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchsep.prediction.areal import multiples, patch
 from torchsep.prediction.areal.cube import Cube
 from torchsep.prediction.areal.multiples import POINT
 from torchsep.prediction.areal.patch import Spread
@@ -54,10 +53,6 @@ class ArealExcerpt:
         """Return `(offsets, x, y, steps)` in the spread's box."""
         spread = self.spread
         return self.cube.read(slice(spread.offsets), spread.box, slice(self.sampling.samples))
-
-    def patches(self, spectra: Tensor) -> Iterator[tuple[slice, patch.Patch]]:
-        """Yield runs of the frequencies, each with its stations."""
-        return multiples.patches(self.spread, self.sea, self.sampling, range(len(spectra)), spectra)
 
     def judge(self, fit: LineFit) -> Judge:
         """Return the gathers in beams, with their misfit."""

@@ -2,6 +2,7 @@
 
 A pass over an area is dear. But the multiples are a polynomial in the filter, and nearly linear in
 small changes of the surface's shape. So the passes are taken again only when that has moved far.
+The filter, which has many more unknowns, is then fitted on more shots and longer offsets.
 """
 
 from dataclasses import dataclass
@@ -25,28 +26,41 @@ from torchsep.prediction.surface.linearisation import (
     with_shape,
 )
 
-_SHOTS = 16  # in a row
+_SHOTS = 12  # in a row
 _CABLES = 4  # the nearest to the sources
-_REACH = 10  # wavelengths of offset, past the nearest
-_EXCERPTS = 2
-_NEAR = 1.5  # units of the shape, within which an expansion holds
+_FOR_SHAPE = 2  # excerpts
+_FOR_FILTER = 2, 8  # the same, at least and at most
+_SHARE = 0.12  # of the gathers, that those have
+_REACHES = 10, 24  # wavelengths of offset, for each
+_GOLDEN = 0.618  # steps of this share spread any count of excerpts along the lines
+_NEAR = 3.0  # units of the shape, within which an expansion holds
 
 
 class Expansions:
     """Call it on a fit to linearise each of a wavefield's chosen excerpts."""
 
     def __init__(self, field: ArealWavefield) -> None:
-        self.pool = field.shots.pool
-        self.excerpts = excerpts(field, _chosen(field), _REACH, 1.0)
+        self.field = field
+        self.excerpts = excerpts(field, _chosen(field, _FOR_SHAPE), _REACHES[0], 1.0)
         self.made: list[list[_Expansion]] = []
 
     def __call__(self, fit: LineFit) -> list[Linearisation]:
         fit = fit.for_shots(np.zeros(0, int))
         near = [x for x in self.made if np.abs(shape_of(fit) - shape_of(x[0].fit)).max() <= _NEAR]
         if not near:
-            near = [self.pool.map(Step.FIT, (partial(_expanded, x, fit) for x in self.excerpts))]
+            tasks = (partial(_expanded, x, fit, with_changes=True) for x in self.excerpts)
+            near = [self.field.shots.pool.map(Step.FIT, tasks)]
             self.made += near
         return [expansion.linearised(fit) for expansion in near[-1]]
+
+
+def for_filter(field: ArealWavefield, fit: LineFit) -> list[Linearisation]:
+    """Linearise more of a wavefield, by the filter alone."""
+    count = int(np.clip(_SHARE * len(field.shots) / _SHOTS / _CABLES, *_FOR_FILTER))
+    fit = fit.for_shots(np.zeros(0, int))
+    chosen = excerpts(field, _chosen(field, count), _REACHES[1], 1.0)
+    tasks = (partial(_expanded, x, fit, with_changes=False) for x in chosen)
+    return [expansion.linearised(fit) for expansion in field.shots.pool.map(Step.FIT, tasks)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,33 +94,41 @@ class _Expansion:
 
 
 @torch.no_grad()
-def _expanded(excerpt: ArealExcerpt, fit: LineFit) -> _Expansion:
+def _expanded(excerpt: ArealExcerpt, fit: LineFit, *, with_changes: bool) -> _Expansion:
     traces = excerpt.traces()
     sampling = excerpt.sampling
-    *turned, spread = (with_shape(fit, shape) for shape in shape_of(fit) + NUDGE * np.eye(4))
-    surface, *others = (surface_for(x, traces) for x in (fit, *turned))
-    spectra, gained = (
-        multiples.transformed(traces, sampling, fit, x.spreading - POINT) for x in (fit, spread)
-    )
+    spectra = multiples.transformed(traces, sampling, fit, fit.spreading - POINT)
     passes = multiples.passes_for(fit, sampling)
-    parts = []
-    for own, stations in excerpt.patches(spectra):
-        legs = stations.legs(spectra[own])
-        shot = stations.shot(legs)
-        found = [stations.terms(legs, shot, surface, passes)]
-        found += [stations.terms(legs, shot, other, 1) for other in others]
-        legs = stations.legs(gained[own])
-        parts.append(torch.cat([*found, stations.terms(legs, stations.shot(legs), surface, 1)]))
-    terms, nudged = (torch.cat(parts, 1) * excerpt.data.any(-1)).split([passes, 4])
-    changes = nudged - terms[0]
+    if not with_changes:
+        terms = _terms(excerpt, spectra, [fit], fit.passes or passes)
+        return _Expansion(excerpt, fit, terms, terms.new_zeros(4, *terms.shape[1:]))
+
+    *turned, spread = (with_shape(fit, shape) for shape in shape_of(fit) + NUDGE * np.eye(4))
+    terms, nudged = _terms(excerpt, spectra, [fit, *turned], passes).split([passes, len(turned)])
+    spectra = multiples.transformed(traces, sampling, fit, spread.spreading - POINT)
     # The other spreading also takes another gain off the multiples.
     once = sampling.traces(terms[0])
     gains = (excerpt.beams.gain(once, x.spreading - POINT) for x in (fit, spread))
-    changes[3] += sampling.spectra(once, torch.div(*gains) - 1)
-    return _Expansion(excerpt, fit, terms, changes / NUDGE)
+    gained = _terms(excerpt, spectra, [fit], 1) + sampling.spectra(once, torch.div(*gains) - 1)
+    return _Expansion(excerpt, fit, terms, (torch.cat([nudged, gained]) - terms[0]) / NUDGE)
 
 
-def _chosen(field: ArealWavefield) -> list[tuple[range, ...]]:
+def _terms(excerpt: ArealExcerpt, spectra: Tensor, fits: list[LineFit], passes: int) -> Tensor:
+    """Return so many terms under the first fit, and then the first term under each of the rest."""
+    surface, *others = (surface_for(fit, spectra.real) for fit in fits)
+    parts = []
+    band = range(len(spectra))
+    for own, stations in multiples.patches(
+        excerpt.spread, excerpt.sea, excerpt.sampling, band, spectra
+    ):
+        legs = stations.legs(spectra[own])
+        shot = stations.shot(legs)
+        firsts = (stations.terms(legs, shot, other, 1) for other in others)
+        parts.append(torch.cat([stations.terms(legs, shot, surface, passes), *firsts]))
+    return torch.cat(parts, 1) * excerpt.data.any(-1)
+
+
+def _chosen(field: ArealWavefield, count: int) -> list[tuple[range, ...]]:
     """Return runs of gathers: from the inner sail lines, and late in each, if they can be."""
     shots = field.shots
     lines = shots.sail_lines
@@ -116,10 +138,11 @@ def _chosen(field: ArealWavefield) -> list[tuple[range, ...]]:
         return float(np.nanmean(np.abs(vectors.imag))), cable.start
 
     picked = []
-    for share in (np.arange(_EXCERPTS) + 1) / (_EXCERPTS + 1):
-        line = lines[int(share * len(lines))]
+    for number in range(count):
+        line = lines[int((0.2 + 0.6 * (number + 0.5) / count) * len(lines))]
+        share = (0.85 + _GOLDEN * number) % 1
         live = field.live[(line.start <= field.live) & (field.live < line.stop)]
         cables = {shots.cable_of(gather) for gather in (live if len(live) else field.live[:1])}
         runs = [blocks(cable, _SHOTS) for cable in sorted(cables, key=abeam)[:_CABLES]]
-        picked.append(tuple(each[int((0.3 + 0.7 * share) * len(each))] for each in runs))
+        picked.append(tuple(each[int((0.4 + 0.6 * share) * len(each))] for each in runs))
     return list(dict.fromkeys(picked))

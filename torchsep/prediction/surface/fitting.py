@@ -18,7 +18,7 @@ from torch import Tensor
 
 from torchsep.arrays import Array
 from torchsep.errors import InputError, check_count, check_positive
-from torchsep.prediction.areal.expansion import Expansions
+from torchsep.prediction.areal.expansion import Expansions, for_filter
 from torchsep.prediction.areal.wavefield import ArealWavefield
 from torchsep.prediction.checks import plain_torch
 from torchsep.prediction.conditioning import branches
@@ -116,6 +116,8 @@ def fit_surface(
 
     fit = trials[-1].fit
     products = trials[-1].products
+    if isinstance(field, ArealWavefield):
+        products = _attempt(partial(for_filter, field.with_fit(fit)), fit).products
     doubt = field.fit.doubt or doubts.of_chance(field, significance, raw.periods)
     if doubt and not field.fit.doubt and len(followed := _branches(field)):
         fit = replace(fit, branches=followed)

@@ -47,6 +47,7 @@ _UNRECORDED |= {
     "branches",
     "sea_map",
     "skews",
+    "line",
 }
 _RAW = 1e-3  # the tap that leaves a raw prediction near the size of the data
 

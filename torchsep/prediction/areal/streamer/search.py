@@ -14,7 +14,8 @@ from torch import Tensor
 
 from torchsep.prediction.areal.cube import Cube
 from torchsep.prediction.areal.excerpt import excerpts
-from torchsep.prediction.areal.streamer.extrusion import Extrusion, held, widened
+from torchsep.prediction.areal.streamer.extrusion import Extrusion
+from torchsep.prediction.areal.streamer.line import held, widened
 from torchsep.prediction.areal.streamer.trial import Trial
 from torchsep.prediction.areal.wavefield import aperture_for
 from torchsep.prediction.fit import LineFit

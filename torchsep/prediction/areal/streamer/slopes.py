@@ -80,8 +80,12 @@ def fit_slopes(
     if fit.ndim == 3:  # the surface was given
         return extrusion.wavefield(replace(fit, **earth))
 
-    blank = replace(fit, doubt=None, taps=np.zeros(0), corrections=np.zeros(0))
-    areal = extrusion.wavefield(replace(blank, ndim=3, **earth))
+    blank = replace(
+        fit, doubt=None, depths=field.fit.depths, taps=np.zeros(0), corrections=np.zeros(0)
+    )
+    areal = extrusion.wavefield(
+        replace(blank, ndim=3, line=fit.for_shots(np.zeros(0, int)), **earth)
+    )
     areal = areal.with_fit(replace(areal.fit, aperture=aperture_for(areal.sea, fit)))
     rivals: list[Wavefield | ArealWavefield] = [
         field.with_fit(fit),

@@ -1,6 +1,7 @@
 """One pass of 3-D SRME on a few traces of one streamer, for any sea floor beside its line.
 
-Each trace sums its own legs. They are read once, since another sea floor only delays them.
+Each trace sums its own legs: the primaries from its source, and all the data to its receiver.
+They are read once, since another sea floor only delays them.
 """
 
 import math
@@ -18,7 +19,7 @@ from torchsep.prediction.areal import multiples
 from torchsep.prediction.areal.excerpt import ArealExcerpt
 from torchsep.prediction.areal.multiples import POINT
 from torchsep.prediction.areal.patch import even_weights
-from torchsep.prediction.areal.streamer.extrusion import Line, between, widened
+from torchsep.prediction.areal.streamer.line import Line, between, widened
 from torchsep.prediction.fit import LineFit, surface_for
 
 _APART = 0.7, 0.85  # shortest wavelengths between the bounces, along the line and across it
@@ -31,7 +32,9 @@ _STEEPER = 2.8  # times the sea floor's time: a usual multiple's, for its angle 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """An excerpt, and the `spectra` on its line: `(frequencies, x, offsets)`."""
+    """An excerpt, and the `spectra` on its line: `(frequencies, 2, x, offsets)`, of the
+    primaries and the multiples.
+    """
 
     excerpt: ArealExcerpt
     line: Line
@@ -44,11 +47,10 @@ class Trial:
         """Read the spectra."""
         spread = excerpt.spread
         sampling = excerpt.sampling
-        traces = line.sections(widened(spread.box.xs), spread.offsets)[
-            :, :, None, : sampling.samples
-        ]
+        traces = line.sections(widened(spread.box.xs), spread.offsets)
+        traces = traces[..., : sampling.samples].transpose(0, 1)
         spectra = multiples.transformed(traces, sampling, fit, fit.spreading - POINT)
-        return cls(excerpt, line, spectra[:, :, 0], fit)
+        return cls(excerpt, line, spectra, fit)
 
     def misfits(self, floors: Tensor, skews: Tensor, later: Tensor) -> Tensor:
         """Return `(floors, later)`, for delays of the surface's filter in periods.
@@ -62,18 +64,25 @@ class Trial:
         delaying = torch.exp(-1j * self.fit.period * omega[:, None] * later.to(omega.real))
         factors = self._surface(omega)[:, None] * delaying[..., None, None]
         judge = excerpt.judge(self.fit)
-        products = None
+        products: list[Tensor] = []
         found = []
         for times in floors.to(omega.real):
             lenders = self.line.lenders(times, *geometry)
             places, delays = torch.stack([between(lenders, leg) for leg in legs], 1)
-            if products is None:
-                first, second = self._traces(torch.stack(legs)[..., 0], places.detach()).unbind(1)
-                products = first * weights * second
-            spectra = _summed(products, torch.exp(-1j * omega[1].real * delays.sum(0)))
+            products = products or self._products(legs, places.detach(), weights)
+            turns = (torch.exp(-1j * omega[1].real * (delays[0] + n * delays[1])) for n in (1, 2))
+            spectra = torch.add(*map(_summed, products, turns))
             beams = excerpt.beams(spectra[:, None] * factors, self.fit.spreading - POINT)
             found += [judge.misfit(judge.primaries(each)) for each in beams]
         return torch.stack(found).view(len(floors), -1).cpu().double()
+
+    def _products(
+        self, legs: tuple[Tensor, Tensor], places: Tensor, weights: Tensor
+    ) -> list[Tensor]:
+        """Return the first leg's primaries, times the second's and times its multiples."""
+        primaries, multiples = self.spectra.unbind(1)
+        first = weights * self._traces(primaries, legs[0][..., 0], places[0])
+        return [first * self._traces(x, legs[1][..., 0], places[1]) for x in (primaries, multiples)]
 
     def _bounces(self) -> tuple[tuple[Tensor, Tensor], Tensor]:
         """Return both legs' offsets and midpoints, `(shots, channels, bounces, 3)`, and weights.
@@ -114,12 +123,12 @@ class Trial:
         )
         return (first, second), weights * self.excerpt.data.any(-1, keepdim=True)
 
-    def _traces(self, distances: Tensor, midpoints: Tensor) -> Tensor:
+    def _traces(self, spectra: Tensor, distances: Tensor, midpoints: Tensor) -> Tensor:
         """Return `(frequencies, ...)`: the traces on the line at these offsets and midpoints."""
-        _, nodes, offsets = self.spectra.shape
+        _, nodes, offsets = spectra.shape
         xs = torch.arange(0, nodes - 1, 1 / _FINER[1]).to(distances)
         metres = torch.arange(0, offsets - 1, 1 / _FINER[0]).to(distances)
-        table = along(even_weights(metres, offsets), self.spectra.mT.contiguous(), -2)
+        table = along(even_weights(metres, offsets), spectra.mT.contiguous(), -2)
         table = along(lanczos(xs, nodes, _REACH), table.mT.contiguous(), -2).mT
         rows = (_FINER[1] * midpoints).round().long().clamp(0, len(xs) - 1)
         return looked_up(table, _FINER[0] * distances, rows)
