@@ -84,21 +84,21 @@ def predict(
             "velocity": velocity,
             **layout.given(),
         }
-        plan = plan_prediction(sources, model, **route)
-        onsets = list[float]()
-        describe_route(plan)
-        describe_workers(resources, within_memory(plan, resources).processes)
-        options = {"command": "predict", "model": model, **route, "velocity": plan.velocity}
-        request = Request(
-            None,
-            target,
-            resources,
-            resume,
-            overwrite,
-            options,
-            watch=lambda x: onsets.extend(x.onsets),
-        )
         with watching(target, "Predicting", "Done", as_share=True) as show:
+            plan = plan_prediction(sources, model, **route)
+            onsets = list[float]()
+            describe_route(plan)
+            describe_workers(resources, within_memory(plan, resources).processes)
+            options = {"command": "predict", "model": model, **route, "velocity": plan.velocity}
+            request = Request(
+                None,
+                target,
+                resources,
+                resume,
+                overwrite,
+                options,
+                watch=lambda x: onsets.extend(x.onsets),
+            )
             report = partial(_report, plan, count())
             summary = run_multiples(plan, None, one_pass(plan), request, show, report)
 

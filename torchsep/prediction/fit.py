@@ -173,6 +173,10 @@ class LineFit:
         unknown: dict[str, Any] = dict.fromkeys(("sea_map", "skews", "corrections"), _empty())
         return replace(self, **own, faults=renumbered, **unknown)
 
+    def without_shots(self) -> "LineFit":
+        """Return only what holds for the whole line, so that a task is small."""
+        return self.for_shots(np.zeros(0, int))
+
     def declines(self, force: bool = False) -> bool:
         """Whether the data is left as it is: in doubt, unless there is a surface to `force`."""
         return bool(self.doubt) and not (force and len(self.taps))

@@ -20,7 +20,7 @@ def solved():
 
 @cache
 def streamer(dip=10):
-    return quick_survey(1, shape=(24, 16, 400), lines=1, cables=1, dip=dip)
+    return quick_survey(0, shape=(24, 16, 400), lines=1, cables=1, dip=dip)
 
 
 def complex_of(places):

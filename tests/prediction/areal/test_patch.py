@@ -9,6 +9,7 @@ from torchsep.operators import Surface
 from torchsep.prediction.areal.patch import Patch, Spread, summed
 from torchsep.prediction.areal.sea_map import SeaMap
 from torchsep.prediction.conditioning.sampling import Sampling
+from torchsep.prediction.pool import within
 
 VELOCITY, SPACING, DEPTH, COEFFICIENT = 1500.0, 35.0, 260.0, 0.4
 NORMAL = np.array([-0.08, -0.16, np.sqrt(1 - 0.08**2 - 0.16**2)])
@@ -50,7 +51,9 @@ def test_the_multiples_of_a_dipping_plane_are_its_mirror_images(heading):
     receivers = sources + np.add.outer(
         [3.1j, -2.2j], -heading * np.arange(3, 12, 1.3) * np.exp(0.1j)
     )
-    spread = Spread(sources, np.zeros(2, int), receivers, heading, np.array([[12, 17], [11, 11.0]]))
+    spread = Spread(
+        sources, np.zeros(2, int), receivers, heading, np.array([[12, 17], [11, 11.0]]), 24
+    )
     nodes = SPACING * spread.box.nodes
     sea = SeaMap(2 * (DEPTH - in_space(nodes) @ NORMAL) / VELOCITY, SPACING, VELOCITY, nodes[0, 0])
     half = SPACING * np.arange(spread.offsets) / 2
@@ -65,7 +68,8 @@ def test_the_multiples_of_a_dipping_plane_are_its_mirror_images(heading):
     for first in range(0, len(OMEGA), 8):
         band = range(first, min(first + 8, len(OMEGA)))
         patch = Patch(spread, sea, SAMPLING, band, surface.taps)
-        legs = patch.legs(torch.from_numpy(cube[band]))
+        own = torch.from_numpy(cube[band])
+        legs = patch.legs(lambda box, own=own: own[:, within(box.xs, spread.box.xs)], 1)
         parts.append(patch.terms(legs, patch.shot(legs), surface, 3))
     terms = torch.cat(parts, 1)
     true = traces(sum(arrival(SPACING * sources, SPACING * receivers, n) for n in (2, 3, 4)))

@@ -40,6 +40,13 @@ def test_the_map_goes_through_noisy_picks_and_past_wild_ones():
     assert np.abs(sea.times - echo(NODES, 0))[14:44, 10:30].max() < 0.005
 
 
+def test_times_with_no_offset_keep_their_trend():
+    places = np.sort(scattered(500)[0])
+    level = SeaMap(np.full(NODES.shape, 0.5), 25, 1500)
+    sea = fitted_map(level, places, 0 * places, echo(places, 0), 0.04)
+    np.testing.assert_allclose(sea.at(places), echo(places, 0), atol=0.001)
+
+
 def test_the_floor_is_followed_past_dead_traces_and_rough_first_picks():
     vectors = np.broadcast_to(np.arange(-800, -99, 25) + 150j, (6, 29))
     true = echo(700 + 25 * np.arange(6)[:, None] + vectors / 2, vectors)

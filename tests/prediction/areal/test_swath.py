@@ -21,7 +21,7 @@ def test_several_cables_lose_their_multiples_at_every_azimuth():
     assert removed(survey, result.multiples) > 10
     for cable in (slice(10), slice(10, 20), slice(20, 30)):
         assert removed(survey, result.multiples, (slice(None), cable)) > 8
-    assert not result.multiples[..., :150].any()
+    assert not result.multiples[..., :115].any()  # the direct wave and the sea floor
 
 
 def test_a_stored_fit_gives_the_same_and_its_gradient_is_the_derivative(tmp_path):
@@ -67,3 +67,14 @@ def test_what_suits_only_one_streamer_is_refused():
         cleaned(swath(), bathymetry=np.ones((9, 3)))
     with pytest.raises(InputError, match="The fit is for several cables"):
         cleaned(rays(), fit=solved().fit)
+
+
+def test_a_reversed_channel_is_named_with_its_cable_and_costs_nothing():
+    survey = swath()
+    signs = torch.ones(30, 1)
+    signs[14] = -1
+    spoiled = replace(survey, data=signs * survey.data)
+    found = regularize(shots_of(spoiled))
+    assert np.unique(found.fit.faults[:, [1, 3]], axis=0).tolist() == [[15, -1]]
+    assert found.shots.named(int(found.fit.faults[0, 0]), str) == "0, cable 2"
+    assert snr(regularize(shots_of(survey)).traces, found.traces) > 40

@@ -155,13 +155,6 @@ def test_a_few_shots_elsewhere_are_taken_alone():
     assert found[1] == list(range(30, 35))
 
 
-def test_cables_side_by_side_are_declined_by_name():
-    sources, offsets = sailed()
-    offsets[:, 12:] = offsets[:, :12] + [0, 100]
-    with pytest.raises(InputError, match="cables side by side"):
-        shots(sources, offsets)
-
-
 @pytest.mark.slow
 def test_each_line_gets_what_it_would_alone():
     line = rays()

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from torchsep.prediction.pool import Stored, within
@@ -66,15 +65,9 @@ class Cube:
             own = Box.of_tile(tile, self.side)
             where = within(own.xs, box.xs), within(own.ys, box.ys)
             parts[tile] = where, stored[first, within(box.xs, own.xs), within(box.ys, own.ys), last]
-        _, like = next(iter(parts.values()))
-        whole = torch.zeros(
-            len(like),
-            len(box.xs),
-            len(box.ys),
-            like.shape[-1],
-            dtype=like.dtype,
-            device=like.device,
-        )
+        found = (part for _, part in parts.values())
+        like = next(chain(found, (x[first, :0, :0, last] for x in self.tiles.values())))
+        whole = like.new_zeros(len(like), len(box.xs), len(box.ys), like.shape[-1])
         for (xs, ys), part in parts.values():
             whole[:, xs, ys] = part
         return whole

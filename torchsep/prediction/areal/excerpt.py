@@ -1,23 +1,26 @@
 """The near offsets of a few shots of an areal wavefield, on which a fit is judged."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from torchsep.prediction.areal.cube import Cube
+from torchsep.operators.seismic.areal import Legs
+from torchsep.prediction.areal import multiples
+from torchsep.prediction.areal.cube import Box, Cube
 from torchsep.prediction.areal.multiples import POINT
-from torchsep.prediction.areal.patch import Spread
+from torchsep.prediction.areal.patch import Patch, Spread
 from torchsep.prediction.areal.sea_map import SeaMap
 from torchsep.prediction.areal.wavefield import ArealWavefield, cleaned
 from torchsep.prediction.conditioning.block import Block
 from torchsep.prediction.conditioning.sampling import Sampling
 from torchsep.prediction.fit import LineFit
-from torchsep.prediction.pool import Step
+from torchsep.prediction.pool import Step, Stored, blocks, within
 from torchsep.prediction.surface.beams import Beams, Judge
 
 _APART = 0.65  # shortest wavelengths between the channels, at most
@@ -49,10 +52,21 @@ class ArealExcerpt:
         """The times and the band that are judged."""
         return self.beams.sampling
 
-    def traces(self) -> Tensor:
-        """Return `(offsets, x, y, steps)` in the spread's box."""
+    def legs(self, fit: LineFit, budget: int) -> Iterator[tuple[Patch, Legs]]:
+        """Yield the stations and the product of a few frequencies at a time, under the fit's gain.
+
+        The tiles are transformed again for as many frequencies as the `budget` of samples holds.
+        """
         spread = self.spread
-        return self.cube.read(slice(spread.offsets), spread.box, slice(self.sampling.samples))
+        box = spread.box
+        sampling = self.sampling
+        tiles = {key: _Spectra(tile, sampling, fit) for key, tile in self.cube.tiles.items()}
+        size = len(box.xs) * len(box.ys) * spread.offsets
+        for band in blocks(range(sampling.frequencies), budget / size):
+            own = slice(band.start, band.stop)
+            held = replace(self.cube, tiles=tiles).read(own, box, slice(spread.offsets))
+            for run, patch in multiples.patches(spread, self.sea, sampling, band, held, budget):
+                yield patch, patch.legs(partial(_strip, held[within(run, band)], box), budget)
 
     def judge(self, fit: LineFit) -> Judge:
         """Return the gathers in beams, with their misfit."""
@@ -62,6 +76,25 @@ class ArealExcerpt:
         )
         reaches = np.full(len(data), np.inf)
         return self.beams.judge(data, self.floors, reaches, self.unshot)
+
+
+@dataclass(frozen=True, eq=False)
+class _Spectra:
+    """A tile that is transformed when it is read."""
+
+    tile: Stored
+    sampling: Sampling
+    fit: LineFit
+
+    def __getitem__(self, index: Any) -> Tensor:
+        band, xs, ys, offsets = index
+        traces = self.tile[offsets, xs, ys, : self.sampling.samples]
+        spectra = multiples.transformed(traces, self.sampling, self.fit, self.fit.spreading - POINT)
+        return spectra[band].clone()
+
+
+def _strip(spectra: Tensor, box: Box, part: Box) -> Tensor:
+    return spectra[:, within(part.xs, box.xs)]
 
 
 def excerpts(
@@ -98,7 +131,7 @@ def excerpts(
         unshot = shots.along[gathers] - [shots.along[shots.cable_of(x).start] for x in gathers]
         offsets = np.ma.masked_invalid(near.offsets[gathers, ::skip])
         metres = -np.ma.median(offsets, 0).filled(offsets.max())
-        beams = Beams(metres, sampling, fit.for_shots(np.zeros(0, int)))
+        beams = Beams(metres, sampling, fit.without_shots())
         own = data[kept, ::skip, : sampling.samples].clone(), floors + sea.times.min(), unshot
         found.append(ArealExcerpt(spread, field.cube.around(spread.box), sea, *own, beams))
     return found

@@ -45,11 +45,14 @@ class Expansions:
         self.made: list[list[_Expansion]] = []
 
     def __call__(self, fit: LineFit) -> list[Linearisation]:
-        fit = fit.for_shots(np.zeros(0, int))
+        fit = fit.without_shots()
         near = [x for x in self.made if np.abs(shape_of(fit) - shape_of(x[0].fit)).max() <= _NEAR]
         if not near:
-            tasks = (partial(_expanded, x, fit, with_changes=True) for x in self.excerpts)
-            near = [self.field.shots.pool.map(Step.FIT, tasks)]
+            pool = self.field.shots.pool
+            tasks = (
+                partial(_expanded, x, fit, pool.budget, with_changes=True) for x in self.excerpts
+            )
+            near = [pool.map(Step.FIT, tasks)]
             self.made += near
         return [expansion.linearised(fit) for expansion in near[-1]]
 
@@ -57,10 +60,11 @@ class Expansions:
 def for_filter(field: ArealWavefield, fit: LineFit) -> list[Linearisation]:
     """Linearise more of a wavefield, by the filter alone."""
     count = int(np.clip(_SHARE * len(field.shots) / _SHOTS / _CABLES, *_FOR_FILTER))
-    fit = fit.for_shots(np.zeros(0, int))
+    fit = fit.without_shots()
     chosen = excerpts(field, _chosen(field, count), _REACHES[1], 1.0)
-    tasks = (partial(_expanded, x, fit, with_changes=False) for x in chosen)
-    return [expansion.linearised(fit) for expansion in field.shots.pool.map(Step.FIT, tasks)]
+    pool = field.shots.pool
+    tasks = (partial(_expanded, x, fit, pool.budget, with_changes=False) for x in chosen)
+    return [expansion.linearised(fit) for expansion in pool.map(Step.FIT, tasks)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,34 +98,29 @@ class _Expansion:
 
 
 @torch.no_grad()
-def _expanded(excerpt: ArealExcerpt, fit: LineFit, *, with_changes: bool) -> _Expansion:
-    traces = excerpt.traces()
+def _expanded(
+    excerpt: ArealExcerpt, fit: LineFit, budget: int, *, with_changes: bool
+) -> _Expansion:
     sampling = excerpt.sampling
-    spectra = multiples.transformed(traces, sampling, fit, fit.spreading - POINT)
     passes = multiples.passes_for(fit, sampling)
     if not with_changes:
-        terms = _terms(excerpt, spectra, [fit], fit.passes or passes)
+        terms = _terms(excerpt, [fit], fit.passes or passes, budget)
         return _Expansion(excerpt, fit, terms, terms.new_zeros(4, *terms.shape[1:]))
 
-    *turned, spread = (with_shape(fit, shape) for shape in shape_of(fit) + NUDGE * np.eye(4))
-    terms, nudged = _terms(excerpt, spectra, [fit, *turned], passes).split([passes, len(turned)])
-    spectra = multiples.transformed(traces, sampling, fit, spread.spreading - POINT)
+    *turned, gained = (with_shape(fit, shape) for shape in shape_of(fit) + NUDGE * np.eye(4))
+    terms, nudged = _terms(excerpt, [fit, *turned], passes, budget).split([passes, len(turned)])
     # The other spreading also takes another gain off the multiples.
     once = sampling.traces(terms[0])
-    gains = (excerpt.beams.gain(once, x.spreading - POINT) for x in (fit, spread))
-    gained = _terms(excerpt, spectra, [fit], 1) + sampling.spectra(once, torch.div(*gains) - 1)
-    return _Expansion(excerpt, fit, terms, (torch.cat([nudged, gained]) - terms[0]) / NUDGE)
+    gains = (excerpt.beams.gain(once, x.spreading - POINT) for x in (fit, gained))
+    spread = _terms(excerpt, [gained], 1, budget) + sampling.spectra(once, torch.div(*gains) - 1)
+    return _Expansion(excerpt, fit, terms, (torch.cat([nudged, spread]) - terms[0]) / NUDGE)
 
 
-def _terms(excerpt: ArealExcerpt, spectra: Tensor, fits: list[LineFit], passes: int) -> Tensor:
+def _terms(excerpt: ArealExcerpt, fits: list[LineFit], passes: int, budget: int) -> Tensor:
     """Return so many terms under the first fit, and then the first term under each of the rest."""
-    surface, *others = (surface_for(fit, spectra.real) for fit in fits)
+    surface, *others = (surface_for(fit, excerpt.data) for fit in fits)
     parts = []
-    band = range(len(spectra))
-    for own, stations in multiples.patches(
-        excerpt.spread, excerpt.sea, excerpt.sampling, band, spectra
-    ):
-        legs = stations.legs(spectra[own])
+    for stations, legs in excerpt.legs(fits[0], budget):
         shot = stations.shot(legs)
         firsts = (stations.terms(legs, shot, other, 1) for other in others)
         parts.append(torch.cat([stations.terms(legs, shot, surface, passes), *firsts]))

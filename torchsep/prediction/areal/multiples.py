@@ -66,7 +66,7 @@ def predicted(
     """Take the passes of `SRME`. Each task has some shots of one sail line, and one band."""
     pool = field.shots.pool
     sampling = field.sampling
-    fit = field.fit.for_shots(np.zeros(0, int))
+    fit = field.fit.without_shots()
     spreading = surface.spreading - POINT
     tiles = field.cube.tiles
     tasks = (partial(_transformed, tile, sampling, fit, spreading) for tile in tiles.values())
@@ -100,16 +100,12 @@ def passes_for(fit: LineFit, sampling: Sampling) -> int:
 
 
 def patches(
-    spread: Spread,
-    sea: SeaMap,
-    sampling: Sampling,
-    band: range,
-    like: Tensor,
-    most: float = patch.BAND,
-) -> Iterator[tuple[slice, Patch]]:
+    spread: Spread, sea: SeaMap, sampling: Sampling, band: range, like: Tensor, budget: int
+) -> Iterator[tuple[range, Patch]]:
     """Yield runs of a band's frequencies, each with the stations that it needs."""
-    for run in blocks(band, min(most, patch.BAND)):
-        yield slice(run.start, run.stop), Patch(spread, sea, sampling, run, like)
+    strip = patch.STRIP * len(spread.box.ys) * spread.offsets
+    for run in blocks(band, min(budget / 8 / strip, patch.BAND)):
+        yield run, Patch(spread, sea, sampling, run, like)
 
 
 def transformed(traces: Tensor, sampling: Sampling, fit: LineFit, spreading: float) -> Tensor:
@@ -145,13 +141,11 @@ def _solved(
     sea: SeaMap,
     band: range,
 ) -> Tensor:
-    box = spread.box
-    offsets = slice(spread.offsets)
-    like = spectra.read(slice(1), box, slice(1))
-    most = budget / 8 / (len(box.xs) * len(box.ys) * spread.offsets)
+    like = spectra.read(slice(1), spread.box, slice(1))
     parts = []
-    for own, stations in patches(spread, sea, sampling, band, like, most):
-        legs = stations.legs(spectra.read(own, box, offsets))
+    for run, stations in patches(spread, sea, sampling, band, like, budget):
+        read = partial(spectra.read, slice(run.start, run.stop), last=slice(spread.offsets))
+        legs = stations.legs(read, budget)
         terms = stations.terms(legs, stations.shot(legs), surface, passes)
         parts.append(patch.summed(terms, surface.filter(stations.omega)))
     return torch.cat(parts)

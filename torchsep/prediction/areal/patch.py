@@ -8,7 +8,9 @@ streamers, so the wavenumbers that the stations hold are centred on that side.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import torch
@@ -27,6 +29,9 @@ from torchsep.prediction.conditioning.sampling import Sampling
 
 BAND = 8
 """The most frequencies that share their stations."""
+
+STRIP = 16
+"""Nodes along x that are read at a time."""
 
 _APART = np.array([0.68, 0.62])  # wavelengths between stations, along x and along y
 _FINEST = 1.1  # nodes between them
@@ -50,6 +55,7 @@ class Spread:
         receivers: `(gathers, channels)`, with NaN for an absent one.
         heading: 1 if the boat sails along x, and -1 if against it.
         apertures: `(2, 2)`: how far before and past them all a multiple may bounce, along x and y.
+        offsets: How many of the cube's they need.
     """
 
     sources: np.ndarray
@@ -57,6 +63,7 @@ class Spread:
     receivers: np.ndarray
     heading: int
     apertures: np.ndarray
+    offsets: int
 
     @property
     def box(self) -> Box:
@@ -64,12 +71,6 @@ class Spread:
         inner = Box.around(np.append(self.sources, self.receivers), _NODES)
         sides = zip(inner, *np.ceil(self.apertures).astype(int).tolist(), strict=True)
         return Box(*(range(run.start - before, run.stop + past) for run, before, past in sides))
-
-    @property
-    def offsets(self) -> int:
-        """How many offsets of the cube they need."""
-        longest = np.nanmax(np.abs(self.receivers - self.sources[self.shots, None]))
-        return math.ceil(math.hypot(longest, self.apertures[:, 1].max())) + _NODES
 
 
 class Patch:
@@ -98,36 +99,41 @@ class Patch:
         )
         self.every = _stations(places - self.corner, *self.margins)
 
-    def legs(self, spectra: Tensor) -> Legs:
-        """Return the product with the cube's `(frequencies, x, y, offsets)` in the spread's box."""
+    def legs(self, read: Callable[[Box], Tensor], budget: int) -> Legs:
+        """Return the product with the cube, which `read` gives as `(frequencies, x, y, offsets)`.
+
+        It is read in strips along x, of which as many are kept as the `budget` of samples allows.
+        """
         box = self.spread.box
         heading = self.spread.heading
+        count = self.spread.offsets
         each = zip(self.skips, self.corner, self.every, strict=True)
         xs, ys = (skip * (first + np.arange(2 * len(run) - 1) / 2) for skip, first, run in each)
-        dips = self.sea.dips(self.sea.spacing * np.add.outer(heading * xs, 1j * ys))
-        count = spectra.shape[-1]
-        fade = ramp(self._real(np.arange(count, 0, -1) / (_NODES + 1)))
-        spectra = spectra * (fade * self._moveout(np.arange(count)))[:, None, None]
-        across = lanczos(self._real(ys - box.ys.start), len(box.ys), _NODES)
-        planes = along(across, spectra, -2).permute(1, 0, 3, 2).contiguous().unbind()
         inline = lanczos(torch.from_numpy(heading * xs - box.xs.start), len(box.xs), _NODES).numpy()
+        across = lanczos(self._real(ys - box.ys.start), len(box.ys), _NODES)
         offsets = np.arange(0, count - 1, self.skips[0] / _FINER)
         finer = even_weights(self._real(offsets), count)
+        fade = ramp(self._real(np.arange(count, 0, -1) / (_NODES + 1)))
+        flattening = fade * self._moveout(np.arange(count))
         restoring = self._moveout(offsets).conj()[..., None]
 
+        @lru_cache(max(budget // (2 * STRIP * len(self.omega) * len(ys) * count), 2))
+        def strip(number: int) -> tuple[Tensor, ...]:
+            spectra = (
+                read(Box(box.xs[STRIP * number :][:STRIP], box.ys)) * flattening[:, None, None]
+            )
+            return along(across, spectra, -2).permute(1, 0, 3, 2).contiguous().unbind()
+
         def section(midpoint: int, midpoints: slice) -> Tensor:
-            total = torch.zeros_like(planes[0][..., midpoints])
-            for node in np.flatnonzero(inline[midpoint]):
-                total = total.add(planes[node][..., midpoints], alpha=float(inline[midpoint, node]))
+            total = restoring.new_zeros(len(restoring), count, len(ys[midpoints]))
+            for node in np.flatnonzero(inline[midpoint]).tolist():
+                plane = strip(node // STRIP)[node % STRIP]
+                total.add_(plane[..., midpoints], alpha=float(inline[midpoint, node]))
             return along(finer, total, -2) * restoring
 
-        ahead = self.margins[:, 0].max()
-        lags = range(-math.floor(ahead), math.ceil(count / self.skips[0]))
-        weights = ramp(self._real((ahead + np.array(lags)) / self.fades[0]))
-        widest = _ABEAM * self.margins[:, 1].max() + self._abeam() / 2
-        abeam = ramp(self._real((widest - np.array(self.every[1])) / self.fades[1]))
+        dips = self.sea.dips(self.sea.spacing * np.add.outer(heading * xs, 1j * ys))
         sines = self._real(np.stack([heading * dips.real, dips.imag]))
-        return Legs(section, 1 / _FINER, sines, lags, weights, abeam, self.skips[1] / self.skips[0])
+        return Legs(section, 1 / _FINER, sines, *self._reaches(), self.skips[1] / self.skips[0])
 
     def shot(self, legs: Legs) -> Tensor:
         """Return the waves that the shots send up to the stations."""
@@ -154,10 +160,20 @@ class Patch:
             )
         return self._recorded(torch.stack(found), heard)
 
-    def _abeam(self) -> float:
-        return float(
-            np.nanmax(np.abs(self.receivers - self.sources[self.spread.shots, None])[..., 1])
+    def _reaches(self) -> tuple[range, Tensor, Tensor]:
+        """Return how far along x a leg may run, its weights for that, and those for crossing y.
+
+        A leg that crosses further than a multiple's would only alias.
+        """
+        ahead = self.margins[:, 0].max()
+        lags = range(-math.floor(ahead), math.ceil(self.spread.offsets / self.skips[0]))
+        vectors = self.receivers - self.sources[self.spread.shots, None]
+        widest = _ABEAM * self.margins[:, 1].max() + np.nanmax(np.abs(vectors[..., 1])) / 2
+        inside = (
+            (ahead + np.array(lags)) / self.fades[0],
+            (widest - np.array(self.every[1])) / self.fades[1],
         )
+        return lags, ramp(self._real(inside[0])), ramp(self._real(inside[1]))
 
     def _factors(self, surface: Surface) -> Tensor:
         """Return `D` by frequency and both wavenumbers, times the size of a sample of the sum."""

@@ -121,14 +121,14 @@ def fitted_map(
     crossing = np.abs(vectors) / level.velocity
     vertical = np.sqrt((picks**2 - crossing**2).clip(period**2))
     trust = (vertical / picks) ** 6
-    classes = (np.argsort(np.argsort(crossing)) * _CLASSES) // len(picks)
+    _, classes = np.unique(_CLASSES * crossing // (crossing.max() + period), return_inverse=True)
     widest = max(level.times.shape)
     sea = level
     for width in np.geomspace(widest, finest, 4 * widest.bit_length()).tolist() + [finest] * 3:
         places, ellipse = sea.reflecting(midpoints, vectors)
         errors = vertical * ellipse - sea.at(places)
-        usual = np.array([np.median(errors[classes == x]) for x in np.unique(classes)])
-        errors -= (usual - usual[0])[np.searchsorted(np.unique(classes), classes)]
+        usual = np.array([np.median(errors[classes == x]) for x in range(classes.max() + 1)])
+        errors -= (usual - usual[0])[classes]
         scale = 4 * np.median(np.abs(errors)) + period / 16
         sea = sea.corrected(places, errors, trust / (1 + (errors / scale) ** 2), width)
     return sea

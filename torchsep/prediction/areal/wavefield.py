@@ -1,5 +1,6 @@
 """The wavefield that 3-D SRME needs: a trace at every regular midpoint and offset."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +16,9 @@ from torchsep.prediction.conditioning.sampling import Sampling
 from torchsep.prediction.fit import LineFit
 from torchsep.prediction.regularization import tow
 from torchsep.prediction.shots import Shots
+
+BEYOND = 4
+"""Offsets past the longest, over which the traces fade."""
 
 _BAND = 0.82  # of the data's, that is predicted: the rest is faint, and would cost a third more
 _APART = 0.48  # dominant wavelengths between the nodes
@@ -83,7 +87,9 @@ class ArealWavefield:
         under = self.sea.around(*Box.around(np.append(sources, receivers) / spacing))
         sides = aperture / self._widest / spacing * _apertures(under, self.fit)
         heading = -1 if np.nansum(vectors.real) > 0 else 1
-        return Spread(sources / spacing, shots, receivers / spacing, heading, sides)
+        longest = math.hypot(np.nanmax(np.abs(vectors)) / spacing, sides[:, 1].max())
+        offsets = min(math.ceil(longest) + BEYOND, self.offsets)
+        return Spread(sources / spacing, shots, receivers / spacing, heading, sides, offsets)
 
     def part(self, gathers: range) -> "ArealWavefield":
         """Return it with only these gathers, and the tiles that their multiples pass through."""

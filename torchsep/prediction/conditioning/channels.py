@@ -87,8 +87,20 @@ def faults(shots: Shots, measures: np.ndarray) -> np.ndarray:
     """Return a row for each faulty trace: its shot's number, its channel, its offset and its gain.
 
     Channels count from one, in the order in which the shot's traces were given. A reversed one has
-    a negative gain, and one with no reflections has none.
+    a negative gain, and one with no reflections has none. Each cable is judged by itself.
     """
+    cables = shots.by_cable
+    gains = np.concatenate([_gains(shots[x.start : x.stop], measures[x]) for x in cables])
+    present = np.nonzero(np.isfinite(shots.offsets))
+    fired = shots.fired[present[0]]
+    ranks = np.lexsort((shots.positions[present], fired)).argsort()
+    channels = 1 + ranks - np.searchsorted(np.sort(fired), fired)
+    rows = shots.numbers[present[0]], channels, shots.offsets[present], gains
+    return np.stack(rows, 1)[(gains != 1) & np.isfinite(measures[present]).any(1)]
+
+
+def _gains(shots: Shots, measures: np.ndarray) -> np.ndarray:
+    """Return that of each trace that one cable has."""
     present = np.nonzero(np.isfinite(shots.offsets))
     places = present[0], _columns(shots)[present]
     table = np.full((len(shots), places[1].max() + 1, measures.shape[-1]), np.nan)
@@ -103,11 +115,7 @@ def faults(shots: Shots, measures: np.ndarray) -> np.ndarray:
     links = np.pad(np.abs(np.nan_to_num(coherence)), [(0, 0), (1, 1)])
     is_unlike = sliding_window_view(links, 3, 1).max(-1) < _ALIKE
     gains[((contrast < _FLAT) & is_unlike) | (steps < _SILENT)] = 0
-
-    given = np.where(np.isfinite(shots.offsets), shots.positions, np.inf)
-    channels = 1 + given.argsort().argsort()
-    rows = shots.numbers[present[0]], channels[present], shots.offsets[present], gains[places]
-    return np.stack(rows, 1)[(gains[places] != 1) & np.isfinite(measures[present]).any(1)]
+    return gains[places]
 
 
 def _columns(shots: Shots) -> np.ndarray:

@@ -65,7 +65,9 @@ def likeliest_cause(few: Sequence[Block], periods: float) -> str:
     plain = f"the sea floor seems to have a multiple at {2 * floor:.3g} s, but SRME misses it"
     if few[0].shots.along is None:
         return f"{plain}, most likely as the earth is not flat there. Give a line of shots"
-    return f"{plain}, most likely as the sea floor slopes across the line. That needs 3-D SRME"
+    if few[0].shots.cables is not None:
+        return f"{plain}, most likely as the cables record no short offsets for such shallow water"
+    return f"{plain}, most likely as the sea floor is rough beside the line. Give --bathymetry"
 
 
 def of_offsets(few: Sequence[Block]) -> str | None:

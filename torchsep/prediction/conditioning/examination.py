@@ -69,9 +69,7 @@ def examine(
         "sources": shots.sources[given],
         "strengths": _strengths(shots, levels)[given],
         "steady": hertz,
-        "faults": np.concatenate(
-            [channels.faults(shots[x.start : x.stop], measures[x]) for x in shots.by_cable]
-        ),
+        "faults": channels.faults(shots, measures),
     }
     if fit is None:
         level = float(np.exp(np.nanmedian(levels)))

@@ -49,7 +49,7 @@ class Beams:
 
     def times(self, like: Tensor) -> Tensor:
         """Return those of the steps of `like`, from the wavelet's peak."""
-        return self.fit.step * torch.arange(like.shape[-1]).to(like) - self.fit.delay
+        return self.sampling.step * torch.arange(like.shape[-1]).to(like) - self.fit.delay
 
     def gain(self, like: Tensor, power: float) -> Tensor:
         """Return a power of those times."""

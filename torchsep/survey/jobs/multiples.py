@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -194,7 +195,8 @@ class LineJob(_RecordJob):
             if not fit.declines(given.force):
                 srme = SRME(fit.surface, aperture=fit.aperture, passes=fit.passes)
                 spectra = srme.spectra(wavefield)
-        return _Solved(line.label, len(shots), fit, spectra)
+        notes = list(repairs(fit, partial(shots.named, name=lambda shot: f"shot {shot + 1}")))
+        return _Solved(line.label, len(shots), fit, notes, spectra)
 
 
 def _unfiltered(fit: LineFit) -> LineFit:
@@ -212,12 +214,13 @@ class _Solved(NamedTuple):
     label: str
     shots: int
     fit: LineFit
+    repairs: list[str]
     multiples: Multiples | ArealMultiples | None
 
     def recorded(self) -> dict[str, Any]:
         fit = replace(self.fit, wavelet=self.fit.wavelet.round(4), floors=self.fit.floors.round(4))
         kept = {key: value for key, value in fit.as_dict().items() if key not in _UNRECORDED}
-        return kept | {"repairs": list(repairs(fit, lambda shot: f"shot {shot + 1}"))}
+        return kept | {"repairs": self.repairs}
 
 
 @dataclass(frozen=True, eq=False)

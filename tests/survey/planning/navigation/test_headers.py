@@ -124,7 +124,9 @@ def test_cables_side_by_side_are_no_line(has_receivers):
     headers["offset"] *= not has_receivers
     plan = planned(traces, spoiled(headers, PLACES[2:], not has_receivers))
     assert plan.line is None
-    assert "cables side by side" in plan.description
+    assert (
+        "3-D SRME, as there are 2 cables" if has_receivers else "several cables"
+    ) in plan.description
 
 
 @pytest.mark.parametrize("scale", [1, 1 / 4, 4])

@@ -12,6 +12,7 @@ from torchsep.prediction.areal.cables.borrowing import Lender
 from torchsep.prediction.areal.cube import Box, Cube
 from torchsep.prediction.areal.sea_map import SeaMap, fitted_map
 from torchsep.prediction.areal.wavefield import (
+    BEYOND,
     ArealWavefield,
     aperture_for,
     cleaned,
@@ -26,7 +27,6 @@ from torchsep.prediction.pool import Step, blocks
 from torchsep.prediction.shots import Shots
 
 _SIDE = 16  # nodes of a tile, at most
-_BEYOND = 4  # offsets past the longest
 _CLASSES = 8  # of offsets, that are each borrowed from the nearest gathers that have them
 _TESTED = 4  # places at which the moveout is
 
@@ -41,12 +41,13 @@ def regularize_swath(
     sampling = sampling_for(shots, fit)
     spacing = node_spacing(fit)
     frame = fit.frame if len(fit.frame) else _frame(shots, margin_for(fit))
-    fit = replace(fit, ndim=3, frame=frame, spacing=spacing, step=sampling.step)
+    fit = replace(fit, ndim=3, frame=frame, spacing=spacing)
+    fit = fit if len(fit.taps) else replace(fit, step=sampling.step)
     origin, axis = frame @ [1, 1j]
     assert shots.vectors is not None
     sources = (shots.sources @ [1, 1j] - origin) / axis
     receivers = sources[:, None] + shots.vectors / axis
-    count = math.ceil(max(shots.reach) / spacing) + _BEYOND
+    count = math.ceil(max(shots.reach) / spacing) + BEYOND
     side = max(min(math.isqrt(shots.pool.budget // (4 * count * sampling.steps)), _SIDE), 2)
     field = ArealWavefield(shots, live, fit, sampling, sources, receivers, count, Cube(side, {}))
 
@@ -72,7 +73,7 @@ def regularize_swath(
         near, sea = lenders.near(nodes, field)
         return partial(borrowing.borrowed, near, nodes, spacing * np.arange(count), sea, light)
 
-    light = field.fit.for_shots(np.zeros(0, int))
+    light = replace(field.fit.without_shots(), step=sampling.step)
     tiles = tiles_of(field)
     parts = shots.pool.store(Step.REGULARIZE, map(task, tiles))
     return replace(field, cube=Cube(side, dict(zip(tiles, parts, strict=True))))
@@ -80,10 +81,11 @@ def regularize_swath(
 
 def _frame(shots: Shots, margin: float) -> np.ndarray:
     """Return `LineFit.frame`, along the first sail line."""
+    assert shots.along is not None
     assert shots.vectors is not None
     sources = shots.sources @ [1, 1j]
-    first = sources[shots.cable_of(0)]
-    axis = np.exp(1j * np.angle(first[-2:].mean() - first[:2].mean()))
+    first = shots.sail_lines[0]
+    axis = np.exp(1j * np.angle(np.cov(sources[first], shots.along[first])[0, 1]))
     least, _ = _corners(np.append(sources, sources[:, None] + shots.vectors) / axis)
     origin = axis * complex(*(least - margin))
     return np.array([[origin.real, origin.imag], [axis.real, axis.imag]])
@@ -96,7 +98,7 @@ def _mapped(field: ArealWavefield, recorded: list[Lender]) -> LineFit:
     picks = field.sources, 0 * field.sources, floors
     if recorded:
         own = np.split(floors, np.cumsum([len(x.vectors) for x in recorded])[:-1])
-        units = fit.step, fit.delay, fit.period
+        units = field.sampling.step, fit.delay, fit.period
         tasks = (
             partial(tracking.follow, x.stored, np.abs(x.vectors) / fit.velocity, times, *units)
             for x, times in zip(recorded, own, strict=True)
@@ -159,7 +161,7 @@ def _corners(places: np.ndarray) -> np.ndarray:
 
 def _gradient(field: ArealWavefield, lenders: _Lenders) -> float:
     """Return the growth of the moveout's velocity with which near offsets are best borrowed."""
-    fit = field.fit.for_shots(np.zeros(0, int))
+    fit = field.fit.without_shots()
     (nearest,) = np.nonzero(lenders.nearest <= lenders.nearest.min() + fit.wavelength / 2)
     tasks = []
     for number in np.unique(

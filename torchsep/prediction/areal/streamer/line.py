@@ -128,7 +128,7 @@ def between(values: Tensor, places: Tensor) -> Tensor:
 
 def multiples_on(field: Wavefield, fit: LineFit) -> Grid:
     """Return the 2-D prediction at every station, for as many distances as the memory allows."""
-    grid = replace(field.grid, fit=fit.for_shots(np.zeros(0, int)))
+    grid = replace(field.grid, fit=fit.without_shots())
     ahead = fit.aperture / fit.spacing
     counts = np.arange(1, grid.distances + 1)
     sizes = (_STATIONS + counts + ahead) * counts * grid.sampling.steps

@@ -44,7 +44,7 @@ class Search:
 
     def __init__(self, extrusion: Extrusion, fit: LineFit) -> None:
         self.extrusion = extrusion
-        self.fit = fit.for_shots(np.zeros(0, int))
+        self.fit = fit.without_shots()
         self.pool = extrusion.field.shots.pool
         self.straight = np.zeros(len(extrusion.level))
         areal = extrusion.wavefield(replace(fit, sea_map=extrusion.level, skews=self.straight))

@@ -18,7 +18,7 @@ from torchsep.prediction.areal.streamer.extrusion import Extrusion
 from torchsep.prediction.areal.streamer.search import Search
 from torchsep.prediction.areal.wavefield import ArealWavefield, aperture_for
 from torchsep.prediction.checks import plain_torch
-from torchsep.prediction.conditioning.examination import likely_gain
+from torchsep.prediction.conditioning.examination import likely_gain, likely_spreading
 from torchsep.prediction.fit import LineFit
 from torchsep.prediction.pool import Step, blocks
 from torchsep.prediction.regularization.grid import line_source_gain
@@ -29,7 +29,8 @@ from torchsep.prediction.surface.fitting import fit_surface
 from torchsep.prediction.surface.misfit import Misfit
 
 _SHALLOWEST = 5  # periods of water, in which a usual slope moves a multiple by a tenth of one
-_JITTER = 0.04  # periods: a 2-D prediction that is more timely has nothing to gain
+_JITTER = 0.02  # periods: a 2-D prediction that is more timely has little to gain,
+_DAMPED = 0.25  # unless its spreading is this far too low, which turns its late multiples down
 _JUDGED = 2  # runs of shots, on which the two predictions are compared
 _SHOTS = 6  # in each
 
@@ -44,8 +45,8 @@ def fit_slopes(
 ) -> Wavefield | ArealWavefield:
     """Take a towed line to 3-D, if a sea floor that slopes across it explains its multiples better.
 
-    It is tried if the 2-D prediction is often early or late. A few slopes are tried on each part of
-    the line, and L-BFGS refines the best through autograd, as a smooth function of the way along
+    It is tried if the 2-D prediction is mistimed. A few slopes and skews are tried on each part of
+    the line, and L-BFGS refines the slopes through autograd, as a smooth function of the way along
     it. The surface is then fitted again, and the prediction that leaves less in some shots is kept.
 
     The result's `fit` has the sea floor as `sea_map`. If `fit` has it, it is not sought again. Any
@@ -83,9 +84,7 @@ def fit_slopes(
     blank = replace(
         fit, doubt=None, depths=field.fit.depths, taps=np.zeros(0), corrections=np.zeros(0)
     )
-    areal = extrusion.wavefield(
-        replace(blank, ndim=3, line=fit.for_shots(np.zeros(0, int)), **earth)
-    )
+    areal = extrusion.wavefield(replace(blank, ndim=3, line=fit.without_shots(), **earth))
     areal = areal.with_fit(replace(areal.fit, aperture=aperture_for(areal.sea, fit)))
     rivals: list[Wavefield | ArealWavefield] = [
         field.with_fit(fit),
@@ -114,7 +113,9 @@ def check_slopes(
 
 
 def _may_slope(field: Wavefield, fit: LineFit, bathymetry: Array | None) -> bool:
-    is_likely = fit.sea_floor > _SHALLOWEST * fit.period and fit.jitter > _JITTER
+    _, usual, _ = likely_spreading(fit.decay)
+    is_mistimed = fit.jitter > _JITTER or fit.spreading < usual - _DAMPED
+    is_likely = is_mistimed and fit.sea_floor > _SHALLOWEST * fit.period
     is_wanted = is_likely or bathymetry is not None or fit.ndim == 3
     return is_wanted and field.shots.is_towed and bool(len(fit.taps))
 

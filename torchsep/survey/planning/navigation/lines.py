@@ -16,6 +16,7 @@ from torchsep.survey.planning.navigation.shots import channel_numbers, shot_numb
 from torchsep.survey.planning.navigation.units import Reading
 from torchsep.survey.planning.record import Record
 
+_UNPLACED = "each shot has several cables, and 3-D SRME needs their positions in gx and gy"
 _STRAY = 4  # times the usual shot's longest offset: a trace further out has a wrong header
 
 
@@ -60,6 +61,8 @@ def find_lines(
     sources = reading.sources[firsts]
     if unplaced is not None:
         navigation = alone(np.zeros_like(sources), spreads, unplaced)
+    elif _are_cables(sources, headers.columns["fldr"][firsts]):
+        navigation = alone(sources, spreads, _UNPLACED)
     else:
         navigation = navigate(sources, spreads, numbers[fired])
     _check_offsets(navigation, positions, is_placed=unplaced is None)
@@ -159,6 +162,12 @@ def _unrounded(offsets: np.ndarray, rounding: float) -> np.ndarray:
                 row[channels] = curve
                 break
     return evened
+
+
+def _are_cables(sources: np.ndarray, records: np.ndarray) -> bool:
+    """Whether most field records came as several gathers in a row, which is one for each cable."""
+    is_repeat = (np.diff(records) == 0) & (np.diff(sources, axis=0) == 0).all(1)
+    return bool(np.ptp(records) and 2 * is_repeat.sum() >= len(records))
 
 
 def _check_offsets(navigation: Navigation, positions: np.ndarray, *, is_placed: bool) -> None:
