@@ -16,6 +16,7 @@ from torchsep.errors import InputError, check_flag
 from torchsep.methods import Method
 from torchsep.prediction.areal.streamer.slopes import check_slopes, fit_slopes
 from torchsep.prediction.checks import as_traces, plain_torch
+from torchsep.prediction.conditioning.examination import fit_for
 from torchsep.prediction.conditioning.repairs import repairs
 from torchsep.prediction.fit import LineFit
 from torchsep.prediction.navigation.lines import for_line
@@ -137,9 +138,10 @@ def demultiple(
     def solved(members: np.ndarray, shots: Shots, count: int) -> _Solved:
         floors = for_line(sea_floor, members, count)
         depths = None if tow is None else tow.reshape(count, -1)[members]
-        field = regularize(shots, sea_floor=floors, streamer_depth=depths, fit=fit)
+        own = fit_for(shots, fit, (line for _, line in lines))
+        field = regularize(shots, sea_floor=floors, streamer_depth=depths, fit=own)
         found = fit_surface(field, **known)
-        if check_flag("slopes", slopes) and (fit is None or fit.ndim == 3):
+        if check_flag("slopes", slopes) and (own is None or own.ndim == 3):
             field = fit_slopes(field, found, bathymetry=bathymetry, **known)
             found = field.fit
         if found.declines(check_flag("force", force)):

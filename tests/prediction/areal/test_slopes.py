@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -94,3 +95,11 @@ def test_a_level_floor_is_not_searched():
     with pytest.MonkeyPatch.context() as patch:
         patch.delattr(Extrusion, "__init__")
         assert fit_slopes(field, fit_surface(field)).fit.ndim == 2
+
+
+def test_no_slope_is_fitted_to_a_line_without_multiples():
+    line = replace(streamer(), data=streamer().primaries)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delattr(Extrusion, "__init__")
+        with pytest.warns(UserWarning, match="no surface multiples"):
+            assert not cleaned(line).multiples.any()

@@ -23,7 +23,7 @@ BEYOND = 4
 _BAND = 0.82  # of the data's, that is predicted: the rest is faint, and would cost a third more
 _APART = 0.48  # dominant wavelengths between the nodes
 _WIDEST = 1.1  # the same for the shortest wavelength
-_ZONES = 1.0  # Fresnel zones in the aperture
+_MARGIN = 1.4  # Fresnel zones
 _UPDIP = 1.5  # times how far up the dip a multiple from the sea floor alone has bounced
 _STEEP = 0.9  # the quantile of the dips that the aperture is for
 
@@ -139,13 +139,18 @@ def _apertures(sea: SeaMap, fit: LineFit) -> np.ndarray:
     floors = sea.times
     dips = sea.dips(sea.corner + sea.spacing * Box(*map(range, floors.shape)).nodes)
     sides = np.multiply.outer([1, -1], [(floors * x).ravel() for x in (dips.real, dips.imag)])
-    zone = fit.wavelength * (floors.max() / fit.period + 4) ** 0.5
-    return _ZONES * zone + _UPDIP * fit.velocity * np.quantile(sides, _STEEP, -1).clip(0)
+    updip = fit.velocity * np.quantile(sides, _STEEP, -1).clip(0)
+    return _fresnel_zone(floors, fit) + _UPDIP * updip
 
 
 def margin_for(fit: LineFit) -> float:
     """Return the metres by which a wavefield reaches outside its sources and receivers."""
-    return 1.4 * fit.wavelength * (fit.floors.max() / fit.period + 4) ** 0.5
+    return _MARGIN * _fresnel_zone(fit.floors, fit)
+
+
+def _fresnel_zone(floors: np.ndarray, fit: LineFit) -> float:
+    """Return that of a reflector a little under the deepest of these sea floors, in metres."""
+    return fit.wavelength * float(floors.max() / fit.period + 4) ** 0.5
 
 
 def tiles_of(field: ArealWavefield) -> list[tuple[int, int]]:

@@ -13,6 +13,9 @@ from torchsep.prediction.conditioning import channels, sea_floor
 from torchsep.prediction.conditioning.block import Block
 from torchsep.prediction.navigation.arrivals import clear_best, fit_of
 
+BESIDE = "most likely as it bounces beside the line. Give --bathymetry, if you have one"
+"""The end of the one doubt that 3-D SRME may lift."""
+
 SHORT = 12
 """Periods after the first multiple: fewer are too few to judge a prediction by."""
 
@@ -67,7 +70,7 @@ def likeliest_cause(few: Sequence[Block], periods: float) -> str:
         return f"{plain}, most likely as the earth is not flat there. Give a line of shots"
     if few[0].shots.cables is not None:
         return f"{plain}, most likely as the cables record no short offsets for such shallow water"
-    return f"{plain}, most likely as the sea floor is rough beside the line. Give --bathymetry"
+    return f"{plain}, {BESIDE}"
 
 
 def of_offsets(few: Sequence[Block]) -> str | None:

@@ -1,5 +1,6 @@
 """What is found of a line before SRME: its band, its direct wave and its sea floor."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -114,6 +115,20 @@ def is_same_line(fit: LineFit, shots: Shots) -> bool:
     if shots.along is None and fit.reliefs.shape != (len(shots), len(relief.KNOTS)):
         return False
     return np.allclose(fit.sources, sources, rtol=0, atol=shots.spacing / 100)
+
+
+def is_of_kind(fit: LineFit, shots: Shots) -> bool:
+    """Whether the fit's surface, which is for 2-D or for 3-D, can serve these shots."""
+    if shots.cables is not None or len(fit.frame):
+        return shots.cables is not None and bool(len(fit.frame))
+    return fit.ndim == 2 or shots.is_towed
+
+
+def fit_for(shots: Shots, fit: LineFit | None, lines: Iterable[Shots]) -> LineFit | None:
+    """Return a given fit for one of some lines, unless it is of the kind of another alone."""
+    if not isinstance(fit, LineFit) or is_of_kind(fit, shots):
+        return fit
+    return None if any(is_of_kind(fit, line) for line in lines) else fit
 
 
 def few_shots(shots: Shots, fit: LineFit, live: np.ndarray) -> list[Block]:
@@ -270,10 +285,11 @@ def _check_suits(fit: LineFit, shots: Shots) -> None:
             f"The fit is for samples {1000 * fit.interval:g} ms apart, and these are "
             f"{1000 * shots.interval:g} ms. Resample the data, or leave out the fit."
         )
-    if len(fit.taps) and bool(len(fit.frame)) != (shots.cables is not None):
-        kinds = ("several cables", "one") if len(fit.frame) else ("one cable", "several")
-        raise InputError("The fit is for {}, and these shots have {}. Leave it out.".format(*kinds))
-    if fit.ndim == 3 and not shots.is_towed:
-        raise InputError("The fit is in 3-D, and these shots form no towed line. Leave it out.")
+    if not is_of_kind(fit, shots):
+        kind = "one towed streamer in 3-D" if fit.line else "2-D data"
+        raise InputError(
+            f"The fit is for {'several cables' if len(fit.frame) else kind}, and these shots are "
+            "of another kind. Leave it out."
+        )
     if shots.velocity not in (None, fit.velocity):
         raise InputError(f"The fit has its own velocity, {fit.velocity:g}. Give that or the fit.")

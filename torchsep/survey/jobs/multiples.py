@@ -24,6 +24,7 @@ from torchsep.prediction import (
     regularize,
 )
 from torchsep.prediction.areal.multiples import ArealMultiples
+from torchsep.prediction.conditioning.examination import fit_for
 from torchsep.prediction.conditioning.repairs import repairs
 from torchsep.prediction.navigation.lines import for_line
 from torchsep.prediction.onset import after_onset
@@ -166,7 +167,8 @@ class LineJob(_RecordJob):
         name = f"{pool.prefix}fit"
         floors = for_line(given.sea_floor, line.gathers, sum(len(x.gathers) for x in self.lines))
         shots = replace(line.shots, pool=pool, fetch=record.read)
-        earlier = given.fit and replace(given.fit, level=given.fit.level / peak)
+        earlier = fit_for(shots, given.fit, (x.shots for x in self.lines))
+        earlier = earlier and replace(earlier, level=earlier.level / peak)
         known = given.known()
         if noted := steps.noted().get(name):
             earlier = LineFit.from_dict(noted)
@@ -176,14 +178,11 @@ class LineJob(_RecordJob):
         with torch_threads(self.threads):
             wavefield = regularize(shots, sea_floor=floors, fit=earlier, **self.depths)
             fit = fit_surface(wavefield, **known)
-            steps.note(name, fit.as_dict())
-            is_settled = f"{pool.prefix}slopes" in steps.noted()
-            if fit.ndim == 3 or (given.slopes and given.fit is None and not is_settled):
-                soundings = None if is_settled else given.bathymetry
-                wavefield = fit_slopes(wavefield, fit, bathymetry=soundings, **given.known())
+            if fit.ndim == 3 or (given.slopes and earlier is None):
+                soundings = None if noted else given.bathymetry
+                wavefield = fit_slopes(wavefield, fit, bathymetry=soundings, **known)
                 fit = wavefield.fit
-                steps.note(name, fit.as_dict())
-                steps.note(f"{pool.prefix}slopes", fit.ndim)
+            steps.note(name, fit.as_dict())
             if given.closed_loop and not fit.declines(given.force):
                 wavefield = close_loop(wavefield, fit)
                 fit = wavefield.fit

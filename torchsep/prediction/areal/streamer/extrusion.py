@@ -28,6 +28,7 @@ from torchsep.prediction.shots import Shots
 
 _SIDE = 16  # nodes of a tile
 _REACH = 4  # nodes on each side that a borrowed trace is read from
+_ROUGH = 3.0  # nodes, over which the sea floor's picks are smoothed
 _STEADY = 8  # shots to each side, over which the line's direction is taken
 
 
@@ -53,12 +54,8 @@ class _Tile:
         length = 2 * fast_length(traces.shape[-1] // 2 + math.ceil(np.ptp(self.times) / step) + 8)
         weights = lanczos(places.flatten(1), traces.shape[2], _REACH)
         primaries, multiples = along(weights, torch.fft.rfft(traces, length), -2)
-        angles = (
-            -2
-            * math.pi
-            * torch.fft.rfftfreq(length, step).to(delays)
-            * delays.flatten(1)[..., None]
-        )
+        omega = 2 * math.pi * torch.fft.rfftfreq(length, step).to(delays)
+        angles = -omega * delays.flatten(1)[..., None]
         turns = torch.complex(angles.cos(), angles.sin())
         moved = real_signal(turns * (primaries + turns * multiples), length)
         return moved[..., : traces.shape[-1]][..., steps].unflatten(1, places.shape[1:])
@@ -90,11 +87,10 @@ class Extrusion:
 
         box = Box.around(np.append(self.sources, self.receivers) / spacing, margin / spacing)
         self.abeam = corner.imag + spacing * np.arange(box.ys.stop)
-        nearest = (
-            self.sources.real - np.fmin.reduce(np.abs(shots.offsets), 1, initial=margin) / 2 + 0j
-        )
+        gaps = np.fmin.reduce(np.abs(shots.offsets), 1, initial=margin)
+        nearest = self.sources.real - gaps / 2 + 0j
         blank = SeaMap(np.full((box.xs.stop, 2), fit.sea_floor), spacing, fit.velocity)
-        sea = fitted_map(blank, nearest, 0 * nearest, fit.floors[shots.numbers], fit.period, 3.0)
+        sea = fitted_map(blank, nearest, 0 * nearest, fit.floors[shots.numbers], fit.period, _ROUGH)
         self.level = np.repeat(sea.times[:, :1], len(self.abeam), 1)
 
     def skewed(self, skews: np.ndarray) -> np.ndarray:

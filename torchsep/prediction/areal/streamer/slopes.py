@@ -18,6 +18,7 @@ from torchsep.prediction.areal.streamer.extrusion import Extrusion
 from torchsep.prediction.areal.streamer.search import Search
 from torchsep.prediction.areal.wavefield import ArealWavefield, aperture_for
 from torchsep.prediction.checks import plain_torch
+from torchsep.prediction.conditioning.diagnosis import BESIDE
 from torchsep.prediction.conditioning.examination import likely_gain, likely_spreading
 from torchsep.prediction.fit import LineFit
 from torchsep.prediction.pool import Step, blocks
@@ -98,7 +99,7 @@ def check_slopes(
 ) -> None:
     """Refuse a bathymetry that would be ignored, and a 3-D fit for a line that must stay 2-D."""
     is_single = any(shots.is_towed and shots.cables is None for shots in lines)
-    if fit is not None and fit.ndim == 3 and not len(fit.frame) and not (is_wanted and is_single):
+    if fit is not None and fit.line is not None and not is_wanted:
         raise InputError("The fit is for a towed line in 3-D. Leave it out, or allow the slopes.")
     if bathymetry is None:
         return
@@ -113,11 +114,16 @@ def check_slopes(
 
 
 def _may_slope(field: Wavefield, fit: LineFit, bathymetry: Array | None) -> bool:
+    """Slopes could imitate primaries, so they are not sought where no multiple is in evidence."""
+    if not field.shots.is_towed or not len(fit.taps):
+        return False
+    if fit.ndim == 3:
+        return True
+    if fit.doubt:
+        return fit.doubt.endswith(BESIDE) or (bathymetry is not None and not field.fit.doubt)
     _, usual, _ = likely_spreading(fit.decay)
     is_mistimed = fit.jitter > _JITTER or fit.spreading < usual - _DAMPED
-    is_likely = is_mistimed and fit.sea_floor > _SHALLOWEST * fit.period
-    is_wanted = is_likely or bathymetry is not None or fit.ndim == 3
-    return is_wanted and field.shots.is_towed and bool(len(fit.taps))
+    return bathymetry is not None or (is_mistimed and fit.sea_floor > _SHALLOWEST * fit.period)
 
 
 def _misfit(field: Wavefield | ArealWavefield) -> float:
