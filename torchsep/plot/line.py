@@ -87,10 +87,13 @@ def _show_picks(panels: Sequence[Axes], picks: np.ndarray) -> None:
 
 def _show_chart(axes: Axes, chart: Chart) -> None:
     filled = axes.contourf(chart.nodes.real, chart.nodes.imag, chart.depths, 20, cmap="Blues")
-    axes.figure.colorbar(filled, ax=axes, label="Depth of the water (m)")
+    axes.figure.colorbar(
+        filled, cax=axes.inset_axes((1.04, 0, 0.03, 1)), label="Depth of the water (m)"
+    )
     axes.plot(chart.sources.real, chart.sources.imag, ".", color="tab:red", markersize=2)
     axes.set(xlabel=f"{chart.axes[0]} (m)", ylabel=f"{chart.axes[1]} (m)", aspect="equal")
     axes.set_title("The sources, and the sea floor as it was estimated", fontsize="medium")
+    axes.set_anchor("C")
     axes.ticklabel_format(useOffset=False, style="plain")
 
 

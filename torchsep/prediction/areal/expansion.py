@@ -2,7 +2,7 @@
 
 A pass over an area is dear. But the multiples are a polynomial in the filter, and nearly linear in
 small changes of the surface's shape. So the passes are taken again only when that has moved far.
-The filter, which has many more unknowns, is then fitted on more shots and longer offsets.
+The filter, which has many more unknowns, is then fitted on more shots.
 """
 
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ _CABLES = 4  # the nearest to the sources
 _FOR_SHAPE = 2  # excerpts
 _FOR_FILTER = 2, 8  # the same, at least and at most
 _SHARE = 0.12  # of the gathers, that those have
-_REACHES = 10, 24  # wavelengths of offset, for each
+_REACH = 24  # wavelengths of offset, over which multiples part from primaries
 _GOLDEN = 0.618  # steps of this share spread any count of excerpts along the lines
 _NEAR = 3.0  # units of the shape, within which an expansion holds
 
@@ -41,7 +41,7 @@ class Expansions:
 
     def __init__(self, field: ArealWavefield) -> None:
         self.field = field
-        self.excerpts = excerpts(field, _chosen(field, _FOR_SHAPE), _REACHES[0], 1.0)
+        self.excerpts = excerpts(field, _chosen(field, _FOR_SHAPE), _REACH, 1.0)
         self.made: list[list[_Expansion]] = []
 
     def __call__(self, fit: LineFit) -> list[Linearisation]:
@@ -61,7 +61,7 @@ def for_filter(field: ArealWavefield, fit: LineFit) -> list[Linearisation]:
     """Linearise more of a wavefield, by the filter alone."""
     count = int(np.clip(_SHARE * len(field.shots) / _SHOTS / _CABLES, *_FOR_FILTER))
     fit = fit.without_shots()
-    chosen = excerpts(field, _chosen(field, count), _REACHES[1], 1.0)
+    chosen = excerpts(field, _chosen(field, count), _REACH, 1.0)
     pool = field.shots.pool
     tasks = (partial(_expanded, x, fit, pool.budget, with_changes=False) for x in chosen)
     return [expansion.linearised(fit) for expansion in pool.map(Step.FIT, tasks)]
