@@ -47,9 +47,6 @@ def _runs(line: Path, release: Path) -> Iterator[Row]:
     yield beside[0] | {key: mean(row[key] for row in beside) for key in ("seconds", "CPU seconds")}
     yield run("one core", "--workers", 1)
     yield run("two cores")
-    with ThreadPoolExecutor(2) as pool:  # the most that this machine's two cores can give
-        twins = list(pool.map(lambda name: run(name, "--workers", 1), ("first", "second")))
-    yield twins[0] | {"run": "one core, beside another such run"}
     yield run(f"--memory {TIGHT}", "--memory", TIGHT)
 
 

@@ -111,3 +111,8 @@ def test_multiples_are_subtracted_in_each_channels_polarity_and_gain():
     for channel in (5, 6, 12, 18):
         assert snr(gains[channel] * clean()[:, channel], result.multiples[:, channel]) > 15
     assert np.array_equal(LineFit.from_dict(result.fit.as_dict()).faults, result.fit.faults)
+
+
+def test_a_steep_trend_towards_the_end_of_a_cable_is_no_fault():
+    gains = torch.exp(-0.13 * (torch.arange(24.0) - 14).relu())[:, None]
+    assert not len(found(rays().data * gains).faults)

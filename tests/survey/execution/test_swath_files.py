@@ -14,6 +14,7 @@ import pytest
 from tests.running import torchsep
 from tests.survey.execution.test_steps import watched
 from tests.survey.lines import read
+from torchsep import separate
 from torchsep.io import open_traces
 from torchsep.io.create import create_segy
 from torchsep.metrics import snr
@@ -119,3 +120,18 @@ def test_a_file_for_each_cable_with_its_own_channel_numbers_is_one_survey():
     assert "2 cables, on 2 sail lines" in plan.description
     present = plan.shots.positions[np.isfinite(plan.shots.offsets)]
     assert sorted(present) == list(range(file.traces - 2))
+
+
+def test_predict_takes_the_same_route_with_a_slanted_tow_and_absent_traces(capsys):
+    file = open_traces("survey.sgy")
+    headers = file.headers("fldr", "tracf", "offset", "scalco", "sx", "sy", "gx", "gy")
+    headers |= {"gelev": -90 - (headers["tracf"] - 1) % 8, "scalel": 0 * headers["fldr"] - 10}
+    kept = np.setdiff1d(np.arange(file.traces), [3, 40, *range(72, 80), 200])
+    create_segy(
+        "holes.sgy", file.read(kept), file.interval, {k: x[kept] for k, x in headers.items()}
+    )
+    assert not torchsep("predict holes.sgy -o out.sgy --workers 1")
+    assert "3-D SRME" in capsys.readouterr().out
+    true = (survey().data - survey().primaries).flatten(0, 1)[kept].numpy()
+    predicted = open_traces("out.sgy").read()
+    assert snr(true, separate(true, predicted, "global").multiples) > 6

@@ -27,6 +27,7 @@ REACH = 0.9
 _OFFSETS = 6.0  # the same for their offsets
 _APEX = 6.0  # wavelengths of offset, under which traces change with its square
 _NEIGHBOURS = 24
+_SOUGHT = 0.8  # how much less like than the likest their offsets may be
 _NOISE = 0.004  # of the energy, that no neighbour explains
 _LEAD = 3.0  # periods before the sea floor's peak, that are kept
 _FALL = 3.0  # the power of the angle's cosine by which the spreading and two ghosts weaken a wave
@@ -147,7 +148,7 @@ def _kriging(known: Tensor, wanted: Tensor) -> tuple[Tensor, Tensor]:
     """
     apart = (known[:, 2] - wanted[0, 2]).abs()
     count = min(_NEIGHBOURS, len(known))
-    candidates = (apart <= apart.kthvalue(count).values + 0.8).nonzero()[:, 0]
+    candidates = (apart <= apart.kthvalue(count).values + _SOUGHT).nonzero()[:, 0]
     own, others = ((x - wanted[0]).float() for x in (wanted, known[candidates]))
     index = torch.cdist(own, others).topk(count, largest=False, sorted=False).indices
     ways = others[index] - own[:, None]
