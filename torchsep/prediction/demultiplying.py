@@ -135,10 +135,9 @@ def demultiple(
         "passes": passes,
     }
 
-    def solved(members: np.ndarray, shots: Shots, count: int) -> _Solved:
+    def solved(members: np.ndarray, shots: Shots, own: LineFit | None, count: int) -> _Solved:
         floors = for_line(sea_floor, members, count)
         depths = None if tow is None else tow.reshape(count, -1)[members]
-        own = fit_for(shots, fit, (line for _, line in lines))
         field = regularize(shots, sea_floor=floors, streamer_depth=depths, fit=own)
         found = fit_surface(field, **known)
         if check_flag("slopes", slopes) and (own is None or own.ndim == 3):
@@ -155,9 +154,10 @@ def demultiple(
 
     with _tracking(data):
         lines = lines_of(data, sources, offsets, interval, velocity)
-        check_slopes([shots for _, shots in lines], bathymetry, fit, is_wanted=slopes)
+        every = [shots for _, shots in lines]
+        check_slopes(every, bathymetry, fit, is_wanted=slopes)
         count = sum(len(members) for members, _ in lines)
-        parts = [solved(members, shots, count) for members, shots in lines]
+        parts = [solved(members, x, fit_for(x, fit, every), count) for members, x in lines]
         for part in parts:
             for note in part.notes(is_alone=len(parts) == 1):
                 warnings.warn(f"{note[0].upper()}{note[1:]}.", stacklevel=4)
