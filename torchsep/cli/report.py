@@ -63,16 +63,7 @@ def describe_fit(plan: "PredictionPlan", number: int, fit: "LineFit") -> None:
     if not len(fit.taps):
         return
     span = " to ".join(dict.fromkeys(f"{x:.3g}" for x in (fit.floors.min(), fit.floors.max())))
-    import numpy as np
-
-    from torchsep.prediction.areal.wavefield import node_spacing
-
-    if fit.ndim == 3 and not len(fit.frame):
-        across = np.abs(np.diff(fit.sea_map)).mean() * fit.velocity / 2 / node_spacing(fit)
-        degrees = np.degrees(np.arcsin(min(across, 1)))
-        say("3-D", f"a slope of about {degrees:.0f} degrees across the line explains more than 2-D")
-    spacing = node_spacing(fit) if fit.ndim == 3 else fit.spacing
-    say("Stations", f"every {spacing:.3g} m, for frequencies up to {fit.top:.0f} Hz")
+    _describe_stations(fit)
     say("Water", f"{fit.velocity:.0f} m/s")
     say("Sea floor", f"at {span} s")
     say("Wavelet", f"peaks {1000 * fit.delay:.3g} ms after the shot")
@@ -87,6 +78,19 @@ def describe_fit(plan: "PredictionPlan", number: int, fit: "LineFit") -> None:
     say("Aperture", f"{fit.aperture:.4g} m")
     shares = ", ".join(f"{share:.0%}" for share in fit.explained)
     say("Passes", f"{shares} of the data explained; {fit.reason}")
+
+
+def _describe_stations(fit: "LineFit") -> None:
+    import numpy as np
+
+    from torchsep.prediction.areal.wavefield import node_spacing
+
+    spacing = node_spacing(fit) if fit.ndim == 3 else fit.spacing
+    if fit.line is not None:
+        slope = np.abs(np.diff(fit.sea_map)).mean() * fit.velocity / 2 / spacing
+        degrees = np.degrees(np.arctan(slope))
+        say("3-D", f"a slope of about {degrees:.0f} degrees across the line explains more than 2-D")
+    say("Stations", f"every {spacing:.3g} m, for frequencies up to {fit.top:.0f} Hz")
 
 
 def describe_workers(resources: "Resources", processes: int) -> None:

@@ -19,20 +19,8 @@ VERSION = 1
 WAVELET_START = -0.1
 """Seconds after the shot at which `LineFit.wavelet` starts."""
 
-# A file may lack these.
-_OPTIONAL = (
-    "steady",
-    "faults",
-    "tow",
-    "branches",
-    "ndim",
-    "jitter",
-    "gradient",
-    "frame",
-    "sea_map",
-    "skews",
-    "line",
-)
+_OPTIONAL = {"steady", "faults", "tow", "branches"}  # a file may lack them
+_OPTIONAL |= {"ndim", "jitter", "gradient", "frame", "sea_map", "skews", "line"}
 
 
 def _empty() -> np.ndarray:
@@ -254,15 +242,14 @@ def _check_whole(fit: LineFit) -> None:
             raise ValueError(f"{name} has a wrong shape")
     if len(fit.branches) and fit.branches.ndim != 2:
         raise ValueError("branches has a wrong shape")
-    if fit.ndim not in (2, 3) or (
-        fit.sea_map.size and (fit.sea_map.ndim != 2 or min(fit.sea_map.shape) < 2)
-    ):
-        raise ValueError("ndim or sea_map is wrong")
-    if (
-        fit.ndim == 3
-        and not len(fit.frame)
-        and (fit.line is None or fit.skews.shape != fit.sea_map.shape[:1])
-    ):
-        raise ValueError("one streamer in 3-D lacks its skews or its fit in 2-D")
+    if fit.ndim != 2:
+        _check_areal(fit)
     if len(fit.taps):
         _ = fit.surface  # which checks its arguments
+
+
+def _check_areal(fit: LineFit) -> None:
+    if fit.ndim != 3 or fit.sea_map.ndim != 2 or min(fit.sea_map.shape) < 2:
+        raise ValueError("ndim or sea_map is wrong")
+    if not len(fit.frame) and (fit.line is None or fit.skews.shape != fit.sea_map.shape[:1]):
+        raise ValueError("one streamer in 3-D lacks its skews or its fit in 2-D")

@@ -130,11 +130,9 @@ class Shots:
             return cls.arranged(
                 group.sources, group.along, group.offsets, positions, *record, group.vectors
             )
-        fired = np.searchsorted(np.sort(group.members), cables.shots)
-        rows = np.argsort(group.members)[fired]
-        offsets = np.copysign(
-            np.abs(cables.vectors), (cables.vectors / cables.headings[:, None]).real
-        )
+        rows = np.argsort(group.members)[np.searchsorted(np.sort(group.members), cables.shots)]
+        inline = (cables.vectors / cables.headings[:, None]).real
+        offsets = np.copysign(np.abs(cables.vectors), inline)
         return cls(
             group.sources[rows],
             (cables.sources / cables.headings).real,
@@ -258,9 +256,8 @@ class Shots:
 
     def as_given(self, traces: Tensor) -> Tensor:
         """Put `(shots, channels, samples)` in the order in which they were given to `Shots.of`."""
-        positions = np.where(
-            np.isfinite(self.offsets) | (self.cables is None), self.positions, np.inf
-        )
+        is_given = np.isfinite(self.offsets) | (self.cables is None)
+        positions = np.where(is_given, self.positions, np.inf)
         count, channels, _ = self.shape
         order = np.argsort(positions.ravel())[: count * channels]
         return traces.flatten(0, 1)[order].view(count, channels, -1)

@@ -112,9 +112,8 @@ def _swath_sections(plan: PredictionPlan) -> dict[str, tuple[np.ndarray, np.ndar
     sail_line = shots.sail_lines[len(shots.sail_lines) // 2]
     cable = shots.cable_of(sail_line[len(sail_line) // 2])
     middle = cable[len(cable) // 2]
-    places = (midpoints - midpoints[middle]) / np.exp(
-        1j * np.angle(midpoints[cable[-1]] - midpoints[cable[0]])
-    )
+    heading = np.exp(1j * np.angle(midpoints[cable[-1]] - midpoints[cable[0]]))
+    places = (midpoints - midpoints[middle]) / heading
 
     (gathers,) = np.nonzero(shots.fired == shots.fired[middle])
     rows, channels = np.nonzero(np.isfinite(shots.offsets[gathers, ::-1]))

@@ -23,6 +23,7 @@ from torchsep.prediction.pool import Step
 from torchsep.survey.execution import steps, workers
 from torchsep.survey.jobs.pool import Progress
 from torchsep.survey.pictures import draw_line
+from torchsep.survey.planning.demultiple import earlier_pieces
 from torchsep.survey.predict import plan_prediction
 from torchsep.synthetic import quick_survey
 
@@ -135,3 +136,10 @@ def test_predict_takes_the_same_route_with_a_slanted_tow_and_absent_traces(capsy
     true = (survey().data - survey().primaries).flatten(0, 1)[kept].numpy()
     predicted = open_traces("out.sgy").read()
     assert snr(true, separate(true, predicted, "global").multiples) > 6
+
+
+def test_a_run_of_version_0_2_goes_on_in_its_own_pieces():
+    """It took each cable of each shot by itself, from the tail on."""
+    work, _ = next(earlier_pieces(plan_prediction("survey.sgy")))
+    positions = [gather.positions[0].tolist() for gather in work.gathers]
+    assert positions == np.arange(20 * 16).reshape(-1, 8)[:, ::-1].tolist()

@@ -39,18 +39,8 @@ from torchsep.survey.planning.navigation.lines import Line
 from torchsep.survey.planning.record import Record
 from torchsep.survey.planning.steering import Steering
 
-_UNRECORDED = {"format", "version", "direct", "taps"}
-_UNRECORDED |= {
-    "sources",
-    "strengths",
-    "reliefs",
-    "corrections",
-    "faults",
-    "branches",
-    "sea_map",
-    "skews",
-    "line",
-}
+_UNRECORDED = {"format", "version", "direct", "taps", "sea_map", "skews", "line"}
+_UNRECORDED |= {"sources", "strengths", "reliefs", "corrections", "faults", "branches"}
 _RAW = 1e-3  # the tap that leaves a raw prediction near the size of the data
 
 

@@ -64,10 +64,14 @@ def pieces_of(plan: PredictionPlan, runs: Iterable[range] = ()) -> tuple[Plan, l
 
 
 def earlier_pieces(plan: PredictionPlan) -> Iterator[tuple[Plan, list[Tiling]]]:
-    """Yield those that version 0.2 may have made: single shots, or equal lengths of the line."""
-    if len(plan.lines) > 1 or plan.line is None or (along := plan.line.along) is None:
+    """Yield those that version 0.2 may have made: single gathers, or equal lengths of a line."""
+    if len(plan.lines) != 1:
         return
-    yield pieces_of(plan, [range(shot, shot + 1) for shot in np.argsort(plan.line.numbers)])
+    shots = plan.lines[0].shots
+    order = np.lexsort((shots.positions[:, 0], shots.fired[shots.numbers]))
+    yield pieces_of(plan, [range(row, row + 1) for row in order])
+    if plan.line is None or (along := plan.line.along) is None:
+        return
     for count, origin in product(range(1, len(along) + 1), along[[0, -1]]):
         places = plan.line.spacing * snapped((along - origin) / plan.line.spacing)
         cuts = np.unique(
