@@ -138,8 +138,17 @@ def test_predict_takes_the_same_route_with_a_slanted_tow_and_absent_traces(capsy
     assert snr(true, separate(true, predicted, "global").multiples) > 6
 
 
-def test_a_run_of_version_0_2_goes_on_in_its_own_pieces():
-    """It took each cable of each shot by itself, from the tail on."""
-    work, _ = next(earlier_pieces(plan_prediction("survey.sgy")))
-    positions = [gather.positions[0].tolist() for gather in work.gathers]
-    assert positions == np.arange(20 * 16).reshape(-1, 8)[:, ::-1].tolist()
+def test_the_pieces_of_version_0_2_give_the_same_multiples(serial, monkeypatch):
+    """It took each cable of each shot by itself, with all the traces running one way on the map."""
+    rows = np.arange(20 * 16).reshape(-1, 8)
+    earlier = [*rows[:20, ::-1].tolist(), *rows[20:].tolist()]
+    layouts = earlier_pieces(plan_prediction("survey.sgy"))
+    (own,) = (
+        x for x in layouts if [each.positions[0].tolist() for each in x[0].gathers] == earlier
+    )
+    monkeypatch.setattr("torchsep.survey.demultiple.pieces_of", lambda _: own)
+    assert not torchsep(
+        f"demultiple survey.sgy -o out.sgy {KNOWN} --fit {serial[0] / 'fit'} --workers 1"
+    )
+    found, usual = (survey().data - read(x / "out.sgy", survey()) for x in (Path(), serial[0]))
+    assert snr(usual, found) > 40

@@ -259,4 +259,7 @@ class _BlockJob(_RecordJob):
         if isinstance(method := self.on_device(), Method):
             found = adapted(block, found, self.distrust, method, blend=self.blend)
         present = np.nonzero(np.isfinite(block.shots.offsets))
-        return block.restored(found)[present], onsets[self.live].tolist()
+        order = block.shots.positions[present].argsort()[
+            piece.gather.positions[0].argsort().argsort()
+        ]
+        return block.restored(found)[present][order], onsets[self.live].tolist()

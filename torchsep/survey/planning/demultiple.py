@@ -1,7 +1,7 @@
 """The pieces in which a file's multiples are predicted or removed, and their memory."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from math import ceil, prod
 from typing import NamedTuple
@@ -67,17 +67,30 @@ def earlier_pieces(plan: PredictionPlan) -> Iterator[tuple[Plan, list[Tiling]]]:
     """Yield those that version 0.2 may have made: single gathers, or equal lengths of a line."""
     if len(plan.lines) != 1:
         return
-    shots = plan.lines[0].shots
-    order = np.lexsort((shots.positions[:, 0], shots.fired[shots.numbers]))
-    yield pieces_of(plan, [range(row, row + 1) for row in order])
+    if plan.lines[0].shots.cables is not None:
+        yield from _cable_by_cable(plan)
     if plan.line is None or (along := plan.line.along) is None:
         return
+    yield pieces_of(plan, [range(shot, shot + 1) for shot in np.argsort(plan.line.numbers)])
     for count, origin in product(range(1, len(along) + 1), along[[0, -1]]):
         places = plan.line.spacing * snapped((along - origin) / plan.line.spacing)
         cuts = np.unique(
             np.searchsorted(places, np.linspace(places[0], places[-1], count + 1)[:-1])
         )
         yield pieces_of(plan, [range(*ends) for ends in pairwise([*cuts.tolist(), len(along)])])
+
+
+def _cable_by_cable(plan: PredictionPlan) -> Iterator[tuple[Plan, list[Tiling]]]:
+    """Yield single gathers, whose traces all run one way on the map, and then all the other way."""
+    shots = plan.lines[0].shots
+    assert shots.vectors is not None
+    order = np.lexsort((shots.positions[:, 0], shots.fired))
+    work, tilings = pieces_of(plan, [range(row, row + 1) for row in order])
+    sides = np.sign((shots.vectors[order, 0] / complex(*plan.geometry.heading)).real).astype(int)
+    for way in (1, -1):
+        pairs = zip(work.gathers, way * sides, strict=True)
+        gathers = tuple(replace(x, positions=(x.positions[0][:: side or 1],)) for x, side in pairs)
+        yield replace(work, gathers=gathers), tilings
 
 
 class Shares(NamedTuple):
