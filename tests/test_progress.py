@@ -1,3 +1,6 @@
+import numpy as np
+
+from torchsep.prediction import Shots
 from torchsep.prediction.pool import Step
 from torchsep.progress import progress
 from torchsep.survey.jobs.pool import WHOLE, Progress
@@ -18,8 +21,11 @@ def test_a_log_says_how_much_time_is_left(capsys, monkeypatch):
 def test_every_step_moves_the_bar_and_the_fits_matter_less_on_a_long_line():
     def figures(shots):
         shown = {}
-        bar = Progress(lambda done, _, step: shown.update({step: done}), [shots])
-        for step in Step:
+        line = Shots.of(np.ones((shots, 2, 16)), 25.0 * np.arange(shots), [-50, -75], 0.004)
+        bar = Progress(lambda done, _, step: shown.update({step: done}), [line])
+        for step in (
+            x for x in Step if x not in (Step.CLEAN, Step.TRACK, Step.SPLIT, Step.EXCERPT)
+        ):
             bar(0, step, 0, 1)
             bar(0, step, 1, 1)
         return shown

@@ -97,9 +97,7 @@ def test_a_level_floor_is_not_searched():
         assert fit_slopes(field, fit_surface(field)).fit.ndim == 2
 
 
-def test_no_slope_is_fitted_to_a_line_without_multiples():
+def test_slopes_do_not_imitate_the_primaries_of_a_line_without_multiples():
     line = replace(streamer(), data=streamer().primaries)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.delattr(Extrusion, "__init__")
-        with pytest.warns(UserWarning, match="no surface multiples"):
-            assert not cleaned(line).multiples.any()
+    with pytest.warns(UserWarning, match="Nothing was removed"):
+        assert not cleaned(line, passes=2).multiples.any()

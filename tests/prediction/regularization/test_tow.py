@@ -10,8 +10,7 @@ from torchsep.metrics import snr
 from torchsep.prediction import LineFit, demultiple
 from torchsep.prediction.regularization import tow
 
-STATIONS = range(-4, -84, -1)
-OFFSETS = -12.5 * np.array(STATIONS)
+OFFSETS = 12.5 * np.arange(4, 84)
 SLANT = np.linspace(8, 35, 80)
 FIT = LineFit(None, spacing=12.5, top=55.0, tow=np.stack([-OFFSETS, SLANT], 1)[::-1])
 
@@ -31,10 +30,10 @@ def reflections(depths, orders=(1,), samples=300):
 
 def test_a_slanted_streamer_is_brought_to_its_least_depth_and_back():
     level, slanted = reflections(8), reflections(SLANT)
-    found = tow.levelled(slanted[:, None], FIT, STATIONS, INTERVAL)[:, 0]
+    found = tow.levelled(slanted[:, None], FIT, -OFFSETS, INTERVAL)[:, 0]
     assert snr(level, slanted) < 4 < 15 < snr(level, found)
     omega = 2 * np.pi * torch.fft.rfftfreq(300, INTERVAL) + 0j
-    back = tow.slanted(torch.fft.rfft(level).T[:, None], omega, FIT, STATIONS)
+    back = tow.slanted(torch.fft.rfft(level).T[:, None], omega, FIT, -OFFSETS)
     assert snr(slanted, torch.fft.irfft(back[:, 0].T)) > 15
 
 

@@ -170,4 +170,4 @@ def looked_up(
     before, after = table.gather(1, index), table[:, width:].gather(1, index)
     later = places.frac() * weights
     first, second = (x.flatten().to(table) for x in (weights - later, later))
-    return (before * first).addcmul_(after, second).unflatten(1, places.shape)
+    return torch.addcmul(before * first, after, second).unflatten(1, places.shape)

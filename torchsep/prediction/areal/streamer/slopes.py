@@ -30,8 +30,9 @@ from torchsep.prediction.surface.fitting import fit_surface
 from torchsep.prediction.surface.misfit import Misfit
 
 _SHALLOWEST = 5  # periods of water, in which a usual slope moves a multiple by a tenth of one
-_JITTER = 0.02  # periods: a 2-D prediction that is more timely has little to gain,
-_DAMPED = 0.25  # unless its spreading is this far too low, which turns its late multiples down
+_JITTER = 0.04  # periods by which a 2-D prediction is off, if it is mistimed
+_DAMPED = 0.25  # a spreading that is this far too low hides late multiples that are mistimed
+_HIDDEN = 0.01  # and this jitter is then enough
 _JUDGED = 2  # runs of shots, on which the two predictions are compared
 _SHOTS = 6  # in each
 
@@ -87,11 +88,10 @@ def fit_slopes(
     )
     areal = extrusion.wavefield(replace(blank, ndim=3, line=fit.without_shots(), **earth))
     areal = areal.with_fit(replace(areal.fit, aperture=aperture_for(areal.sea, fit)))
-    rivals: list[Wavefield | ArealWavefield] = [
-        field.with_fit(fit),
-        areal.with_fit(fit_surface(areal, **known)),
-    ]
-    return min(rivals, key=lambda rival: (rival.fit.doubt is not None, _misfit(rival)))
+    areal = areal.with_fit(fit_surface(areal, **known))
+    field = field.with_fit(fit)
+    is_better = not areal.fit.doubt and (fit.doubt or _misfit(areal) < _misfit(field))
+    return areal if is_better else field
 
 
 def check_slopes(
@@ -99,7 +99,7 @@ def check_slopes(
 ) -> None:
     """Refuse a bathymetry that would be ignored, and a 3-D fit for a line that must stay 2-D."""
     is_single = any(shots.is_towed and shots.cables is None for shots in lines)
-    if fit is not None and fit.line is not None and not is_wanted:
+    if isinstance(fit, LineFit) and fit.line is not None and not is_wanted:
         raise InputError("The fit is for a towed line in 3-D. Leave it out, or allow the slopes.")
     if bathymetry is None:
         return
@@ -109,7 +109,7 @@ def check_slopes(
             "The bathymetry is for a line of one towed streamer. Leave it out: several cables map "
             "the sea floor themselves."
         )
-    if not is_wanted or (fit is not None and fit.ndim == 2):
+    if not is_wanted or (isinstance(fit, LineFit) and fit.ndim == 2):
         raise InputError("The bathymetry gives the slopes, and the line is held to 2-D. Give one.")
 
 
@@ -122,7 +122,7 @@ def _may_slope(field: Wavefield, fit: LineFit, bathymetry: Array | None) -> bool
     if fit.doubt:
         return fit.doubt.endswith(BESIDE) or (bathymetry is not None and not field.fit.doubt)
     _, usual, _ = likely_spreading(fit.decay)
-    is_mistimed = fit.jitter > _JITTER or fit.spreading < usual - _DAMPED
+    is_mistimed = fit.jitter > (_HIDDEN if fit.spreading < usual - _DAMPED else _JITTER)
     return bathymetry is not None or (is_mistimed and fit.sea_floor > _SHALLOWEST * fit.period)
 
 
