@@ -31,7 +31,7 @@ def rows(survey: Path | None = None) -> Iterator[Row]:
         for lines in LINES:
             survey = saved(quick_survey(shape=SHAPE, lines=lines, dip=DIP), folder / f"{lines}.sgy")
             yield _run(f"{lines} sail lines", survey, folder / f"{lines}-out.sgy", "--workers", 1)
-        yield _on_a_cluster(folder / f"{LINES[1]}.sgy", folder / f"{LINES[1]}-out.sgy")
+        yield _on_a_cluster(folder / f"{LINES[-1]}.sgy", folder / f"{LINES[-1]}-out.sgy")
 
 
 def _run(name: str, survey: Path, out: Path, *flags: object) -> Row:

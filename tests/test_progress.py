@@ -23,9 +23,8 @@ def test_every_step_moves_the_bar_and_the_fits_matter_less_on_a_long_line():
         shown = {}
         line = Shots.of(np.ones((shots, 2, 16)), 25.0 * np.arange(shots), [-50, -75], 0.004)
         bar = Progress(lambda done, _, step: shown.update({step: done}), [line])
-        for step in (
-            x for x in Step if x not in (Step.CLEAN, Step.TRACK, Step.SPLIT, Step.EXCERPT)
-        ):
+        in_3d = {Step.CLEAN, Step.TRACK, Step.SPLIT, Step.EXCERPT}
+        for step in (x for x in Step if x not in in_3d):
             bar(0, step, 0, 1)
             bar(0, step, 1, 1)
         return shown

@@ -11,6 +11,7 @@ from typing import Any
 
 from torchsep.errors import InputError
 from torchsep.survey.execution.pieces import Work
+from torchsep.survey.execution.workers import keep_freed_memory
 
 _IN_FLIGHT = 2  # pieces for each worker thread: one at work and one waiting
 _RECOUNT_SECONDS = 2
@@ -87,6 +88,7 @@ def _work(job: Work, piece: Any, version: str) -> Any:
         raise InputError(
             f"A worker has torchsep {__version__} and this run has {version}. Install one version."
         )
+    keep_freed_memory()  # Dask has it handed back at once, which halves the speed
     try:
         return job.do(piece)
     except OSError as error:

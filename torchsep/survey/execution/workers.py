@@ -171,7 +171,7 @@ def keep_freed_memory() -> None:
     """Have glibc reuse a method's temporaries, which it would hand back and fault in again.
 
     The largest are still mapped afresh, so torch is asked for huge pages, which fault less often.
-    This changes the whole process, so it is only for the command and its helpers.
+    This changes the whole process, so it is only for the command and those that do its tasks.
     """
     os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
     with suppress(OSError, AttributeError, TypeError):
