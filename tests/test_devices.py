@@ -15,7 +15,7 @@ from tests.audit import Audit
 from tests.prediction.lines import rays
 from torchsep import prediction, solvers
 from torchsep.methods import METHODS, build, denoise
-from torchsep.methods.auto.layers import shrink
+from torchsep.methods.auto.stages.layers import shrink
 from torchsep.operators import Matrix
 from torchsep.operators.small_systems import largest_eigenvalue
 from torchsep.operators.vectors import lower_median, running_sum

@@ -26,7 +26,7 @@ def test_train_auto_repeats_itself_resumes_and_serves_auto(tmp_path):
     assert not train_auto("second")
     assert not train_auto("resumed", "experiment.resume=first/checkpoint.pt")
     trained = Auto(weights=tmp_path / "first" / "weights.pt").network.state_dict()
-    assert trained["stages.0.network.last.weight"].any()  # it starts at zero
+    assert trained["stages.1.network.last.weight"].any()  # it starts at zero
     for run in ("second", "resumed"):
         torch.testing.assert_close(weights_in(tmp_path / run), trained, rtol=0, atol=0)
     assert "There is no file" in train_auto("third", "experiment.resume=absent.pt")

@@ -7,7 +7,7 @@ from torchsep import InputError
 from torchsep.checkpoints import load_checkpoint, save_checkpoint
 from torchsep.methods import Auto, Global, Threshold, Wedge, Windowed
 from torchsep.methods.auto.method import SHIPPED_WEIGHTS
-from torchsep.methods.auto.network import Refiner
+from torchsep.methods.auto.network import Network
 from torchsep.metrics import relative_error, snr
 from torchsep.operators.seismic.resampling import resample
 from torchsep.synthetic import crossing_events, layered_shot, random_example
@@ -80,7 +80,7 @@ def test_a_good_prediction_beside_a_useless_one_is_used():
 @pytest.mark.slow
 def test_weights_are_small_and_can_be_replaced(tmp_path):
     assert SHIPPED_WEIGHTS.stat().st_size < 5e6
-    save_checkpoint(Refiner(), tmp_path / "untrained.pt")
+    save_checkpoint(Network(), tmp_path / "untrained.pt")
     assert mean_snr(Auto(weights=tmp_path / "untrained.pt")) < mean_snr(Auto()) - 1
     with pytest.raises(InputError, match="No such file"):
         Auto(weights=tmp_path / "missing.pt")

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
-from torchsep.methods.auto.fits import window_fits
-from torchsep.methods.auto.patches import Patches
-from torchsep.methods.auto.pools import Pools
+from torchsep.methods.auto.stages.fits import window_fits
+from torchsep.methods.auto.stages.patches import Patches
+from torchsep.methods.auto.stages.pools import Pools
 from torchsep.methods.auto.starts import far_delay
 from torchsep.metrics import snr
 from torchsep.synthetic import layered_shot

@@ -22,12 +22,17 @@ def test_an_item_depends_on_the_seed_and_its_index_alone():
 
 
 def test_predictions_run_from_exact_to_useless():
-    items = list(curriculum())
-    assert all(x.isfinite().all() for item in items for x in item)
+    items = list(map(curriculum().gather, range(150)))
+    assert all(x.isfinite().all() for item in items for x in item[:3])
+    assert {(len(item.predictions), item.match) for item in items} == {
+        (1, True),
+        (2, True),
+        (1, False),
+    }
     useless = [item for item in items if torch.equal(item.data, item.primaries)]
     alike = [
-        torch.cosine_similarity((data - primaries).flatten(), prediction.flatten(), 0).abs()
-        for data, prediction, primaries in items
+        torch.cosine_similarity((data - primaries).flatten(), predictions[0].flatten(), 0).abs()
+        for data, predictions, primaries, _ in items
     ]
     assert 3 < len(useless) < 30
     assert sum(each > 0.98 for each in alike) > 3
@@ -61,8 +66,8 @@ def test_a_line_is_cut_into_shots_sections_and_midpoint_gathers():
 
 def test_the_loss_has_its_floors():
     primaries, multiples = torch.randn(2, 32, 128)
-    assert float(loss(primaries, primaries, primaries)) == pytest.approx(-40)
-    assert float(loss(0 * primaries, 0 * primaries, multiples)) == pytest.approx(-28, abs=0.1)
+    assert float(loss(primaries, primaries, primaries)) == pytest.approx(-43, abs=0.1)
+    assert float(loss(0 * primaries, 0 * primaries, multiples)) == pytest.approx(-32.6, abs=0.1)
 
 
 def test_bad_sizes_are_refused():

@@ -12,6 +12,7 @@ from torchsep import operators
 from torchsep.checkpoints import load_checkpoint, read_checkpoint
 from torchsep.errors import InputError, unknown
 from torchsep.methods import METHODS, Auto, Method
+from torchsep.methods.auto.method import NETWORKS
 from torchsep.training.shrinkage import LearnedShrinkage
 from torchsep.training.unrolled import Unrolled
 
@@ -47,7 +48,7 @@ def load_network(path: str | PathLike[str], **options: Any) -> Method:
     """
     contents = read_checkpoint(path)
     kind, description = contents["network"], contents.get("description")
-    if kind in ("Refiner", "Cascade") or (kind == "Auto" and description is None):
+    if kind in {x.__name__ for x in NETWORKS} or (kind == "Auto" and description is None):
         description = {"class": "Auto", "options": {}}
     elif description is None:
         raise InputError(

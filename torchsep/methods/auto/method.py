@@ -1,25 +1,23 @@
 """The best separation that we know, with nothing to tune."""
 
 import re
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import torch
-from torch import Tensor
 
 from torchsep.checkpoints import Weights, load_checkpoint
-from torchsep.methods.auto.cascade import Cascade, runs
-from torchsep.methods.auto.network import Refiner
-from torchsep.methods.auto.slices import by_slices, folding, in_order
-from torchsep.methods.auto.starts import merged, starts
+from torchsep.methods.auto.cascade import Cascade
+from torchsep.methods.auto.network import Network
+from torchsep.methods.auto.refiner import Refiner
 from torchsep.methods.core.method import Method
 from torchsep.methods.core.options import Number, check_number, option_value
 from torchsep.methods.core.problem import Problem
 from torchsep.methods.core.result import Estimate
-from torchsep.methods.fitting.delays import delayed
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("weights.pt")
+NETWORKS: tuple[type[Network | Cascade], ...] = Network, Refiner, Cascade
+"""Today's network, and those of earlier versions."""
 
 
 class Auto(Method):
@@ -80,55 +78,35 @@ class Auto(Method):
         self.strength = check_number("strength", strength, positive=True)
         device = torch.get_default_device()
         with torch.inference_mode(False), torch.device("cpu" if device.type == "meta" else device):
-            self.network: Refiner | Cascade = _blank(Refiner)
+            self.network: Network | Cascade = _blank(Network)
             load_checkpoint(
                 self, SHIPPED_WEIGHTS if weights is None else str(weights), strict=False
             )
 
     @property
     def is_restrained(self) -> bool:
-        """The network of version 0.1 was not trained on good predictions."""
-        return isinstance(self.network, Refiner)
+        """As its network is."""
+        return self.network.is_restrained
 
     def _adopt(self, weights: Weights) -> Weights:
         """Take on the network that saved `weights` are for, and return them under our names."""
-        named = {re.sub(r"^(\w+\.)?stages", "network.stages", k): v for k, v in weights.items()}
-        kind = Cascade if "network.stages.1.context.weight" in named else Refiner
-        if not isinstance(self.network, kind):
+        bare = {re.sub(r"^\w+\.stages", "stages", key): value for key, value in weights.items()}
+        kind = next((kind for kind in NETWORKS if kind.owns(bare)), Network)
+        if type(self.network) is not kind:
             before = next(self.network.parameters())
             self.network = _blank(kind).to(before).requires_grad_(before.requires_grad)
         options = {k: v for k, v in self.state_dict().items() if not k.startswith("network.")}
-        return options | named
+        return options | {re.sub("^stages", "network.stages", k): v for k, v in bare.items()}
 
     def prepare(self, problem: Problem) -> Problem:
-        """A gather's one prediction is matched later, in several ways. Others are matched first."""
-        if isinstance(self.network, Cascade):
-            return runs.prepare(problem, match=self.match)
-        if not self.match:
-            return replace(problem, predictions=problem.predictions.sum(1, keepdim=True))
-        if problem.ndim == 2 and problem.predictions.shape[1] == 1:
-            return self.network.prepare(problem)
-        prepared = super().prepare(problem)
-        assert prepared.delays is not None
-        raw = delayed(problem.predictions, prepared.delays)
-        return replace(prepared, predictions=merged(problem.data, prepared.predictions, raw))
+        return self.network.prepared(problem, match=self.match)
 
     def estimate(self, problem: Problem) -> Estimate:
-        network, bias = self.network, option_value(self.strength, problem.data).log()
-        if isinstance(network, Cascade):
-            return Estimate(runs.multiples(network, problem, bias))
-
-        def refine(data: Tensor, predictions: Tensor, live: Tensor) -> Tensor:
-            guesses = starts(data, predictions, live, match=self.match)
-            order = folding(guesses[:, 0])
-            data, guesses, live = (in_order(x, order) for x in (data, guesses, live))
-            return in_order(network.refine(data, guesses, live, bias), order.argsort())
-
-        axes = range(-problem.ndim, -1)
-        return Estimate(torch.stack([by_slices(refine, problem, axis) for axis in axes]).mean(0))
+        bias = option_value(self.strength, problem.data).log()
+        return Estimate(self.network.multiples(problem, bias, match=self.match))
 
 
-def _blank(kind: type[Refiner | Cascade]) -> Refiner | Cascade:
+def _blank(kind: type[Network | Cascade]) -> Network | Cascade:
     """Weights that are about to be replaced must not use up the caller's random numbers."""
     with torch.random.fork_rng(devices=[]):
         return kind().requires_grad_(False)

@@ -1,6 +1,5 @@
 """What every method does before and after its own estimate."""
 
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import torch
@@ -10,11 +9,9 @@ from torchsep.arrays import Array, like
 from torchsep.descriptions import Learned, attributes
 from torchsep.errors import check_flag, check_ndim
 from torchsep.methods.core.frames import frame_name
-from torchsep.methods.core.problem import Arrays, Problem, as_problem, as_tensors, moved
+from torchsep.methods.core.problem import Arrays, Problem, as_problem, as_tensors, matched, muted
 from torchsep.methods.core.result import Estimate, Separation
 from torchsep.methods.core.schedule import Schedule
-from torchsep.methods.fitting.delays import wavelet_delay
-from torchsep.methods.fitting.matching import TAPS, global_match
 from torchsep.operators.autocast import full_precision
 from torchsep.operators.vectors import trailing
 from torchsep.proximal import soft_threshold
@@ -61,11 +58,7 @@ class Method(nn.Module):
 
     def prepare(self, problem: Problem) -> Problem:
         """Match the predictions to the data, and mute them like it."""
-        if self.match:
-            problem = moved(problem, wavelet_delay(problem.data, problem.predictions, TAPS))
-            matched, _ = global_match(problem.data, problem.predictions, problem.live)
-            problem = replace(problem, predictions=matched)
-        return replace(problem, predictions=problem.predictions * problem.live[:, None])
+        return matched(problem) if self.match else muted(problem)
 
     def _options(self) -> dict[str, Any]:
         """Return what builds this method again, for a checkpoint."""

@@ -8,7 +8,8 @@ from torch import Tensor
 
 from torchsep.arrays import Array, as_samples
 from torchsep.errors import InputError
-from torchsep.methods.fitting.delays import delayed
+from torchsep.methods.fitting.delays import delayed, wavelet_delay
+from torchsep.methods.fitting.matching import TAPS, global_match
 from torchsep.operators.vectors import norm, trailing
 
 Arrays = Array | Sequence[Array]
@@ -47,6 +48,18 @@ def moved(problem: Problem, delays: Tensor) -> Problem:
     """Return the problem with its predictions later by `(batch, count)` samples."""
     total = delays if problem.delays is None else problem.delays + delays
     return replace(problem, predictions=delayed(problem.predictions, delays), delays=total)
+
+
+def muted(problem: Problem) -> Problem:
+    """Return the problem with its predictions muted like the data."""
+    return replace(problem, predictions=problem.predictions * problem.live[:, None])
+
+
+def matched(problem: Problem) -> Problem:
+    """Return the problem with its predictions after the global match, and `muted`."""
+    problem = moved(problem, wavelet_delay(problem.data, problem.predictions, TAPS))
+    predictions, _ = global_match(problem.data, problem.predictions, problem.live)
+    return muted(replace(problem, predictions=predictions))
 
 
 def as_tensors(data: Array, prediction: Arrays, ndim: int) -> tuple[Tensor, Tensor]:

@@ -115,13 +115,12 @@ def _errors(seed: int) -> Iterator[Callable[[Tensor], Tensor]]:
     """Go round three kinds of error that training does not imitate."""
     rng = SeededRandom(f"unseen errors {seed}")
 
-    def absorbed(x: Tensor) -> Tensor:
-        """The prediction loses its high frequencies with time, and they arrive earlier."""
-        times, cycles = torch.arange(x.shape[1]), torch.fft.rfftfreq(2 * x.shape[1])
-        loss = cycles[:, None] * times / rng.uniform(60, 120)
-        dispersion = 2j * (cycles[:, None].clamp_min(1e-3) / 0.1).log()
-        waves = torch.exp(2j * torch.pi * cycles[:, None] * times + (dispersion - torch.pi) * loss)
-        return (torch.fft.rfft(x, 2 * x.shape[1]) @ waves).real
+    def interpolated(x: Tensor) -> Tensor:
+        """Only every third trace was predicted, and those between are straight averages."""
+        places = torch.arange(len(x))
+        predicted = torch.arange(rng.randrange(3), len(x), 3)
+        weights = (1 - (places[:, None] - predicted).abs() / 3).relu()
+        return weights / weights.sum(1, keepdim=True) @ x[predicted]
 
     def misplaced(x: Tensor) -> Tensor:
         """The receivers lie up to a trace from where the prediction takes them to be."""
@@ -133,4 +132,4 @@ def _errors(seed: int) -> Iterator[Callable[[Tensor], Tensor]]:
         times, delay = torch.arange(x.shape[1]), 3 + 2 * rng.smooth((len(x),), 4)[:, None]
         return x - 0.9 * resample(x, times - delay)
 
-    return cycle((absorbed, misplaced, undulating))
+    return cycle((interpolated, misplaced, undulating))

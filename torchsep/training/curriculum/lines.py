@@ -1,18 +1,21 @@
 """Lines shot under a true free surface, with what our own SRME predicts of them."""
 
+from functools import partial
+
 import torch
 from torch import Tensor
 
+from torchsep.operators.seismic.resampling import resized
 from torchsep.prediction import demultiple, find_onset, predict_gather
 from torchsep.prediction.onset import after_onset
-from torchsep.synthetic import StreamerLine, streamer_line
+from torchsep.synthetic import StreamerLine, quick_survey, streamer_line
 from torchsep.synthetic.modelling.cache import Tensors, cached
 from torchsep.synthetic.modelling.scene import WATER
 from torchsep.synthetic.randomness import SeededRandom
 
 SEAS = ("deep", "rugged", "shallow")  # "salt" is left out, to be tested on
 PREDICTIONS = ("raw", "one pass", "iterated")
-_VERSION = 3
+_VERSION = 4
 
 
 def predicted_line(seed: int, sea: str | None = None) -> Tensors:
@@ -23,6 +26,22 @@ def predicted_line(seed: int, sea: str | None = None) -> Tensors:
     """
     name = f"training-line-{seed}" + (f"-{sea}" if sea else "")
     return cached(name, _VERSION, lambda: _model(seed, sea or SEAS[seed % len(SEAS)]), True)
+
+
+def sloping_line(seed: int) -> Tensors:
+    """Return the like of one feathered streamer, over planes and scatterers that lie off its line.
+
+    The predictions are those of 2-D SRME, so they miss where these multiples bounce.
+    """
+
+    def model() -> Tensors:
+        rng = SeededRandom(f"sloping line {seed}")
+        shape = (44, rng.choice((32, 40, 48)), 384)
+        angles = {"dip": rng.uniform(2, 11), "feathering": rng.uniform(0, 12)}
+        line = quick_survey(seed, shape=shape, lines=1, cables=1, **angles)
+        return _with_predictions(rng, line, -line.offsets[0].norm(dim=-1), 1)
+
+    return cached(f"training-slope-{seed}", _VERSION, model, True)
 
 
 def gather_of(rng: SeededRandom, line: Tensors) -> Tensor:
@@ -45,7 +64,13 @@ def gather_of(rng: SeededRandom, line: Tensors) -> Tensor:
     return gather
 
 
-@torch.no_grad()
+def coarser(rng: SeededRandom, gather: Tensor) -> Tensor:
+    """Return a line's gather with about as few samples to a period as `demultiple` leaves it."""
+    samples = gather.shape[-1]
+    count = round(samples * rng.uniform(0.52, 0.7))
+    return resized(gather, 2 * samples, 2 * count)[..., :count]
+
+
 def _model(seed: int, sea: str) -> Tensors:
     rng = SeededRandom(f"training line {seed}")
     spacing, step = rng.choice((12.5, 12.5, 15.0, 18.0)), rng.choice((2, 2, 3))
@@ -60,25 +85,32 @@ def _model(seed: int, sea: str) -> Tensors:
         frequency=rng.uniform(165, 225) / spacing,
         minimum_phase=rng.chance(0.4),
     )
+    return _with_predictions(rng, line, line.offsets, step)
+
+
+@torch.no_grad()
+def _with_predictions(rng: SeededRandom, line: StreamerLine, offsets: Tensor, step: int) -> Tensors:
+    """`offsets` are the channels' metres along the streamer."""
     survey = line.data, line.sources, line.offsets, line.interval
+    predict = partial(demultiple, *survey, None, slopes=False, force=True)
     return {
         "primaries": line.primaries.clone(),
         "multiples": line.data - line.primaries,
-        "raw": torch.stack([_flat_earth(shot, line) for shot in line.data]),
-        "one pass": demultiple(*survey, None, passes=1).prediction,
-        "iterated": demultiple(*survey, None, closed_loop=rng.chance(0.6)).prediction,
+        "raw": torch.stack([_flat_earth(shot, offsets, line.interval) for shot in line.data]),
+        "one pass": predict(passes=1, closed_loop=False).prediction,
+        "iterated": predict(closed_loop=rng.chance(0.7)).prediction,
         "step": torch.tensor(step),
     }
 
 
-def _flat_earth(shot: Tensor, line: StreamerLine) -> Tensor:
+def _flat_earth(shot: Tensor, offsets: Tensor, interval: float) -> Tensor:
     """One unfiltered pass from the shot alone, which is wrong in time wherever the earth dips."""
-    onset = find_onset(shot, line.offsets, line.interval, velocity=WATER)
+    onset = find_onset(shot, offsets, interval, velocity=WATER)
     # The direct wave is muted within twice the water's depth; further out, refractions come first.
     floor = onset / 2
-    direct = line.offsets.abs()[:, None] / WATER
+    direct = offsets.abs()[:, None] / WATER
     arrival = 0.85 * (floor**2 + direct.square()).sqrt() * (direct < floor)
-    times = line.interval * torch.arange(shot.shape[-1], dtype=torch.float64)
+    times = interval * torch.arange(shot.shape[-1], dtype=torch.float64)
     reflections = shot * ((times - arrival) / 0.05 + 1).clamp(0, 1).to(shot)
-    raw = predict_gather(reflections, line.offsets, interval=line.interval)
-    return after_onset(raw, line.interval, onset)
+    raw = predict_gather(reflections, offsets, interval=interval)
+    return after_onset(raw, interval, onset)

@@ -5,6 +5,7 @@ can be wrong by itself, which the errors that act on a whole gather cannot imita
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -55,17 +56,29 @@ def sketch(rng: SeededRandom, shape: tuple[int, int], *, loose: bool = False) ->
     multiples = _Events(*map(torch.cat, zip(*orders, strict=True)))
     predicted = _mispredicted(rng, multiples._replace(size=weights * multiples.size), period, loose)
     events = (primaries.times, primaries.size), (multiples.times, multiples.size), predicted
-    spikes = torch.stack([_spikes(*pair, shape[1]) for pair in events])
-
-    length = spikes.shape[-1] // _FINE
-    omega = 2 * math.pi * torch.fft.rfftfreq(length)
-    wavelet = random_source(rng, 1 / period).spectrum(omega - 1e-6j) * ramp(5 - 5 * omega / math.pi)
-    spectra = torch.fft.rfft(spikes)[..., : len(omega)] * wavelet
-    spectra[2] *= wavelet * omega**0.5 if raw and rng.chance(0.7) else 1
-    gather = real_signal(spectra, length)[..., _MARGIN : _MARGIN + shape[1]]
+    wavelet = random_wavelet(rng, period, shape[1])
+    twice = wavelet * _omega(shape[1]) ** 0.5 if raw and rng.chance(0.7) else wavelet**0
+    gather = rendered(events, torch.stack([wavelet, wavelet, wavelet * twice])[:, None], shape[1])
     sizes = gather.flatten(1).norm(dim=1) + 1e-12
     ratio = (sizes[1] / sizes[0]).clamp(0.15, 1.5)
     return gather * (torch.stack([ratio**0, ratio, ratio]) / sizes)[:, None, None]
+
+
+def random_wavelet(rng: SeededRandom, period: float, samples: int) -> Tensor:
+    """Draw the spectrum of a wavelet, for `rendered`."""
+    omega = _omega(samples)
+    return random_source(rng, 1 / period).spectrum(omega - 1e-6j) * ramp(5 - 5 * omega / math.pi)
+
+
+def rendered(events: Sequence[tuple[Tensor, Tensor]], wavelet: Tensor, samples: int) -> Tensor:
+    """Return a gather for each pair of `(events, traces)` times and sizes."""
+    spikes = torch.stack([_spikes(times, sizes, samples) for times, sizes in events])
+    spectra = torch.fft.rfft(spikes)[..., : wavelet.shape[-1]] * wavelet
+    return real_signal(spectra, samples + 2 * _MARGIN)[..., _MARGIN : _MARGIN + samples]
+
+
+def _omega(samples: int) -> Tensor:
+    return 2 * math.pi * torch.fft.rfftfreq(samples + 2 * _MARGIN)
 
 
 def _offsets(rng: SeededRandom, shape: tuple[int, int], period: float) -> Tensor:
@@ -129,11 +142,11 @@ def _mispredicted(
     if rng.chance(0.5):
         along = 1 + rng.smooth((traces,), 3)
         sizes = sizes * (0.4 * rng.random() * rng.normal(count, 1) * along).exp()
-    if rng.chance(0.25):  # events that the data lacks, often strong ones
+    if rng.chance(0.45 if loose else 0.25):  # events that the data lacks, often strong ones
         ghosts = torch.tensor([rng.randrange(count) for _ in range(rng.randint(1, 4))])
         later = period * (2 + 6 * rng.normal(len(ghosts), 1).abs())
         largest = sizes.abs().max() / sizes[ghosts].abs().amax(1, keepdim=True).clamp_min(1e-9)
-        extra = rng.log_uniform(0.3, 3) * largest * sizes[ghosts]
+        extra = rng.log_uniform(0.3, 5) * largest * sizes[ghosts]
         return torch.cat([times, times[ghosts] + later]), torch.cat([sizes, extra])
     return times, sizes
 
@@ -142,7 +155,7 @@ def _spikes(times: Tensor, sizes: Tensor, samples: int) -> Tensor:
     """Return `(traces, points)`, with each event shared between its two nearest points."""
     points = _FINE * (samples + 2 * _MARGIN)
     places = (_FINE * (times.T + _MARGIN)).clamp(0, points - 2)
-    sizes = sizes.T * (samples + _MARGIN / 2 > times.T)
+    sizes = sizes.T * (samples + _MARGIN / 2 > times.T) * (times.T > -_MARGIN / 2)
     spikes = torch.zeros(len(places), points)
     spikes.scatter_add_(1, places.long(), sizes * (1 - places.frac()))
     return spikes.scatter_add_(1, places.long() + 1, sizes * places.frac())

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from torchsep.errors import InputError
 from torchsep.methods import Auto, Method
-from torchsep.methods.auto.network import Refiner
+from torchsep.methods.auto.network import Network
 from torchsep.training.dataset import Sample, predictions_of
 from torchsep.training.losses import Loss, evaluate
 from torchsep.training.machinery.feeds import Feed, Fetch
@@ -36,7 +36,7 @@ class Trainer:
 
     def cores_for(self, batch: int) -> AbstractContextManager[Any]:
         """Yield a `map` over a step's items. Only `auto` is known to be safe in threads."""
-        is_safe = isinstance(self.network, Auto | Refiner) and self.parameters[0].is_cpu
+        is_safe = isinstance(self.network, Auto | Network) and self.parameters[0].is_cpu
         return side_by_side(batch if is_safe else 1)
 
     def lesson(self, fetch: Fetch) -> Lesson:

@@ -7,8 +7,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from torchsep.methods.auto.cascade.evidence import FLOOR, MEMORY, Evidence
-from torchsep.methods.auto.layers import Convolution, blur, shrink
-from torchsep.methods.auto.signals import CELL, cross, level, shares
+from torchsep.methods.auto.stages.layers import Convolution, blur, shrink
+from torchsep.methods.auto.stages.signals import CELL, cross, level, shares
 from torchsep.methods.core.frames import padded_shape
 from torchsep.methods.fitting.tapers import Tapers, window_counts
 from torchsep.operators import Curvelet, Padded

@@ -5,9 +5,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from torchsep.methods.auto.cascade.evidence import FLOOR, MEMORY, Evidence
-from torchsep.methods.auto.fits import SIZES, basis, dip, window_fits
-from torchsep.methods.auto.layers import UNet, blur, halve, stretch
-from torchsep.methods.auto.signals import (
+from torchsep.methods.auto.stages.fits import SIZES, basis, dip, window_fits
+from torchsep.methods.auto.stages.layers import UNet, blur, halve, stretch
+from torchsep.methods.auto.stages.signals import (
     cells,
     cross,
     energy,

@@ -1,13 +1,17 @@
 """The stages in a row, as a method that can be trained."""
 
+from collections.abc import Mapping
+from functools import partial
+
 import torch
 from torch import Tensor, nn
 
 from torchsep.errors import check_choice
+from torchsep.methods.auto.cascade import runs
 from torchsep.methods.auto.cascade.directional import DirectionalStage
 from torchsep.methods.auto.cascade.evidence import MEMORY, Evidence
 from torchsep.methods.auto.cascade.local import LocalStage
-from torchsep.methods.auto.signals import CELL, analytic, whole_blocks
+from torchsep.methods.auto.stages.signals import CELL, analytic, whole_blocks
 from torchsep.methods.core.method import Method
 from torchsep.methods.core.problem import Problem
 from torchsep.methods.core.result import Estimate
@@ -34,6 +38,19 @@ class Cascade(Method):
     ) -> None:
         super().__init__(ndim=ndim, match=match)
         self.stages = nn.ModuleList(STAGES[check_choice("stage", s, STAGES)]() for s in stages)
+
+    @staticmethod
+    def owns(weights: Mapping[str, Tensor]) -> bool:
+        """Whether saved weights are for this kind of network."""
+        return "stages.1.context.weight" in weights
+
+    def prepared(self, problem: Problem, *, match: bool) -> Problem:
+        """Prepare a problem for `Auto`."""
+        return runs.prepare(problem, match=match)
+
+    def multiples(self, problem: Problem, bias: Tensor, *, match: bool) -> Tensor:
+        """Return those of a `prepared` problem."""
+        return runs.multiples(partial(self.refine, bias=bias), problem)
 
     def estimate(self, problem: Problem) -> Estimate:
         arrays = problem.data, problem.predictions.sum(1), problem.live

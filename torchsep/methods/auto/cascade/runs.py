@@ -1,10 +1,10 @@
 """How `auto` runs a `Cascade`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from torch import Tensor
 
-from torchsep.methods.auto.cascade.network import Cascade
 from torchsep.methods.auto.slices import by_slices
 from torchsep.methods.core.method import Method
 from torchsep.methods.core.problem import Problem
@@ -21,14 +21,14 @@ def prepare(problem: Problem, *, match: bool) -> Problem:
     return replace(problem, predictions=matched * problem.live[:, None])
 
 
-def multiples(cascade: Cascade, problem: Problem, bias: Tensor) -> Tensor:
+def multiples(refine: Callable[[Tensor, Tensor, Tensor], Tensor], problem: Problem) -> Tensor:
     """Average a run from the global match and one from robust windowed filters.
 
     In a volume they take slices along different spatial axes.
     """
 
     def plain(data: Tensor, predictions: Tensor, live: Tensor) -> Tensor:
-        return cascade.refine(data, predictions[:, 0], live, bias)
+        return refine(data, predictions[:, 0], live)
 
     def filtered(data: Tensor, predictions: Tensor, live: Tensor) -> Tensor:
         slices = Problem(data, predictions, live > 0, data.new_ones(len(data)))

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from torchsep.methods.auto.layers import blur, halve, stretch
-from torchsep.methods.auto.signals import CELL, cross, energy, spectrum, waveform
+from torchsep.methods.auto.stages.layers import blur, halve, stretch
+from torchsep.methods.auto.stages.signals import CELL, cross, energy, spectrum, waveform
 from torchsep.operators.vectors import power
 
 SIZES = 3  # windows of about 24 x 48, 48 x 96 and 96 x 192 samples

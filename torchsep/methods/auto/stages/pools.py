@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from torchsep.methods.auto.patches import from_left
-from torchsep.methods.auto.signals import CELL
+from torchsep.methods.auto.stages.patches import from_left
+from torchsep.methods.auto.stages.signals import CELL
 from torchsep.operators.vectors import along
 
 FITS = 6
@@ -29,9 +29,9 @@ class Pools:
 
     def __init__(self, counts: Pair, bins: Pair, cells: Pair, like: Tensor) -> None:
         self.bins = bins
-        self.blur = _gaussian(bins[0], 0.8, like, periodic=True), _gaussian(bins[1], 0.8, like)
+        self.blur = gaussian(bins[0], 0.8, like, periodic=True), gaussian(bins[1], 0.8, like)
         self.windows = [
-            [_Smoothing(count, reach, like) for count, reach in zip(counts, reaches, strict=True)]
+            [Smoothing(count, reach, like) for count, reach in zip(counts, reaches, strict=True)]
             for reaches in _REACHES
         ]
         k = ((_steps(bins[0], like)[:, None] - bins[0] // 2) / bins[0]).expand(bins).flatten()
@@ -85,14 +85,14 @@ class Pools:
         return self.tents[0] @ x @ self.tents[1].T
 
 
-class _Smoothing:
-    """A Gaussian mean over `count` patches. Its matrix is banded, and the zeros are skipped."""
+class Smoothing:
+    """A `gaussian` mean along one axis. Its matrix is banded, and the zeros are skipped."""
 
     def __init__(self, count: int, width: float, like: Tensor) -> None:
         reach = math.floor(_CUT * width)
         self.blocks = []
         start = 0
-        for rows in _gaussian(count, width, like).tensor_split(math.ceil(count / _ROWS)):
+        for rows in gaussian(count, width, like).tensor_split(math.ceil(count / _ROWS)):
             first = max(start - reach, 0)
             start += len(rows)
             self.blocks.append((first, rows[:, first : start + reach].contiguous()))
@@ -127,7 +127,8 @@ def _steps(count: int, like: Tensor) -> Tensor:
     return torch.arange(count, dtype=like.dtype, device=like.device)
 
 
-def _gaussian(count: int, width: float, like: Tensor, *, periodic: bool = False) -> Tensor:
+def gaussian(count: int, width: float, like: Tensor, *, periodic: bool = False) -> Tensor:
+    """Return the matrix of a Gaussian mean over `count` points, `width` of them wide."""
     distance = (_steps(count, like)[:, None] - _steps(count, like)).abs()
     distance = (torch.minimum(distance, count - distance) if periodic else distance) / width
     return (

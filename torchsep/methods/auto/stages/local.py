@@ -6,11 +6,19 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from torchsep.methods.auto.fits import SIZES, basis, dip, window_fits
-from torchsep.methods.auto.layers import Convolution, UNet, blur, capped, halve, stretch, tamed
-from torchsep.methods.auto.signals import cells, cross, energy, level, shares
+from torchsep.methods.auto.stages.fits import SIZES, basis, dip, window_fits
+from torchsep.methods.auto.stages.layers import (
+    Convolution,
+    UNet,
+    blur,
+    capped,
+    halve,
+    stretch,
+    tamed,
+)
+from torchsep.methods.auto.stages.signals import cells, cross, energy, level, shares
+from torchsep.methods.auto.stages.state import FLOOR, NOTES, SUMMARY, Given, State
 from torchsep.methods.auto.starts import STARTS
-from torchsep.methods.auto.state import FLOOR, NOTES, SUMMARY, Given, State
 
 _WIDTHS = (24, 40, 56, 64)
 _OUTPUTS = (SIZES, 2, 1, 1, STARTS, 2, NOTES)

@@ -1,4 +1,4 @@
-"""The local Fourier transform that the directional stages work in."""
+"""The local Fourier transforms that the stages work in."""
 
 import math
 from functools import lru_cache
@@ -47,6 +47,27 @@ class Patches:
         x = (early[..., 1:, :, :, :] + late[..., :-1, :, :, :]).transpose(-3, -2).flatten(-4, -3)
         early, late = (x @ self.down.T).chunk(2, -1)
         return pad_to((early[..., 1:, :] + late[..., :-1, :]).flatten(-2), self.shape)
+
+
+class Frames:
+    """The same along time alone: half-overlapping frames of `size` samples, on each trace."""
+
+    def __init__(self, samples: int, size: int, like: Tensor) -> None:
+        self.samples, self.hop = samples, size // 2
+        _, self.down = _matrices((2, size), like.dtype, like.device)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Take `(batch, traces, samples)` to `(batch, 2, traces, frames, frequencies)`."""
+        x = functional.pad(x, (self.hop, self.hop + -self.samples % self.hop))
+        x = x.unflatten(-1, (-1, self.hop))
+        x = torch.cat([x[..., :-1, :], x[..., 1:, :]], -1)
+        return torch.stack([x @ part for part in self.down.chunk(2, 1)], 1)
+
+    def adjoint(self, x: Tensor) -> Tensor:
+        """Undo `forward`."""
+        real, imaginary = self.down.T.chunk(2)
+        early, late = (x[:, 0] @ real + x[:, 1] @ imaginary).chunk(2, -1)
+        return (early[..., 1:, :] + late[..., :-1, :]).flatten(-2)[..., : self.samples]
 
 
 def from_left(matrix: Tensor, x: Tensor) -> Tensor:

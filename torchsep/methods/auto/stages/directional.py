@@ -4,12 +4,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from torchsep.methods.auto.layers import Convolution, capped, tamed
-from torchsep.methods.auto.patches import Patches
-from torchsep.methods.auto.pools import FITS, Pools, kept_pools, placed, taken
-from torchsep.methods.auto.signals import cross, energy, level, shares
+from torchsep.methods.auto.stages.layers import Convolution, capped, tamed
+from torchsep.methods.auto.stages.patches import Patches
+from torchsep.methods.auto.stages.pools import FITS, Pools, kept_pools, placed, taken
+from torchsep.methods.auto.stages.signals import cross, energy, level, shares
+from torchsep.methods.auto.stages.state import FLOOR, NOTES, SUMMARY, Given, State
 from torchsep.methods.auto.starts import RESTORED
-from torchsep.methods.auto.state import FLOOR, NOTES, SUMMARY, Given, State
 
 _WIDTH = 40
 _ONE_IN = 8  # of a patch's coefficients are refitted

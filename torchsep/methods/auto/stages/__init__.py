@@ -1,0 +1,1 @@
+"""The stages that the networks are built from, and their parts."""
