@@ -162,6 +162,7 @@ def demultiple(
                 extras=findings.extras(files.qc, save_fit),
                 progress=show,
                 report=findings.report,
+                leakage=files.leakage,
                 **steering,
             )
         summarise(summary, None if findings.declined() else findings.why_little)

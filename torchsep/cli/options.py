@@ -68,7 +68,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Outputs:
-    """The files that a job writes, and what becomes of those that are there."""
+    """What a job writes and reports, and what becomes of the files that are there."""
 
     output: Annotated[
         Path,
@@ -87,6 +87,13 @@ class Outputs:
     ] = None
     resume: Annotated[bool, Option("--resume", help="Continue a run that was stopped.")] = False
     overwrite: Annotated[bool, Option("--overwrite", help="Replace existing outputs.")] = False
+    leakage: Annotated[
+        bool,
+        Option(
+            "--leakage/--no-leakage",
+            help="Report the share kept of weak primaries, planted in a copy of a few gathers.",
+        ),
+    ] = True
 
     @contextmanager
     def piped(self, inputs: Sequence[Path]) -> Iterator[tuple["Outputs", list[Path], Pipes]]:

@@ -115,6 +115,8 @@ def summarise(summary: "Summary", cause: Callable[[], str] | None) -> None:
         say("", "They are kept as they were. To redo them, run again with --overwrite.")
     median = f"; {summary.median_energy_removed:.1%} in the median gather" * (summary.gathers > 1)
     say("Removed", f"{summary.energy_removed:.1%} of the energy{median}")
+    if summary.primaries_kept is not None:
+        say("Kept", f"{summary.primaries_kept:.0%} of weak primaries planted under the multiples")
     rows = [f"{label}: {fraction:.1%} removed" for label, fraction in summary.standing_out]
     for row, text in enumerate(rows or ["no gather"] * (summary.gathers > 2)):
         say("" if row else "Stands out", text)

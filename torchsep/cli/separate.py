@@ -97,6 +97,7 @@ def _separate(
             options={"method": description, **arguments},
             extras=extras,
             progress=show,
+            leakage=outputs.leakage,
         )
     summarise(summary, partial(likeliest_cause, plan))
     list_outputs(paths, pipes)

@@ -11,7 +11,7 @@ from torchsep.methods.core.problem import Problem
 from torchsep.methods.core.result import Estimate, Separation
 from torchsep.methods.denoising import denoise
 from torchsep.methods.global_filter import Global
-from torchsep.methods.registry import METHODS, build, separate
+from torchsep.methods.registry import METHODS, build, primaries_kept, separate
 from torchsep.methods.relaxation import Relaxation
 from torchsep.methods.symbol.method import Symbol
 from torchsep.methods.template import Template
@@ -42,6 +42,7 @@ __all__ = [
     "build_frame",
     "denoise",
     "option_value",
+    "primaries_kept",
     "separate",
     "unmixing",
 ]

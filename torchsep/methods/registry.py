@@ -1,4 +1,4 @@
-"""Methods by name, and the one call that runs any of them."""
+"""Methods by name, and the calls that run any of them."""
 
 import inspect
 from collections.abc import Mapping
@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from torchsep.errors import InputError, check_choice, unknown
+from torchsep.errors import InputError, check_choice, check_ndim, unknown
 from torchsep.methods.auto.method import Auto
 from torchsep.methods.bayesian import Bayesian
+from torchsep.methods.core.leakage import share_of, tally
 from torchsep.methods.core.method import Method
-from torchsep.methods.core.problem import Arrays
+from torchsep.methods.core.problem import Arrays, as_tensors
 from torchsep.methods.core.result import Separation
 from torchsep.methods.global_filter import Global
 from torchsep.methods.relaxation import Relaxation
@@ -98,6 +99,44 @@ def separate(
         (11, 20)
     """
     return as_method(method, options)(data, prediction, ndim=ndim)
+
+
+def primaries_kept(
+    data: Tensor | np.ndarray,
+    prediction: Arrays,
+    method: str | Method = "auto",
+    ndim: int | None = None,
+    **options: Any,
+) -> float:
+    """Return the share of a weak primary under the multiples that a method keeps: 1 is all of it.
+
+    The data is separated twice: as it is, and with weak events planted in it. These have the
+    multiples' frequency and under half their moveout. The share is that of their amplitude which
+    comes out among the primaries. It needs no true answer. The arguments are those of `separate`.
+
+    Raises:
+        InputError: As `separate` does, and if the prediction is zero wherever there is data.
+
+    Examples:
+        >>> from torchsep.methods import primaries_kept
+        >>> from torchsep.synthetic import layered_shot
+        >>> shot = layered_shot(traces=128, samples=448)
+        >>> primaries_kept(shot.data, shot.prediction, "global") > 0.9
+        True
+        >>> primaries_kept(shot.data, shot.prediction, "threshold") > 0.9
+        False
+    """
+    built = as_method(method, options)
+    ndim = built.ndim if ndim is None else check_ndim(ndim)
+    gathers, predictions = as_tensors(data, prediction, ndim)
+    parts = predictions.unbind(-ndim - 1)
+    found = tally(lambda x: built(x, parts, ndim=ndim).primaries, gathers, parts, ndim)
+    if (share := share_of([found])) is None:
+        raise InputError(
+            "No multiples are predicted where there is data, so no primary is at risk. Give a "
+            "prediction that is not zero."
+        )
+    return share
 
 
 def as_method(method: str | Method, options: Mapping[str, Any]) -> Method:

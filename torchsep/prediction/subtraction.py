@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -11,6 +13,7 @@ from torch.nn import functional
 
 from torchsep.errors import InputError, check_flag
 from torchsep.methods import Blend, Method
+from torchsep.methods.core.leakage import Tally, tally
 from torchsep.methods.registry import as_method
 from torchsep.operators.padding import fast_length, pad_to
 from torchsep.operators.seismic.resampling import resized
@@ -64,7 +67,8 @@ def subtract(
     for run in shot_blocks(shots):
         block = Block.of(shots, field.fit, run)
         own = block.evened(prediction.flatten(0, -2)[block.shots.positions])
-        parts.append(block.restored(adapted(block, own, field.unshot(run), local, blend=blend)))
+        multiples = Subtraction(block, own, field.unshot(run), local, blend).multiples()
+        parts.append(block.restored(multiples))
     return shots.as_given(torch.cat(parts)).view_as(prediction)
 
 
@@ -76,31 +80,68 @@ def local_method(method: str | Method, **options: object) -> Method:
     return built
 
 
-def adapted(
-    block: Block, prediction: Tensor, distrust: np.ndarray, method: Method, *, blend: bool
-) -> Tensor:
-    """Return the multiples of a block's quiet shots, `(shots, channels, samples)`."""
-    view = Seen(block, prediction, method)
-    counts = np.isfinite(block.shots.offsets).sum(1)
-    changes = []
-    for shots in _batches(counts, view.coarse):
-        own = slice(shots.start, shots.stop), slice(counts[shots.start])
-        chosen = method
-        if check_flag("blend", blend) and not isinstance(method, Blend):
-            period = block.fit.period / view.interval
-            chosen = Blend(method, period=period, distrust=torch.from_numpy(distrust[own]))
-        given = view.of(prediction[own])
-        change = view.back(chosen(view.of(block.quiet[own]), given).multiples - given)
-        changes.append(pad_to(change, prediction.shape[1:]))
-    begun = (prediction != 0).cummax(-1).values
-    return prediction + torch.cat(changes) * begun * (block.quiet != 0)
+@dataclass(frozen=True, eq=False)
+class Subtraction:
+    """The adaptive subtraction of a block's quiet shots.
+
+    Attributes:
+        prediction: `(shots, channels, samples)`.
+        distrust: That of `Blend`, `(shots, channels)`.
+    """
+
+    block: Block
+    prediction: Tensor
+    distrust: np.ndarray
+    method: Method
+    blend: bool
+
+    def multiples(self) -> Tensor:
+        """Return them in the prediction's shape."""
+        quiet = self.block.quiet
+        runs = _batches(self._counts, self._view.coarse)
+        return torch.cat([self._adapted(quiet[own], own) for own in runs])
+
+    def tally(self, multiples: Tensor) -> Tally:
+        """Plant events in the middle shot, whose `multiples` are known, and count those kept."""
+        middle = len(multiples) // 2
+        own = slice(middle, middle + 1)
+        shot = self.block.quiet[own]
+        before = shot - multiples[own]
+        return tally(lambda x: x - self._adapted(x, own), shot, self.prediction[own], 2, before)
+
+    @cached_property
+    def _view(self) -> "Seen":
+        return Seen(self.block, self.prediction, self.method)
+
+    @cached_property
+    def _counts(self) -> np.ndarray:
+        return np.isfinite(self.block.shots.offsets).sum(1)
+
+    def _adapted(self, shots: Tensor, own: slice) -> Tensor:
+        """Return the multiples of `shots`, which stand in the block's `own` places."""
+        view = self._view
+        prediction = self.prediction[own]
+        present = slice(self._counts[own.start])
+        given = view.of(prediction[:, present])
+        found = self._follower(self.distrust[own, present])(view.of(shots[:, present]), given)
+        change = pad_to(view.back(found.multiples - given), prediction.shape[1:])
+        begun = (prediction != 0).cummax(-1).values
+        return prediction + change * begun * (shots != 0)
+
+    def _follower(self, distrust: np.ndarray) -> Method:
+        """Return the method, set to leave a good prediction as it is."""
+        if not check_flag("blend", self.blend) or isinstance(self.method, Blend):
+            return self.method
+        period = self.block.fit.period / self._view.interval
+        return Blend(self.method, period=period, distrust=torch.from_numpy(distrust))
 
 
-def _batches(counts: np.ndarray, samples: int) -> Iterator[range]:
+def _batches(counts: np.ndarray, samples: int) -> Iterator[slice]:
     """Yield runs of shots that have as many traces, and are small enough to be taken at once."""
     for count, group in groupby(range(len(counts)), counts.__getitem__):
         first, *others = group
-        yield from blocks(range(first, first + 1 + len(others)), _BATCH / (count * samples))
+        for run in blocks(range(first, first + 1 + len(others)), _BATCH / (count * samples)):
+            yield slice(run.start, run.stop)
 
 
 class Seen:

@@ -39,6 +39,7 @@ def demultiple_survey(
     extras: Mapping[Path, Callable[[TraceFile, Path], None]] | None = None,
     progress: Show | None = None,
     report: Callable[[LineFit], None] | None = None,
+    leakage: bool = False,
     **steering: Any,
 ) -> Summary:
     """Remove the multiples from a recorded file, as `torchsep demultiple` does.
@@ -59,6 +60,8 @@ def demultiple_survey(
         progress: Called with the work done, the whole of it, and the name of the present step.
         report: Is given SRME's fit of each line in turn. Without it, faulty channels and a
             doubt that leaves the data as it is are warnings.
+        leakage: Also separate a few pieces with weak events planted in them, for the summary's
+            `primaries_kept`. The outputs do not change.
         **steering: The keywords of `prediction.demultiple` that steer SRME. `sea_floor`, `wavelet`
             and `fit` may also be files, and `sea_floor` may be "headers".
 
@@ -81,6 +84,7 @@ def demultiple_survey(
         overwrite,
         options or {},
         extras or {},
+        leakage=leakage,
     )
     local = local_method(method)
     summary = run_multiples(plan, local, given, request, progress, report or fits.append)

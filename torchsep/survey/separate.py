@@ -26,6 +26,7 @@ def separate_survey(
     options: Mapping[str, Any] | None = None,
     extras: Mapping[Path, Callable[[TraceFile, Path], None]] | None = None,
     progress: Callable[[int, int], None] | None = None,
+    leakage: bool = False,
 ) -> Summary:
     """Separate every gather of `plan`. The outputs and their record appear only when complete.
 
@@ -40,6 +41,8 @@ def separate_survey(
         options: Further settings to record, and to hold a resumed run to.
         extras: More outputs, each made at the end from the primaries and the path to write.
         progress: Called with the finished and the total pieces, at the start and after each.
+        leakage: Also separate a few pieces with weak events planted in them, for the summary's
+            `primaries_kept`. The outputs do not change.
 
     Examples:
         >>> import numpy as np
@@ -54,7 +57,15 @@ def separate_survey(
     """
     resources = resources or Resources()
     request = Request(
-        primaries, multiples, resources, resume, overwrite, options or {}, extras or {}, progress
+        primaries,
+        multiples,
+        resources,
+        resume,
+        overwrite,
+        options or {},
+        extras or {},
+        progress,
+        leakage=leakage,
     )
     tilings = [resources.tiling(gather) for gather in plan.gathers]
     # A method of the caller's may count on being called in this process.

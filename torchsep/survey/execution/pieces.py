@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     import torch
 
     from torchsep.methods import Separation
+    from torchsep.methods.core.leakage import Tally
     from torchsep.survey.execution.steps import Steps
 
 Separator = Callable[["torch.Tensor", Any], "Separation"]
@@ -52,7 +54,7 @@ def separate_gather(
     """
     check_size(gather)
     data, predictions, wild = Piece(0, gather).read()
-    primaries, multiples = _separate(gather, data, predictions, method, device)
+    primaries, multiples = _separate(gather, predictions, method, device, data)
     return GatherResult(gather, gather.restored(primaries + wild), gather.restored(multiples))
 
 
@@ -67,6 +69,7 @@ class Piece:
         times: The samples that the tile covers.
         filters: The global match that all tiles of the gather share.
         seals: Of the files that the run began with.
+        plants: Whether to plant events in it too, and count how much of them is kept.
     """
 
     index: int
@@ -75,6 +78,7 @@ class Piece:
     times: slice | None = None
     filters: np.ndarray | None = None
     seals: tuple[Seal, ...] = ()
+    plants: bool = False
 
     @property
     def label(self) -> str:
@@ -111,7 +115,7 @@ class Outcome:
     """What a piece gave: the primaries, then the multiples if wanted; and its `section_norms`.
 
     `wild` has the positions of the traces that were tamed. A prediction gives the `onsets` of those
-    of its gathers that have one.
+    of its gathers that have one. A piece that `plants` gives a `tally`.
     """
 
     index: int
@@ -120,6 +124,7 @@ class Outcome:
     norms: Norms
     wild: Sequence[int] = ()
     onsets: Sequence[float] = ()
+    tally: "Tally | None" = None
 
 
 class Work(Protocol):
@@ -177,11 +182,13 @@ class Job:
         method = self.on_device() if piece.filters is None else without_match(self.on_device())
         data, predictions, wild = piece.read()
         with torch_threads(self.threads):
-            parts = _separate(piece.gather, data, predictions, method, self.device)
+            separate = partial(_separate, piece.gather, predictions, method, self.device)
+            parts = separate(data)
+            tally = _tally(separate, data, predictions, parts[0]) if piece.plants else None
         norms = section_norms(data, parts[0]) if piece.tile is None else []
         parts = (parts[0] + wild, parts[1])[: 1 + self.keeps_multiples]
         tamed = piece.gather.positions[0][wild.any(-1)].tolist()
-        return Outcome(piece.index, piece.tile, parts, norms, tamed)
+        return Outcome(piece.index, piece.tile, parts, norms, tamed, tally=tally)
 
 
 def section_norms(data: np.ndarray, primaries: np.ndarray) -> Norms:
@@ -205,10 +212,10 @@ def torch_threads(count: int) -> Iterator[None]:
 
 def _separate(
     gather: Gather,
-    data: np.ndarray,
     predictions: list[np.ndarray],
     method: Separator,
     device: "str | torch.device",
+    data: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     import torch  # here, so that planning and `torchsep info` do not wait for it
 
@@ -221,3 +228,21 @@ def _separate(
     is_bare = isinstance(result, torch.Tensor)  # the primaries alone
     parts = (result, tensors[0] - result) if is_bare else (result.primaries, result.multiples)
     return tuple(torch.as_tensor(part).detach().cpu().numpy() for part in parts)
+
+
+def _tally(
+    separate: Callable[[np.ndarray], tuple[np.ndarray, ...]],
+    data: np.ndarray,
+    predictions: list[np.ndarray],
+    primaries: np.ndarray,
+) -> "Tally":
+    import torch
+
+    from torchsep.methods.core.leakage import tally
+
+    def primaries_of(planted: torch.Tensor) -> torch.Tensor:
+        found, _ = separate(planted.numpy())
+        return torch.from_numpy(found)
+
+    before = torch.from_numpy(primaries)
+    return tally(primaries_of, torch.from_numpy(data), predictions, data.ndim, before)

@@ -9,6 +9,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from torchsep.errors import check_flag
 from torchsep.io import TraceFile, TraceWriter
 from torchsep.io.output import PathName, check_suffix
 from torchsep.io.recordings.series import check_outside
@@ -20,6 +21,7 @@ from torchsep.survey.execution.seals import Seal
 from torchsep.survey.execution.steps import Outcomes, Steps
 from torchsep.survey.execution.store import Store
 from torchsep.survey.execution.summary import (
+    Leakage,
     Summary,
     is_record,
     summarise,
@@ -51,6 +53,7 @@ class Request:
     extras: Mapping[Path, Callable[[TraceFile, Path], None]] = field(default_factory=dict)
     progress: Callable[[int, int], None] | None = None
     watch: Callable[[Outcome], None] = lambda _: None
+    leakage: bool = False
 
 
 def record_path(output: PathName) -> Path:
@@ -98,13 +101,16 @@ def run(
             outcomes = partial(cluster.outcomes, client)
 
         workspace.begin(identity)
-        job = job.prepared(Steps(outcomes, workspace.tiles, workspace.journal, seals))
+        steps = Steps(outcomes, workspace.tiles, workspace.journal, seals)
+        job = job.prepared(steps)
+        leakage = Leakage(tilings, steps, is_wanted=check_flag("leakage", request.leakage))
         writers = [TraceWriter(workspace.drafts[x], plan.data, keep=True) for x in outputs.values()]
         store = Store(plan, tilings, workspace, writers, list(outputs))
         resumed, progress = store.count(), request.progress or (lambda *_: None)
         progress(resumed, total := sum(map(len, tilings)))
-        sealed = (replace(piece, seals=seals) for piece in store.pieces(job))
+        sealed = (replace(x, seals=seals, plants=leakage.plants_in(x)) for x in store.pieces(job))
         for count, outcome in enumerate(outcomes(job, sealed), resumed + 1):
+            leakage.note(outcome)
             store.put(outcome)
             request.watch(outcome)
             progress(count, total)
@@ -120,6 +126,7 @@ def run(
             summary,
             changed_since_stopped=changes if resumed else [],
             wild_traces=wild_traces(plan, store.wild),
+            primaries_kept=leakage.kept(),
         )
         for record in records:
             write_record(workspace.drafts[record], plan, identity, summary, job.findings())

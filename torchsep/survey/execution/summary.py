@@ -1,7 +1,7 @@
 """What a run did, for the screen and for the record beside the output."""
 
 import json
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from math import hypot
@@ -11,13 +11,17 @@ import numpy as np
 
 from torchsep.io.traces import stored_paths
 from torchsep.survey.execution.journal import Entry
-from torchsep.survey.execution.pieces import Norms
+from torchsep.survey.execution.pieces import Norms, Outcome, Piece
+from torchsep.survey.execution.steps import Steps
 from torchsep.survey.planning.plan import Plan
+from torchsep.survey.planning.tiles import Tiling
 
 FORMAT, VERSION = "torchsep record", 1
 _MOST_LISTED, _MOST_RECORDED = 5, 1000
 _DEVIATIONS = 3.5
 _LEAST_GAP = 0.05
+_ONE_IN = 4  # of the pieces get planted events
+_MOST_PLANTED = 3
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class Summary:
         changed_since_stopped: How the method's result differs from that of the earlier torchsep
             which finished the resumed pieces, if it does.
         wild_traces: The traces with a spike or of a wild amplitude, which the fits left out.
+        primaries_kept: The share that survived of weak events, planted under the multiples of up to
+            three pieces as `methods.primaries_kept` does. None if none were planted.
     """
 
     gathers: int
@@ -48,6 +54,38 @@ class Summary:
     standing_out: list[tuple[str, float]]
     changed_since_stopped: list[str] = field(default_factory=list)
     wild_traces: list[str] = field(default_factory=list)
+    primaries_kept: float | None = None
+
+
+class Leakage:
+    """The few pieces in which events are planted. `steps` keeps their tallies for a resumed run."""
+
+    def __init__(self, tilings: Sequence[Tiling], steps: Steps, *, is_wanted: bool) -> None:
+        self._steps = steps
+        pieces = [(at, tile) for at, tiling in enumerate(tilings) for tile in range(len(tiling))]
+        count = min(-(-len(pieces) // _ONE_IN), _MOST_PLANTED) if is_wanted else 0
+        middles = ((2 * part + 1) * len(pieces) // (2 * count) for part in range(count))
+        self._names = [_name(*pieces[middle]) for middle in middles]
+
+    def plants_in(self, piece: Piece) -> bool:
+        """Whether this is one of the pieces."""
+        return _name(piece.index, piece.tile) in self._names
+
+    def note(self, outcome: Outcome) -> None:
+        """Keep a piece's tally, if it has one."""
+        if outcome.tally is not None:
+            self._steps.note(_name(outcome.index, outcome.tile), list(outcome.tally))
+
+    def kept(self) -> float | None:
+        """Return the share kept, unless nothing was planted."""
+        from torchsep.methods.core.leakage import Tally, share_of
+
+        noted = self._steps.noted()
+        return share_of(Tally(*noted[name]) for name in self._names if name in noted)
+
+
+def _name(index: int, tile: int | None) -> str:
+    return f"planted in {index}, tile {tile or 0}"
 
 
 def summarise(

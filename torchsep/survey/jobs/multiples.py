@@ -1,6 +1,6 @@
 """The jobs of `demultiple` and `predict`. Each reads a piece, and calls the tensor code on it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from itertools import pairwise
@@ -12,6 +12,7 @@ from torch import Tensor
 
 from torchsep.errors import InputError
 from torchsep.methods import Method
+from torchsep.methods.core.leakage import Tally, tally
 from torchsep.prediction import (
     SRME,
     LineFit,
@@ -28,7 +29,7 @@ from torchsep.prediction.conditioning.examination import fit_for
 from torchsep.prediction.conditioning.repairs import repairs
 from torchsep.prediction.navigation.lines import for_line
 from torchsep.prediction.onset import after_onset
-from torchsep.prediction.subtraction import adapted
+from torchsep.prediction.subtraction import Subtraction
 from torchsep.prediction.surface.multiples import BlockMultiples, Multiples
 from torchsep.survey.execution.journal import Entry
 from torchsep.survey.execution.pieces import Job, Outcome, Piece, section_norms, torch_threads
@@ -44,6 +45,14 @@ _UNRECORDED |= {"sources", "strengths", "reliefs", "corrections", "faults", "bra
 _RAW = 1e-3  # the tap that leaves a raw prediction near the size of the data
 
 
+class _Found(NamedTuple):
+    """A piece's multiples, `(traces, samples)` as the record reads them; and as in `Outcome`."""
+
+    multiples: Tensor
+    onsets: Sequence[float] = ()
+    tally: Tally | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class _RecordJob(Job):
     """Finds the multiples of a piece from the record alone. With no method, only they are kept.
@@ -54,8 +63,8 @@ class _RecordJob(Job):
     record: Record
     onset: float | None
 
-    def multiples(self, piece: Piece) -> tuple[Tensor, list[float]]:
-        """Return `(traces, samples)`, as the record reads them, and the gathers' onsets."""
+    def multiples(self, piece: Piece) -> _Found:
+        """Return those of a piece."""
         raise NotImplementedError
 
     def shared(self) -> dict[str, Any]:
@@ -68,7 +77,7 @@ class _RecordJob(Job):
         record = replace(self.record, file=file, device=self.device)
         try:
             with torch_threads(self.threads), torch.no_grad():
-                found, onsets = replace(self, record=record).multiples(piece)
+                found = replace(self, record=record).multiples(piece)
         except InputError as error:
             raise InputError(f"{file.path}, {piece.label}: {error}") from error
         data = file.read(positions)
@@ -77,13 +86,13 @@ class _RecordJob(Job):
         norms = []
         for start, stop in pairwise([0, *np.cumsum([s.shape[0] for s in piece.gather.sections()])]):
             own = slice(start, stop)
-            multiples[own] = record.restore(positions[own], found[own])
+            multiples[own] = record.restore(positions[own], found.multiples[own])
             multiples[own] *= tamed[own].any(-1, keepdims=True) | ~data[own].any(-1, keepdims=True)
             norms += section_norms(tamed[own], tamed[own] - multiples[own])
         parts: tuple[np.ndarray, ...] = () if self.method is None else (data - multiples,)
         parts += (multiples,) if self.keeps_multiples else ()
         wild = sorted(record.wild.keys() & {*positions.tolist()})
-        return Outcome(piece.index, None, parts, norms, wild, onsets)
+        return Outcome(piece.index, None, parts, norms, wild, found.onsets, found.tally)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +109,7 @@ class GatherJob(_RecordJob):
     def narrowed(self, piece: Piece) -> Job:
         return replace(self, offsets={piece.index: self.offsets[piece.index]})
 
-    def multiples(self, piece: Piece) -> tuple[Tensor, list[float]]:
+    def multiples(self, piece: Piece) -> _Found:
         gather = self.record.read(piece.gather.positions[0])
         prediction = torch.zeros_like(gather)
         live = gather.any(-1)
@@ -110,8 +119,14 @@ class GatherJob(_RecordJob):
             prediction[live], onset = self._predicted(gather[live], offsets)
             onsets = [onset]
         if self.method is None:
-            return prediction, onsets
-        return self.on_device()(gather, prediction).multiples, onsets
+            return _Found(prediction, onsets)
+        method = self.on_device()
+        multiples = method(gather, prediction).multiples
+        if not piece.plants:
+            return _Found(multiples, onsets)
+        before = gather - multiples
+        kept = tally(lambda x: x - method(x, prediction).multiples, gather, prediction, 2, before)
+        return _Found(multiples, onsets, kept)
 
     def _predicted(self, gather: Tensor, offsets: np.ndarray) -> tuple[Tensor, float]:
         interval = self.record.interval
@@ -239,8 +254,8 @@ class _SolvedJob(_RecordJob):
             findings["lines"] = [{"shots": x.label, "fit": x.recorded()} for x in self.lines]
         return findings
 
-    def multiples(self, piece: Piece) -> tuple[Tensor, list[float]]:
-        return torch.zeros(piece.gather.shape[0], self.record.samples), []
+    def multiples(self, piece: Piece) -> _Found:
+        return _Found(torch.zeros(piece.gather.shape[0], self.record.samples))
 
 
 @dataclass(frozen=True, eq=False)
@@ -252,14 +267,17 @@ class _BlockJob(_RecordJob):
     distrust: np.ndarray
     live: np.ndarray
 
-    def multiples(self, piece: Piece) -> tuple[Tensor, list[float]]:
+    def multiples(self, piece: Piece) -> _Found:
         block = self.prediction.block
         found = after_onset(self.prediction.traces(), self.record.interval, self.onset or 0)
         onsets = self.prediction.onsets() if self.onset is None else np.full(len(found), self.onset)
+        kept = None
         if isinstance(method := self.on_device(), Method):
-            found = adapted(block, found, self.distrust, method, blend=self.blend)
+            subtraction = Subtraction(block, found, self.distrust, method, self.blend)
+            found = subtraction.multiples()
+            kept = subtraction.tally(found) if piece.plants else None
         present = np.nonzero(np.isfinite(block.shots.offsets))
         order = block.shots.positions[present].argsort()[
             piece.gather.positions[0].argsort().argsort()
         ]
-        return block.restored(found)[present][order], onsets[self.live].tolist()
+        return _Found(block.restored(found)[present][order], onsets[self.live].tolist(), kept)
