@@ -25,7 +25,7 @@ FIRST_SEED = 700_000
 KINDS = ("line", "spoiled", "lone")
 CELL = (4, 16)  # over which the errors are summed, to save memory
 # The loss is nearly flat in some directions, so the fit is drawn to the values of version 0.2.
-STARTS = {"restrained": (-2.2, 19.4, 1.4, 0.3, 1.5, 6.0), "free": (2.5, 2.9, 3.75, 1.9, 0.8, 3.5)}
+START = (2.5, 2.9, 3.75, 1.9, 0.8, 3.5)
 RIDGE = 1e-2
 
 
@@ -38,7 +38,7 @@ class Settings:
         water: Its depth in metres. By default it is drawn.
         shots: How many of them count. A third as many again have their prediction spoiled in time
             and size, as bounces out of the plane would; and as many are predicted by themselves.
-        free: The methods that share the second set. The first is that of `auto`.
+        methods: Those that it is fitted to.
     """
 
     lines: int = 18
@@ -46,7 +46,7 @@ class Settings:
     shape: list[int] = field(default_factory=lambda: [52, 64, 420])
     water: float | None = None
     shots: int = 12
-    free: list[str] = field(default_factory=lambda: ["windowed", "wedge"])
+    methods: list[str] = field(default_factory=lambda: ["windowed", "wedge"])
 
 
 class Cases(NamedTuple):
@@ -73,35 +73,33 @@ class Cases(NamedTuple):
 
 
 def run(settings: Settings, seed: int) -> Report:
-    """Fit both sets, and score the prediction, the method and their blend on the other lines."""
+    """Fit, and score the prediction, the method and their blend on the other lines."""
     seeds = [FIRST_SEED + 1000 * seed + number for number in range(settings.lines + settings.tests)]
     lines = [_predicted(each, settings) for each in seeds]
-    rows: list[Row] = []
-    fitted: list[Row] = []
-    curves = {}
-    for name, methods in {"restrained": ["auto"], "free": settings.free}.items():
-        parts = lines[: settings.lines], lines[settings.lines :]
-        training, test = (_cases(part, [build(method) for method in methods]) for part in parts)
+    methods = [build(method) for method in settings.methods]
+    parts = lines[: settings.lines], lines[settings.lines :]
+    training, test = (_cases(part, methods) for part in parts)
 
-        start = torch.tensor(STARTS[name])
-        loss = with_gradient(partial(training.objective, start))
-        solution = solve(LBFGS(loss, start, tolerance=1e-3), 100)
-        found = solution.state.x
-        curves[name] = solution.history["objective"]
-        fitted.append({"set": name, **{f"c{n}": round(x, 2) for n, x in enumerate(found.tolist())}})
-        choices = {"prediction": 0.0, "method": 1.0, "blend": test.weights(found)}
-        for choice, weights in choices.items():
-            scores = -test.losses(torch.as_tensor(weights))
-            kinds = {f"{x}_db": float(scores[test.kinds == n].mean()) for n, x in enumerate(KINDS)}
-            rows.append({"set": name, "multiples": choice, **kinds, "snr_db": float(scores.mean())})
-    return Report(rows, {"fit": plot.convergence(curves)}, {"coefficients": fitted})
+    start = torch.tensor(START)
+    loss = with_gradient(partial(training.objective, start))
+    solution = solve(LBFGS(loss, start, tolerance=1e-3), 100)
+    found = solution.state.x
+
+    rows: list[Row] = []
+    for choice, weights in {"prediction": 0.0, "method": 1.0, "blend": test.weights(found)}.items():
+        scores = -test.losses(torch.as_tensor(weights))
+        kinds = {f"{x}_db": float(scores[test.kinds == n].mean()) for n, x in enumerate(KINDS)}
+        rows.append({"multiples": choice, **kinds, "snr_db": float(scores.mean())})
+    fitted = {f"c{n}": round(x, 2) for n, x in enumerate(found.tolist())}
+    figure = plot.convergence({"loss": solution.history["objective"]})
+    return Report(rows, {"fit": figure}, {"coefficients": [fitted]})
 
 
 def _predicted(seed: int, settings: Settings) -> Tensors:
     name = (
         f"blend-line-{seed}-{'x'.join(map(str, settings.shape))}-{settings.water}-{settings.shots}"
     )
-    return cached(name, 1, lambda: _model(seed, settings), len(settings.free) > 1)
+    return cached(name, 1, lambda: _model(seed, settings), len(settings.methods) > 1)
 
 
 @torch.no_grad()

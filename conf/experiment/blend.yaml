@@ -6,4 +6,4 @@ experiment:
   shape: ["${sized:16,52}", "${sized:24,64}", "${sized:260,420}"]
   water: ${sized:150,null}
   shots: ${sized:3,12}
-  free: ${sized:[windowed],[windowed,wedge]}
+  methods: ${sized:[windowed],[windowed,wedge]}

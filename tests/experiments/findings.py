@@ -18,9 +18,8 @@ def adapt():
 
 
 def blend():
-    snr = column("snr_db", by=("set", "multiples"))
-    for name in ("restrained", "free"):
-        assert snr[name, "blend"] > min(snr[name, "prediction"], snr[name, "method"]) + 0.3
+    snr = column("snr_db")
+    assert snr["blend"] > min(snr["prediction"], snr["method"]) + 0.3
 
 
 def field():

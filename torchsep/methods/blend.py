@@ -18,8 +18,7 @@ from torchsep.operators.matrices import cast
 from torchsep.operators.vectors import tensor_of
 
 # From `torchsep run experiment=blend size=paper`.
-RESTRAINED = (-1.8, 19.39, 1.86, 0.57, 1.67, 5.96)
-FREE = (2.17, 2.43, 4.35, 0.79, 0.95, 3.85)
+COEFFICIENTS = (2.17, 2.43, 4.35, 0.79, 0.95, 3.85)
 
 CEILING = 0.8
 """The most that the method counts, since on recorded data no evidence rules out a primary."""
@@ -52,14 +51,15 @@ class Blend(Method):
     | left by the prediction / its fit by chance | over the gather |
 
     The fit by chance is that of one filter on a prediction that is far too late. It is large where
-    the multiples are few and lie along the primaries.
+    the multiples are few and lie along the primaries. `auto` makes this choice itself, and needs no
+    `Blend`.
 
     Args:
         method: A name or an instance. The prediction must have the data's scale and wavelet.
         period: The data's dominant one, in samples.
         distrust: From 0 to 1 for each trace: how far its prediction is known to be poor.
         coefficients: The six $c_i$, which may be a `Parameter`. By default they are those of
-            `experiment=blend`, which has a set of its own for a method as restrained as `auto`.
+            `experiment=blend`.
 
     Examples:
         >>> from torchsep.methods import Blend, Windowed
@@ -74,22 +74,20 @@ class Blend(Method):
 
     def __init__(
         self,
-        method: str | Method = "auto",
+        method: str | Method,
         *,
         period: float = 10.0,
         distrust: Tensor | None = None,
-        coefficients: Sequence[float] | Tensor | None = None,
+        coefficients: Sequence[float] | Tensor = COEFFICIENTS,
     ) -> None:
         inner = as_method(method, {})
         super().__init__(ndim=inner.ndim, match=False)
         self.method = inner
         self.period = check_positive("period", period)
         self.distrust = None if distrust is None else tensor_of(distrust)
-        if coefficients is None:
-            coefficients = RESTRAINED if inner.is_restrained else FREE
         self.coefficients = tensor_of(coefficients)
-        if self.coefficients.shape != (len(FREE),):
-            raise InputError(f"coefficients is {coefficients!r}. Give {len(FREE)} numbers.")
+        if self.coefficients.shape != (len(COEFFICIENTS),):
+            raise InputError(f"coefficients is {coefficients!r}. Give {len(COEFFICIENTS)} numbers.")
 
     def prepare(self, problem: Problem) -> Problem:
         """Several predictions are parts of one."""

@@ -111,7 +111,7 @@ def demultiple(
         slopes: Take one streamer to 3-D, if that explains its multiples better.
         fit: That of an earlier result, on data in the same units. Nothing is then fitted again.
         force: Go on despite a doubt.
-        blend: Follow the method only as far as `Blend` trusts it.
+        blend: Let the method change the prediction only where that seems wrong, as in `subtract`.
         **options: The arguments of the named method's class.
 
     Examples:

@@ -46,7 +46,8 @@ def subtract(
         field: From `regularize`.
         prediction: `(shots, channels, samples)`, as from `SRME`.
         method: A name or an instance, as in `torchsep.separate`.
-        blend: Follow the method only as far as `Blend` trusts it.
+        blend: Change the prediction only where it seems wrong: `auto` takes it as matched, and any
+            other method goes through `Blend`.
 
     Examples:
         >>> from torchsep.metrics import snr
@@ -132,6 +133,8 @@ class Subtraction:
         """Return the method, set to leave a good prediction as it is."""
         if not check_flag("blend", self.blend) or isinstance(self.method, Blend):
             return self.method
+        if self.method.is_restrained:
+            return self.method.without_match()
         period = self.block.fit.period / self._view.interval
         return Blend(self.method, period=period, distrust=torch.from_numpy(distrust))
 

@@ -1,6 +1,7 @@
 """What every method does before and after its own estimate."""
 
-from typing import Any, ClassVar
+from copy import copy
+from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor, nn
@@ -49,8 +50,14 @@ class Method(nn.Module):
 
     @property
     def is_restrained(self) -> bool:
-        """Whether it leaves a good prediction almost as it is, so `Blend` can trust it more."""
+        """Whether it leaves a good prediction almost as it is, so that it needs no `Blend`."""
         return False
+
+    def without_match(self) -> Self:
+        """Return a copy, with the same weights, for predictions that are already matched."""
+        method = copy(self)
+        method.match = False
+        return method
 
     def estimate(self, problem: Problem) -> Estimate:
         """Separate a batch of gathers of unit RMS, whose predictions are matched."""

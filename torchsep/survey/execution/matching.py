@@ -4,7 +4,6 @@ A tile that matched by itself would get a filter of its own, and one that holds 
 amplify whatever its prediction has until it fitted the primaries.
 """
 
-from copy import copy
 from math import prod
 from typing import Any
 
@@ -52,13 +51,6 @@ def shared_filters(gather: Gather, method: Any, tile_shape: tuple[int, ...]) -> 
     filters = np.stack([np.pad(taps, (margin + delay, margin - delay)) for taps, delay in pairs])
     gains = [norm(data) / size if (size := norm(part)) else 0.0 for part in predictions]
     return filters * np.array(gains)[:, None] if filters.any() else None
-
-
-def without_match(method: Any) -> Any:
-    """Return `method` for predictions that are already matched."""
-    method = copy(method)
-    method.match = False
-    return method
 
 
 def norm(values: np.ndarray) -> float:

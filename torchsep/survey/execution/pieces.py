@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Self
 import numpy as np
 
 from torchsep.errors import InputError
-from torchsep.survey.execution.matching import norm, read_tamed, without_match
+from torchsep.survey.execution.matching import norm, read_tamed
 from torchsep.survey.execution.seals import Seal
 from torchsep.survey.planning.plan import Gather, check_size
 from torchsep.survey.planning.resources import Resources
@@ -179,7 +179,7 @@ class Job:
         return self.method
 
     def __call__(self, piece: Piece) -> Outcome:
-        method = self.on_device() if piece.filters is None else without_match(self.on_device())
+        method = self.on_device() if piece.filters is None else self.on_device().without_match()
         data, predictions, wild = piece.read()
         with torch_threads(self.threads):
             separate = partial(_separate, piece.gather, predictions, method, self.device)
