@@ -1,4 +1,5 @@
 import copy
+from pathlib import Path
 
 import pytest
 import torch
@@ -7,11 +8,20 @@ from experiments.train import best_setting
 from tests.running import torchsep
 from torchsep.methods import Auto, Threshold
 from torchsep.methods.auto.cascade import Cascade
+from torchsep.methods.auto.refiner import Refiner
 from torchsep.training import Sample, SyntheticGathers, train
+from torchsep.training.curriculum.gathers import Curriculum, loss
+
+RELEASES = Path(__file__).parents[1] / "compatibility"
 
 
 def train_auto(folder, *overrides):
     return torchsep(["run", "experiment=train_auto", f"hydra.run.dir={folder}", *overrides])
+
+
+def interrupt(step, _):
+    if step == 1:
+        raise KeyboardInterrupt
 
 
 def weights_in(folder):
@@ -39,15 +49,33 @@ def test_a_stopped_run_of_the_released_network_goes_on_with_its_recipe(tmp_path,
     unbroken = Cascade()
     broken = copy.deepcopy(unbroken)
     train(unbroken, gathers, 3)
-
-    def interrupt(step, loss):
-        if step == 1:
-            raise KeyboardInterrupt
-
     with pytest.raises(KeyboardInterrupt):
         train(broken, gathers, 3, checkpoint=path, callback=interrupt)
     assert not train_auto("run", "experiment.resume=old.pt")
     torch.testing.assert_close(weights_in(tmp_path / "run"), unbroken.state_dict(), rtol=0, atol=0)
+
+
+@pytest.mark.slow
+def test_a_stopped_run_of_the_second_network_keeps_its_steps(tmp_path, monkeypatch):
+    monkeypatch.setattr("torchsep.training.loop._SAVE_EVERY", 2)
+    others = Curriculum(12, seed=5, earths=1, lines=0, shapes=[(16, 64)])
+    options = {"batch": 4, "loss": loss, "checkpoint": tmp_path / "old.pt", "callback": interrupt}
+    with pytest.raises(KeyboardInterrupt):
+        train(Refiner(), others, 3, **options)
+    assert not train_auto("run", "experiment.resume=old.pt")
+    paths = tmp_path / "old.pt", tmp_path / "run" / "checkpoint.pt"
+    before, after = (torch.load(path)["training"]["losses"] for path in paths)
+    assert (len(after), after[:2]) == (3, before)
+    assert type(Auto(weights=tmp_path / "run" / "weights.pt").network) is Refiner
+
+
+@pytest.mark.slow
+def test_train_auto_can_start_from_the_weights_of_version_two(tmp_path):
+    first, second = (RELEASES / name / "auto-weights.pt" for name in ("6e43390", "28e34c0"))
+    assert not train_auto("run", f"experiment.start={second}", "experiment.rate=1e-9")
+    inherited = Auto(weights=tmp_path / "run" / "weights.pt").network.stages[-1].state_dict()
+    torch.testing.assert_close(inherited, Auto(weights=second).network.stages[-1].state_dict())
+    assert "is of version 0.1" in train_auto("other", f"experiment.start={first}")
 
 
 def test_the_search_finds_a_known_setting():

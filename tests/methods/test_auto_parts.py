@@ -7,8 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
+from torchsep.methods.auto.stages.bands import _Bands
+from torchsep.methods.auto.stages.bearings import _times
 from torchsep.methods.auto.stages.fits import window_fits
-from torchsep.methods.auto.stages.patches import Patches
+from torchsep.methods.auto.stages.patches import Frames, Patches
 from torchsep.methods.auto.stages.pools import Pools
 from torchsep.methods.auto.starts import far_delay
 from torchsep.metrics import snr
@@ -35,6 +37,37 @@ def test_patches_are_a_parseval_frame(traces, samples, size):
     other = torch.randn_like(coefficients)
     torch.testing.assert_close(patches.adjoint(coefficients), x)
     torch.testing.assert_close((coefficients * other).sum(), (x * patches.adjoint(other)).sum())
+
+
+@settings(max_examples=15)
+@given(st.integers(1, 6), st.integers(1, 150), st.sampled_from([32, 64]))
+def test_frames_are_a_parseval_frame(traces, samples, size):
+    x = torch.randn(2, traces, samples, dtype=torch.float64)
+    frames = Frames(samples, size, x)
+    coefficients = frames.forward(x)
+    other = torch.randn_like(coefficients)
+    torch.testing.assert_close(frames.adjoint(coefficients), x)
+    torch.testing.assert_close((coefficients * other).sum(), (x * frames.adjoint(other)).sum())
+
+
+def test_each_band_gets_its_own_gain():
+    model = torch.randn(1, 16, 512, dtype=torch.float64)
+    gains = torch.where(torch.fft.rfftfreq(512) < 0.25, 0.5 + 0j, -0.3j)
+    left = torch.fft.irfft(torch.fft.rfft(model) * gains)
+    frames = Frames(512, 64, model)
+    bands = _Bands(frames.forward(left), frames.forward(model))
+    fits, _, _ = bands.fits(torch.ones_like(bands.where))
+    low, high = (torch.complex(*fits[0, 2, :, 2, 8, band]).conj().item() for band in (3, 12))
+    assert (low, high) == pytest.approx((0.5, -0.3j), abs=0.03)
+
+
+def test_the_bearings_find_the_first_multiple_and_the_level_before_it():
+    predicted = (torch.arange(64) >= 30).float().view(1, 1, 1, 64).expand(1, 1, 8, 64)
+    faint, loud = (_times(size + predicted, predicted, size + 0 * predicted) for size in (0.01, 1))
+    begun, *_, before = faint
+    assert (begun[..., :30] == 0).all()
+    assert (begun[..., 32:] > 0.85).all()
+    assert before[0, 0, 4, 50] < loud[-1][0, 0, 4, 50] - 1
 
 
 def test_a_patch_has_the_magnitudes_of_numpys_transform():

@@ -3,7 +3,7 @@ import torch
 
 from torchsep import InputError
 from torchsep.synthetic.randomness import SeededRandom
-from torchsep.training.curriculum.gathers import Curriculum, loss
+from torchsep.training.curriculum.gathers import Curriculum, cautious_loss, loss
 from torchsep.training.curriculum.lines import PREDICTIONS, gather_of
 from torchsep.training.curriculum.sketches import sketch
 
@@ -68,6 +68,25 @@ def test_the_loss_has_its_floors():
     primaries, multiples = torch.randn(2, 32, 128)
     assert float(loss(primaries, primaries, primaries)) == pytest.approx(-43, abs=0.1)
     assert float(loss(0 * primaries, 0 * primaries, multiples)) == pytest.approx(-32.6, abs=0.1)
+
+
+def test_an_items_size_is_its_strength():
+    gathers = curriculum()
+    strengths = torch.tensor([gathers[n].data.square().mean().sqrt() for n in range(20)])
+    assert strengths.max() == pytest.approx(1)
+    assert 0.25 <= strengths.min() < 0.7
+
+
+@pytest.mark.parametrize(("strength", "price"), [(1, 2), (0.5, 8)])
+def test_a_lost_primary_costs_more_than_a_multiple_that_is_left(strength, price):
+    primaries, multiples = strength * torch.randn(2, 64, 2048) / 2**0.5
+    answer = primaries, primaries + multiples
+
+    def extra(estimate):
+        return float(cautious_loss(estimate, *answer) - loss(estimate, *answer))
+
+    assert extra(0.8 * primaries) == pytest.approx(price, rel=0.05)
+    assert extra(primaries + 0.2 * multiples) < 0.01
 
 
 def test_bad_sizes_are_refused():

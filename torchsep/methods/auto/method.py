@@ -23,19 +23,20 @@ NETWORKS: tuple[type[Network | Cascade], ...] = Network, Refiner, Cascade
 class Auto(Method):
     r"""The default method: many least-squares fits, steered by small trained networks.
 
-    A good prediction is left almost as it is. A poor one is aligned, and refitted in windows and by
-    dip. A useless one is ignored. Noise stays in the primaries.
+    A good prediction is left almost as it is. A poor one is aligned, and refitted in windows, by
+    frequency band and by dip. A useless one is ignored. Noise stays in the primaries.
 
-    There is no single objective. Each of six stages fits the current multiples $m$ to the data $d$
-    by damped least squares, over windows $W_i$ of several sizes. A network then sets gates $g_i$,
-    which say how far to follow each fit. In outline,
+    There is no single objective. Each of seven stages fits the current multiples $m$ to the data
+    $d$ by damped least squares, over windows $W_i$ of several sizes. A network then sets gates
+    $g_i$, which say how far to follow each fit. In outline,
 
     $$
     f_i = \arg\min_f \|W_i (d - m - f m)\|^2 + \varepsilon |f|^2, \qquad
     m \leftarrow m + \sum_i g_i f_i m .
     $$
 
-    The networks were trained to lower the error in the primaries of modelled gathers.
+    The networks were trained to lower the error in the primaries of modelled gathers, with a price
+    on the share of them that is lost.
 
     Args:
         strength: Under 1 protects primaries and leaves more multiples; over 1 removes more of

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from torchsep.methods.auto.slices import by_slices, folding, in_order
 from torchsep.methods.auto.stages.bands import BandStage
-from torchsep.methods.auto.stages.bearings import Bearings
+from torchsep.methods.auto.stages.bearings import WEAKEST, Bearings
 from torchsep.methods.auto.stages.directional import DirectionalStage
 from torchsep.methods.auto.stages.local import LocalStage
 from torchsep.methods.auto.stages.signals import cells, spectrum, waveform, whole_blocks
@@ -22,8 +22,9 @@ from torchsep.operators.padding import pad_to
 class Network(Method):
     """Stages of least squares, weighted and gated by small networks. It starts untrained.
 
-    In training its predictions are a gather's four `starts`. `Auto` runs a trained one on any
-    problem, through `prepared` and `multiples`.
+    In training its predictions are a gather's four `starts`, and the data's RMS is its strength,
+    which the loss must know too. `Auto` runs a trained one on any problem, through `prepared` and
+    `multiples`.
     """
 
     def __init__(self) -> None:
@@ -59,7 +60,8 @@ class Network(Method):
     def estimate(self, problem: Problem) -> Estimate:
         data = problem.data
         live = problem.live.to(data.dtype)
-        return Estimate(self._refine(data, problem.predictions, live, data.new_zeros(())))
+        bias = problem.scale.clamp(WEAKEST, 1).log().mean().to(data)
+        return Estimate(self._refine(data, problem.predictions, live, bias))
 
     def prepared(self, problem: Problem, *, match: bool) -> Problem:
         """Return the problem as `multiples` takes it."""

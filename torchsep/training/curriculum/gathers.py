@@ -9,6 +9,7 @@ from torch.nn import functional
 from torch.utils.data import Dataset
 
 from torchsep.errors import check_count
+from torchsep.methods.auto.stages.bearings import WEAKEST
 from torchsep.methods.auto.starts import prepared, starts
 from torchsep.methods.core.problem import as_problem
 from torchsep.synthetic import KINDS, random_example
@@ -39,8 +40,8 @@ class Curriculum(Dataset[Sample]):
     """Gathers of modelled earths, of lines with their real SRME, and of sketches.
 
     Their predictions run from exact to useless, and an item holds the four `starts` that `auto`
-    makes of them. It depends only on the arguments and its index. Earths and lines are modelled at
-    once, and kept in the cache.
+    makes of them. Its data's RMS is the strength at which it is to be separated. It depends only on
+    the arguments and its index. Earths and lines are modelled at once, and kept in the cache.
 
     Args:
         length: The number of items.
@@ -71,7 +72,10 @@ class Curriculum(Dataset[Sample]):
         data, predictions, primaries, match = self.gather(index)
         problem = prepared(as_problem(data, predictions, 2, raw=match), match=match)
         guesses = starts(problem.data, problem.predictions, problem.live.float(), match=match)
-        return Sample(data, problem.scale * guesses[0], primaries)
+        rng = SeededRandom(f"strength {self.seed} {index % self.length}")
+        strength = rng.log_uniform(WEAKEST, 1) if rng.chance(0.4) else 1.0
+        scale = strength / problem.scale
+        return Sample(scale * data, strength * guesses[0], scale * primaries)
 
     def gather(self, index: int) -> Troubled:
         """Return the gather of an item, with its predictions as they came."""
@@ -111,17 +115,19 @@ def cautious_loss(estimate: Tensor, primaries: Tensor, data: Tensor) -> Tensor:
 
     Under strong multiples the least error comes of removing the primaries too. But a multiple that
     is left can be removed later, and a primary that is taken is gone. The price is 0.1 dB for 5 %
-    and 2 dB for 20 %.
+    and 2 dB for 20 %, over the square of the strength, which is the data's RMS. It is paid for each
+    run of traces, so that safe far offsets do not hide a loss at the near ones.
     """
     error, multiples = estimate - primaries, data - primaries
     products = [-error * primaries, primaries.square(), error.detach().square(), multiples.square()]
-    cells = functional.avg_pool2d(torch.stack(products), (16, 32), ceil_mode=True)
+    cells = functional.avg_pool2d(torch.stack(products), (32, 32), ceil_mode=True)
     taken, kept, wrong, removed = cells
     # A cell counts if it has multiples, and if its primaries can be told from the error.
     floor = 1e-3 * (kept + removed).mean() + 1e-30
     weights = removed / (removed + 0.3 * kept + floor) / (kept + wrong + 0.1 * removed + floor)
-    lost = (weights * taken).sum() / ((weights * kept).sum() + 1)
-    return loss(estimate, primaries, data) + _CAUTION * lost.relu().square()
+    lost = (weights * taken).sum(-1) / ((weights * kept).sum(-1) + 0.3)
+    price = _CAUTION / data.square().mean().clamp_min(WEAKEST**2)
+    return loss(estimate, primaries, data) + price * lost.relu().square().mean()
 
 
 def _earth(seed: int, traces: int, samples: int) -> Tensor:

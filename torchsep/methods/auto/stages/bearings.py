@@ -3,6 +3,8 @@
 The sea floor's first multiple is where the prediction begins, so no headers are needed.
 """
 
+import math
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -10,8 +12,10 @@ from torch.nn import functional
 from torchsep.methods.auto.stages.fits import dip
 from torchsep.methods.auto.stages.layers import Convolution, blur, halve, stretch
 from torchsep.methods.auto.stages.signals import cross, energy, level
-from torchsep.methods.auto.stages.state import FLOOR, NOTES, Given, State
+from torchsep.methods.auto.stages.state import FLOOR, NOTES, SUMMARY, Given, State
 from torchsep.methods.auto.starts import STARTS
+
+WEAKEST = 0.25  # the least strength that is trained
 
 _BEGUN = 0.01  # of a trace's predicted energy, at which the multiples have half begun
 _JUST_BEFORE = 8  # cells of 8 samples
@@ -23,19 +27,25 @@ class Bearings(nn.Module):
 
     Just before the first multiple the data shows how strong the primaries are. After it, an event
     that is flatter than the prediction is likely a primary, and more so at far offsets.
+
+    It also tells the later stages of a strength under one, for which they learn to spare more.
     """
 
     def __init__(self) -> None:
         super().__init__()
-        self.look = Convolution(9, _WIDTH, 3)
+        self.look = Convolution(10, _WIDTH, 3)
         self.note = Convolution(_WIDTH, NOTES, 1, silent=True)
+        self.warn = nn.Parameter(0.3 * torch.randn(SUMMARY, 1))
 
     def forward(self, given: Given, state: State) -> State:
         data, starts, rests = halve(given.energies).split([1, STARTS, STARTS], 1)
         predicted, left = starts.mean(1, keepdim=True), rests[:, :1]
         features = [*_times(data, predicted, left), *_dips(given.data, given.starts[:, 0])]
+        caution = (-given.bias).clamp(0, -math.log(WEAKEST))
+        features.append(caution.expand_as(data))
         note = self.note(functional.silu(self.look(torch.cat(features, 1))))
-        return state._replace(notes=state.notes + stretch(note, state.notes))
+        summary = state.summary + caution * self.warn.to(data)
+        return State(state.multiples, state.notes + stretch(note, state.notes), summary)
 
 
 def _times(data: Tensor, predicted: Tensor, left: Tensor) -> list[Tensor]:
