@@ -1,4 +1,4 @@
-"""Train the network behind `auto`. At `size=paper` this is the recipe of the shipped weights."""
+"""Train the network behind `auto`. The manual gives the command of the shipped weights."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,8 +11,9 @@ from torchsep.methods import Auto, Global, Method
 from torchsep.methods.auto.cascade import Cascade
 from torchsep.methods.auto.network import Network
 from torchsep.methods.auto.refiner import Refiner
+from torchsep.methods.auto.stages.bearings import WEAKEST
 from torchsep.sweeps import Report
-from torchsep.sweeps.support.training import Training, fit, modelled, report, scores, unseen
+from torchsep.sweeps.support.training import Training, bring, fit, modelled, report, scores, unseen
 from torchsep.training.curriculum.gathers import Curriculum, cautious_loss, loss
 
 
@@ -43,8 +44,8 @@ def run(settings: Settings, seed: int, folder: Path) -> Report:
     elif saved.get("network") == "Refiner":
         print("This run began with the network of version 0.2. It goes on, but on today's gathers.")
         network, earlier = Refiner(), _as_begun(settings, saved)
-        earlier = replace(earlier, resume=_for_other_gathers(network, saved, folder))
-        lessons = _lessons(earlier, seed)
+        earlier = replace(earlier, resume=_for_other_gathers(network, earlier, folder))
+        lessons = _lessons(earlier, seed, weakest=1)
         losses = fit(network, lessons, earlier, folder, batch=settings.batch, loss=loss)
     else:
         network, lessons = _begun(settings.start), _lessons(settings, seed)
@@ -55,10 +56,14 @@ def run(settings: Settings, seed: int, folder: Path) -> Report:
     return report(rows, losses)
 
 
-def _lessons(settings: Settings, seed: int) -> Curriculum:
-    size = settings.steps * settings.batch
+def _lessons(settings: Settings, seed: int, weakest: float = WEAKEST) -> Curriculum:
     return Curriculum(
-        size, seed=seed, earths=settings.earths, lines=settings.lines, shapes=settings.shapes
+        settings.steps * settings.batch,
+        seed=seed,
+        earths=settings.earths,
+        lines=settings.lines,
+        shapes=settings.shapes,
+        weakest=weakest,
     )
 
 
@@ -86,8 +91,11 @@ def _as_begun(settings: Settings, saved: dict[str, Any]) -> Settings:
     return replace(settings, steps=saved["training"]["steps"], rate=saved["training"]["rate"])
 
 
-def _for_other_gathers(network: Method, saved: dict[str, Any], folder: Path) -> Path:
-    """Copy a checkpoint, without the mark by which `train` knows its data set."""
-    training = {key: value for key, value in saved["training"].items() if key != "first_gather"}
-    write_checkpoint(network, saved["weights"], folder / "earlier.pt", training)
-    return folder / "earlier.pt"
+def _for_other_gathers(network: Method, settings: Settings, folder: Path) -> Path:
+    """Bring the checkpoint here, and drop the mark by which `train` knows its data set."""
+    assert settings.resume is not None
+    bring(settings.resume, checkpoint := folder / "checkpoint.pt")
+    saved = read_checkpoint(checkpoint)
+    saved["training"].pop("first_gather", None)
+    write_checkpoint(network, saved["weights"], checkpoint, saved["training"])
+    return checkpoint

@@ -56,15 +56,17 @@ def test_a_stopped_run_of_the_released_network_goes_on_with_its_recipe(tmp_path,
 
 
 @pytest.mark.slow
-def test_a_stopped_run_of_the_second_network_keeps_its_steps(tmp_path, monkeypatch):
+@pytest.mark.parametrize("stored", ["old.pt", "run/checkpoint.pt"])
+def test_a_stopped_run_of_the_second_network_keeps_its_steps(stored, tmp_path, monkeypatch):
+    (tmp_path / "run").mkdir()
     monkeypatch.setattr("torchsep.training.loop._SAVE_EVERY", 2)
     others = Curriculum(12, seed=5, earths=1, lines=0, shapes=[(16, 64)])
-    options = {"batch": 4, "loss": loss, "checkpoint": tmp_path / "old.pt", "callback": interrupt}
+    options = {"batch": 4, "loss": loss, "checkpoint": tmp_path / stored, "callback": interrupt}
     with pytest.raises(KeyboardInterrupt):
         train(Refiner(), others, 3, **options)
-    assert not train_auto("run", "experiment.resume=old.pt")
-    paths = tmp_path / "old.pt", tmp_path / "run" / "checkpoint.pt"
-    before, after = (torch.load(path)["training"]["losses"] for path in paths)
+    before = torch.load(stored)["training"]["losses"]
+    assert not train_auto("run", f"experiment.resume={stored}")
+    after = torch.load("run/checkpoint.pt")["training"]["losses"]
     assert (len(after), after[:2]) == (3, before)
     assert type(Auto(weights=tmp_path / "run" / "weights.pt").network) is Refiner
 
@@ -76,6 +78,19 @@ def test_train_auto_can_start_from_the_weights_of_version_two(tmp_path):
     inherited = Auto(weights=tmp_path / "run" / "weights.pt").network.stages[-1].state_dict()
     torch.testing.assert_close(inherited, Auto(weights=second).network.stages[-1].state_dict())
     assert "is of version 0.1" in train_auto("other", f"experiment.start={first}")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("release", ["6e43390", "28e34c0"])
+def test_a_stopped_fine_tuning_of_an_earlier_auto_resumes(release, monkeypatch):
+    monkeypatch.setattr("torchsep.training.loop._SAVE_EVERY", 2)
+    gathers = SyntheticGathers(3, earths=1, shapes=[(16, 64)])
+    unbroken, broken = (Auto(weights=RELEASES / release / "auto-weights.pt") for _ in range(2))
+    train(unbroken, gathers, 3)
+    with pytest.raises(KeyboardInterrupt):
+        train(broken, gathers, 3, checkpoint="old.pt", callback=interrupt)
+    train(resumed := Auto(), gathers, 3, checkpoint="old.pt", resume=True)
+    torch.testing.assert_close(resumed.state_dict(), unbroken.state_dict(), rtol=0, atol=0)
 
 
 def test_the_search_finds_a_known_setting():

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from torchsep import InputError
 from torchsep.methods import Estimate, Global, Method, Windowed, primaries_kept
 from torchsep.methods.core.leakage import tally
-from torchsep.synthetic import layered_shot
+from torchsep.synthetic import crossing_events, layered_shot
 
 SHOT = layered_shot(traces=128, samples=448)
 
@@ -70,6 +70,21 @@ def test_the_events_are_weak_flatter_than_the_multiples_and_muted_like_the_data(
 def test_arrays_and_a_methods_options_are_taken():
     kept = primaries_kept(SHOT.data.numpy(), SHOT.prediction.numpy(), "windowed", damping=0)
     assert kept == primaries_kept(SHOT.data, SHOT.prediction, Windowed(damping=0))
+
+
+def test_autocast_the_default_device_and_the_layout_change_nothing():
+    expected = primaries_kept(SHOT.data, SHOT.prediction, "global")
+    with torch.autocast("cpu", torch.float16), torch.device("meta"):
+        assert primaries_kept(SHOT.data, SHOT.prediction, "global") == expected
+    volumes = [x.view(2, 4, 16, 448).transpose(0, 1) for x in (SHOT.data, SHOT.prediction)]
+    strided = primaries_kept(*volumes, "global", 3)
+    assert strided == pytest.approx(primaries_kept(*(x.contiguous() for x in volumes), "global", 3))
+
+
+@pytest.mark.parametrize("method", ["auto", "threshold"])
+def test_silent_places_do_not_count(method):
+    events = crossing_events(48, 256)
+    assert 0.2 < primaries_kept(events.data, events.prediction, method) < 1.1
 
 
 def test_a_zero_prediction_is_refused():

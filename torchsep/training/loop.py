@@ -14,6 +14,7 @@ import torch
 from torch import nn
 
 from torchsep.arrays import check_device
+from torchsep.checkpoints import load_checkpoint
 from torchsep.errors import InputError, check_count
 from torchsep.methods import Auto, Method
 from torchsep.methods.core.options import check_number, continuous_options
@@ -98,6 +99,8 @@ def train(
     ndim = getattr(network, "ndim", 2)
     feed = Feed(dataset, "the data set", ndim)
     held_out = None if validation is None else Feed(validation, "the validation data", ndim)
+    if resume and checkpoint is not None and isinstance(network, Auto):
+        load_checkpoint(network, checkpoint)  # it may hold the network of an earlier version
     if device is not None:
         network.to(check_device(device))
     with _learnable(network) as (parameters, pace):

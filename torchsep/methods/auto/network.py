@@ -22,9 +22,9 @@ from torchsep.operators.padding import pad_to
 class Network(Method):
     """Stages of least squares, weighted and gated by small networks. It starts untrained.
 
-    In training its predictions are a gather's four `starts`, and the data's RMS is its strength,
-    which the loss must know too. `Auto` runs a trained one on any problem, through `prepared` and
-    `multiples`.
+    In training its predictions are a gather's four `starts`, and the gather is scaled until its RMS
+    equals the `strength` to use, which the loss must know too. `Auto` runs a trained one on any
+    problem, through `prepared` and `multiples`.
     """
 
     def __init__(self) -> None:

@@ -116,7 +116,7 @@ class GatherJob(_RecordJob):
         onsets = []
         offsets = self.offsets[piece.index][live.cpu().numpy()]
         if len(np.unique(np.abs(offsets))) > (2 if self.velocity is None else 1):
-            prediction[live], onset = self._predicted(gather[live], offsets)
+            prediction[live], onset = self._predicted(gather[live], offsets, self.onset)
             onsets = [onset]
         if self.method is None:
             return _Found(prediction, onsets)
@@ -124,13 +124,21 @@ class GatherJob(_RecordJob):
         multiples = method(gather, prediction).multiples
         if not piece.plants:
             return _Found(multiples, onsets)
-        before = gather - multiples
-        kept = tally(lambda x: x - method(x, prediction).multiples, gather, prediction, 2, before)
+
+        def primaries_of(planted: Tensor) -> Tensor:
+            """Radon can take a primary into its prediction, so that is made again."""
+            again = torch.zeros_like(planted)
+            if onsets:
+                again[live], _ = self._predicted(planted[live], offsets, onsets[0])
+            return planted - method(planted, again).multiples
+
+        kept = tally(primaries_of, gather, prediction, 2, gather - multiples)
         return _Found(multiples, onsets, kept)
 
-    def _predicted(self, gather: Tensor, offsets: np.ndarray) -> tuple[Tensor, float]:
+    def _predicted(
+        self, gather: Tensor, offsets: np.ndarray, onset: float | None
+    ) -> tuple[Tensor, float]:
         interval = self.record.interval
-        onset = self.onset
         if onset is None:
             onset = find_onset(gather, offsets, interval, velocity=self.velocity)
         if self.velocity is None:

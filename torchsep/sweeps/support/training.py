@@ -73,7 +73,7 @@ def fit(
     """
     checkpoint = folder / "checkpoint.pt"
     if settings.resume is not None:
-        _bring(settings.resume, checkpoint)
+        bring(settings.resume, checkpoint)
     options |= {"rate": settings.rate, "resume": settings.resume is not None}
     losses = train(network, gathers, settings.steps, checkpoint=checkpoint, **options)
     save_checkpoint(network, folder / "weights.pt")
@@ -88,7 +88,8 @@ def report(rows: Sequence[Row], losses: list[float]) -> Report:
     return Report(rows, {"loss": plot.convergence(curves, label="Loss (dB)")}, {"loss": table})
 
 
-def _bring(earlier: Path, checkpoint: Path) -> None:
+def bring(earlier: Path, checkpoint: Path) -> None:
+    """Copy an earlier run's checkpoint to where this run keeps its own, unless it is there."""
     if not earlier.is_file():
         raise InputError(f"There is no file {earlier}. Give an earlier run's checkpoint.pt.")
     if not checkpoint.exists():

@@ -40,8 +40,9 @@ class Curriculum(Dataset[Sample]):
     """Gathers of modelled earths, of lines with their real SRME, and of sketches.
 
     Their predictions run from exact to useless, and an item holds the four `starts` that `auto`
-    makes of them. Its data's RMS is the strength at which it is to be separated. It depends only on
-    the arguments and its index. Earths and lines are modelled at once, and kept in the cache.
+    makes of them. A `Sample` has no field for the `strength` at which to separate it, so it is
+    scaled until its data's RMS equals that. It depends only on the arguments and its index. Earths
+    and lines are modelled at once, and kept in the cache.
 
     Args:
         length: The number of items.
@@ -50,11 +51,20 @@ class Curriculum(Dataset[Sample]):
         lines: How many of `predicted_line`, which needs the `modelling` extra. There are half as
             many of `sloping_line`.
         shapes: The `(traces, samples)` to draw from. A line may give fewer, longer traces.
+        weakest: The least strength. The greatest is 1.
     """
 
     def __init__(
-        self, length: int, *, seed: int, earths: int, lines: int, shapes: Sequence[Sequence[int]]
+        self,
+        length: int,
+        *,
+        seed: int,
+        earths: int,
+        lines: int,
+        shapes: Sequence[Sequence[int]],
+        weakest: float = WEAKEST,
     ) -> None:
+        self.weakest = weakest
         self.length, self.shapes = check_count("length", length), check_shapes(shapes)
         self.seed = check_count("seed", seed, minimum=0)
         traces, samples = (max(sides) for sides in zip(*self.shapes, strict=True))
@@ -73,7 +83,7 @@ class Curriculum(Dataset[Sample]):
         problem = prepared(as_problem(data, predictions, 2, raw=match), match=match)
         guesses = starts(problem.data, problem.predictions, problem.live.float(), match=match)
         rng = SeededRandom(f"strength {self.seed} {index % self.length}")
-        strength = rng.log_uniform(WEAKEST, 1) if rng.chance(0.4) else 1.0
+        strength = rng.log_uniform(self.weakest, 1) if rng.chance(0.4) else 1.0
         scale = strength / problem.scale
         return Sample(scale * data, strength * guesses[0], scale * primaries)
 
@@ -115,8 +125,8 @@ def cautious_loss(estimate: Tensor, primaries: Tensor, data: Tensor) -> Tensor:
 
     Under strong multiples the least error comes of removing the primaries too. But a multiple that
     is left can be removed later, and a primary that is taken is gone. The price is 0.1 dB for 5 %
-    and 2 dB for 20 %, over the square of the strength, which is the data's RMS. It is paid for each
-    run of traces, so that safe far offsets do not hide a loss at the near ones.
+    and 2 dB for 20 %, over the square of the item's strength in the `Curriculum`. It is paid for
+    each run of traces, so that safe far offsets do not hide a loss at the near ones.
     """
     error, multiples = estimate - primaries, data - primaries
     products = [-error * primaries, primaries.square(), error.detach().square(), multiples.square()]

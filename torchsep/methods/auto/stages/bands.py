@@ -152,8 +152,8 @@ class _Windows:
 
     def __init__(self, traces: int, frames: int, bins: int, like: Tensor) -> None:
         bands = bins // 2
-        frequencies = (torch.arange(bins).to(like) + 0.5) / 2  # in bands
-        centres = torch.arange(bands).to(like) + 0.5
+        steps = torch.arange(bins, dtype=like.dtype, device=like.device) + 0.5
+        frequencies, centres = steps / 2, steps[:bands]  # in bands
         self.spread = (1 - (frequencies.clamp(0.5, bands - 0.5) - centres[:, None]).abs()).relu()
         self.gather = self.spread.T / 2
         self.pitch = (centres / bins).log() + 2.3

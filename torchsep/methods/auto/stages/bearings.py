@@ -14,6 +14,7 @@ from torchsep.methods.auto.stages.layers import Convolution, blur, halve, stretc
 from torchsep.methods.auto.stages.signals import cross, energy, level
 from torchsep.methods.auto.stages.state import FLOOR, NOTES, SUMMARY, Given, State
 from torchsep.methods.auto.starts import STARTS
+from torchsep.operators.vectors import running_sum
 
 WEAKEST = 0.25  # the least strength that is trained
 
@@ -50,7 +51,7 @@ class Bearings(nn.Module):
 
 def _times(data: Tensor, predicted: Tensor, left: Tensor) -> list[Tensor]:
     """Say how long ago the multiples began, and how strong the data was before that."""
-    so_far = predicted.cumsum(-1)
+    so_far = running_sum(predicted)
     begun = so_far / (so_far + _BEGUN * so_far[..., -1:] + FLOOR)
     soon = functional.pad(begun, (0, _JUST_BEFORE), value=1)[..., _JUST_BEFORE:]
     before = (1 - begun).square() * soon
@@ -60,7 +61,7 @@ def _times(data: Tensor, predicted: Tensor, left: Tensor) -> list[Tensor]:
     near = blur(torch.cat([data, left], 1)) + 1e-3 * blur(data + predicted) + FLOOR
     return [
         begun,
-        0.5 * begun.cumsum(-1).log1p() - 1,
+        0.5 * running_sum(begun).log1p() - 1,
         known,
         known * level((quiet / near).clamp(1e-3, 1e3)),
     ]
