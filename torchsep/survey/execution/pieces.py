@@ -179,7 +179,9 @@ class Job:
         return self.method
 
     def __call__(self, piece: Piece) -> Outcome:
-        method = self.on_device() if piece.filters is None else self.on_device().without_match()
+        method: Any = self.on_device()
+        if piece.filters is not None:  # only a `Method` gets them
+            method = method.without_match()
         data, predictions, wild = piece.read()
         with torch_threads(self.threads):
             separate = partial(_separate, piece.gather, predictions, method, self.device)

@@ -189,7 +189,8 @@ def _refiltered(rng: SeededRandom, x: Tensor) -> Tensor:
     copies = functional.conv2d(x[None], taper * rng.normal(count, 1, *taper.shape), padding="same")
     traces, samples = x.shape
     grid = rng.choice((x.shape, x.shape, (traces, 1), (1, samples)))
-    change = sum(copy * rng.smooth(grid, rng.log_uniform(1, 9)) for copy in copies)
+    terms = (copy * rng.smooth(grid, rng.log_uniform(1, 9)) for copy in copies)
+    change = sum(terms, torch.zeros_like(x))
     return x + rng.log_uniform(0.2, 1.2) * _sized(change, x)
 
 

@@ -121,9 +121,9 @@ class _Bands:
         """
         weights = trust / self.noise
         weighted = weights * self.products
-        sums = [self.windows.sums(weighted, n) for n in range(len(_WINDOWS) - 1)]
+        wide = [self.windows.sums(weighted, n) for n in range(len(_WINDOWS) - 1)]
         alone = self.windows.down(weights[:, :, :, None] * self.by_trace, -1)
-        sums = torch.stack([*sums, alone.mean(3)], 1)
+        sums = torch.stack([*wide, alone.mean(3)], 1)
         left, model, both = sums.split([1, 1, 2], 2)
         fits = both / (model + _RIDGE * left + 1e-4)
         coherence = both * ((model + 1e-4) * (left + 1e-4)).rsqrt()
