@@ -96,7 +96,7 @@ def test_a_stopped_run_resumes_and_keeps_its_work(release, run, capsys):
     assert ("template no longer matches" in report) == (release == FIRST and run == "template")
     assert ("template has a new solver" in report) == (run == "template")
     assert ("the global match now moves" in report) == (release == FIRST and run != "template")
-    assert ("auto has a new network" in report) == (release == FIRST and run == "auto")
+    assert ("auto has a new network" in report) == (run == "auto")
     if run == "tiles":
         primaries = scenes.waves(2, 40, 140)[0].numpy()
         assert np.abs(np.load(output) - primaries).mean() < 0.15  # the multiples reach 0.64

@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from tests.methods.absent import predicted_event_absent
+from tests.methods.absent import event, predicted_event_absent
 from tests.prediction.lines import rays
 from torchsep import InputError
 from torchsep.checkpoints import load_checkpoint, save_checkpoint
@@ -11,6 +11,8 @@ from torchsep.methods.auto.network import Network
 from torchsep.metrics import relative_error, snr
 from torchsep.operators.seismic.resampling import resample
 from torchsep.synthetic import crossing_events, layered_shot, random_example
+from torchsep.synthetic.randomness import SeededRandom
+from torchsep.training.curriculum.deep_water import deep_water
 
 EXAMPLES = [random_example(800_000 + seed, shape=(48, 256)) for seed in range(6)]
 
@@ -37,6 +39,32 @@ def test_an_exact_prediction_is_not_spoiled():
 def test_an_event_that_the_data_lacks_does_not_stop_it():
     data, prediction, primaries = predicted_event_absent()
     assert snr(primaries, Auto()(data, prediction).primaries) > 10
+
+
+def test_nor_do_noise_and_aliasing_beside_such_events():
+    data, prediction, primaries = predicted_event_absent()
+    noise = 0.04 * torch.randn_like(data)
+    wakes = sum(0.2 * (-1) ** n * event(0.8 + 0.07 * n, 900.0).flip(0) for n in range(6))
+    found = Auto()(data + noise, prediction + wakes).multiples
+    assert snr(data - primaries, found) > 10
+
+
+def test_a_matched_prediction_does_as_well_as_the_raw_one():
+    def after_a_match(data, prediction):
+        return Auto()(data, Global()(data, prediction).multiples)
+
+    assert mean_snr(after_a_match) > mean_snr(Auto()) - 1
+
+
+def test_in_deep_water_it_removes_strong_multiples_and_keeps_weak_primaries():
+    kept, removed = [], []
+    for seed in range(4):
+        primaries, multiples, prediction = deep_water(SeededRandom(f"test {seed}"), (64, 256))
+        found = Auto()(primaries + multiples, prediction)
+        kept.append((found.primaries * primaries).sum() / primaries.square().sum())
+        removed.append(snr(multiples, found.multiples))
+    assert sum(kept) / 4 > 0.88
+    assert sum(removed) / 4 > 10
 
 
 def test_it_follows_a_drift_of_more_than_a_period():
@@ -75,6 +103,16 @@ def test_a_good_prediction_beside_a_useless_one_is_used():
     one = Auto()(example.data, example.prediction).primaries
     two = Auto()(example.data, [other.prediction, example.prediction]).primaries
     assert snr(example.primaries, two) > snr(example.primaries, one) - 1.5
+
+
+def test_each_of_two_predictions_keeps_its_own_fit():
+    primaries = event(0.35) + 0.5 * event(0.85, 2200.0)
+    steep, flat = event(0.7), 0.8 * event(0.82, 4000.0)  # they cross
+    drift = 8 * torch.linspace(-1, 1, 32)[:, None]
+    parts = [resample(x, torch.arange(420) + way * drift) for x, way in ((steep, 1), (flat, -1))]
+    data = primaries + steep + flat
+    apart, summed = (snr(primaries, Auto()(data, x).primaries) for x in (parts, sum(parts)))
+    assert apart > summed + 3
 
 
 @pytest.mark.slow

@@ -14,7 +14,10 @@ class Change(NamedTuple):
     words: str
 
 
-RETIRED_WEIGHTS = ("90d86491b82ab3d371ad02023a6860fbb09458979eb540f0a8cfe63cc5063904",)
+RETIRED_WEIGHTS = (
+    "90d86491b82ab3d371ad02023a6860fbb09458979eb540f0a8cfe63cc5063904",
+    "386e192f3515a67c4bb309282b41362bf8e04106a96554ad94d891c710c3d859",
+)
 """The digests of the weights that earlier releases shipped for `auto`."""
 
 _DAMPED = ("Windowed", "Wedge", "Unary")
@@ -33,7 +36,7 @@ CHANGES = (
         lambda method: method.get("class") in _DAMPED and method.get("match") is not False,
         "damping is now eased where predicted events that the data lacks shrink the global match",
     ),
-    Change(lambda method: method.get("state") in RETIRED_WEIGHTS, "auto has a new network"),
+    Change(lambda method: method.get("state") == RETIRED_WEIGHTS[0], "auto has a new network"),
     Change(
         lambda method: bool(method.get("odd_files")),
         "flagged traces, weights, delays, merged gathers and mislabelled samples are now heeded",
@@ -48,6 +51,7 @@ CHANGES = (
         lambda method: bool(method.get("srme")),
         "several cables, and a sea floor that slopes across a line, are now predicted in 3-D",
     ),
+    Change(lambda method: method.get("state") == RETIRED_WEIGHTS[1], "auto has a new network"),
 )
 REVISION = 1 + len(CHANGES)
 
