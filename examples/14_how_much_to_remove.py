@@ -6,7 +6,7 @@
 # side with no true answer: it plants weak events under the multiples, and finds how much of them
 # stays in the primaries.
 #
-# This gather has many thin layers, and a poor prediction.
+# This gather has a poor prediction, so there is a real choice to make.
 
 # %%
 from matplotlib.figure import Figure
@@ -15,7 +15,7 @@ import torchsep
 from torchsep import plot
 from torchsep.methods import Auto, Windowed, primaries_kept
 
-shot = torchsep.synthetic.random_example(900_003, "shallow", "smooth", shape=(96, 384))
+shot = torchsep.synthetic.random_example(900_012, shape=(96, 384))
 data, prediction = shot.data, shot.prediction
 
 
