@@ -41,6 +41,7 @@ for name, points in curves.items():
     axes.plot(*zip(*points.values(), strict=True), "o-", label=name)
     for setting, point in points.items():
         axes.annotate(str(setting), point, xytext=(4, 4), textcoords="offset points")
+axes.margins(0.1)
 axes.legend()
 figure.savefig("trade.png")
 
