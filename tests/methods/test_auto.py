@@ -106,22 +106,6 @@ def test_a_good_prediction_beside_a_useless_one_is_used():
     assert snr(example.primaries, two) > snr(example.primaries, one) - 1.5
 
 
-def test_each_of_two_predictions_keeps_its_own_fit():
-    gains = []
-    for example in EXAMPLES:
-        energy = example.multiples.square().sum(0).cumsum(0)
-        late = torch.sigmoid(30 * (energy / energy[-1] - 0.5))
-        drift = 6 * torch.linspace(-1, 1, 48)[:, None]
-        parts = [
-            resample(share * example.multiples, torch.arange(256) + way * drift)
-            for share, way in ((late, 1), (1 - late, -1))
-        ]
-        matched = Global()(example.data, parts).multiples
-        apart, summed = (Auto()(example.data, x).primaries for x in (parts, matched))
-        gains.append(snr(example.primaries, apart) - snr(example.primaries, summed))
-    assert sum(gains) / len(gains) > 2, gains
-
-
 def test_the_order_of_two_predictions_does_not_matter():
     example = EXAMPLES[0]
     pair = [example.prediction, example.multiples.roll(2, -1)]

@@ -205,7 +205,7 @@ def test_bad_input(arguments, words):
 
 @pytest.mark.parametrize("name", METHODS)
 def test_nothing_is_matched_when_matching_is_off(name, monkeypatch):
-    monkeypatch.setattr("torchsep.methods.core.method.global_match", None)
+    monkeypatch.setattr("torchsep.methods.core.problem.global_match", None)
     monkeypatch.setattr("torchsep.methods.global_filter.global_match", None)
     data, prediction = torch.randn(2, 16, 48)
     assert separate(data, prediction, name, match=False).multiples.any()

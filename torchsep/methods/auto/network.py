@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import torch
 from torch import Tensor, nn
 
-from torchsep.methods.auto.several import Several, in_turn
 from torchsep.methods.auto.slices import by_slices, folding, in_order
 from torchsep.methods.auto.stages.bands import BandStage
 from torchsep.methods.auto.stages.bearings import WEAKEST, Bearings
@@ -66,28 +65,10 @@ class Network(Method):
 
     def prepared(self, problem: Problem, *, match: bool) -> Problem:
         """Return the problem as `multiples` takes it."""
-        joint = prepared(problem, match=match)
-        return Several(**vars(joint), given=problem) if problem.predictions.shape[1] > 1 else joint
+        return prepared(problem, match=match)
 
     def multiples(self, problem: Problem, bias: Tensor, *, match: bool) -> Tensor:
-        """Return those of a `prepared` problem.
-
-        For several predictions, it is the mean of their joint fit and of their fits in turn, from
-        the first and from the last.
-        """
-        joint = self._one_pass(problem, bias, match=match)
-        if not isinstance(problem, Several):
-            return joint
-
-        def alone(rest: Problem) -> Tensor:
-            return self._one_pass(prepared(rest, match=match), bias, match=match)
-
-        each = problem.given.predictions.split(1, 1)
-        forwards, backwards = (in_turn(alone, problem.given, x) for x in (each, each[::-1]))
-        return (joint + forwards + backwards) / 3
-
-    def _one_pass(self, problem: Problem, bias: Tensor, *, match: bool) -> Tensor:
-        """A volume's multiples are the mean of two ways to slice it."""
+        """Return those of a `prepared` problem. A volume's are the mean of two ways to slice it."""
 
         def refine(data: Tensor, predictions: Tensor, live: Tensor) -> Tensor:
             guesses = starts(data, predictions, live, match=match)

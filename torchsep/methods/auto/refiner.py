@@ -9,7 +9,6 @@ from torch import Tensor, nn
 from torchsep.methods.auto.network import Network
 from torchsep.methods.auto.stages.directional import DirectionalStage
 from torchsep.methods.auto.stages.local import LocalStage
-from torchsep.methods.auto.starts import prepared
 from torchsep.methods.core.problem import Problem
 
 _HEIRS = {0: 1, 1: 3, 3: 4, 4: 6, 5: 7}  # where its stages stand in today's network
@@ -33,7 +32,7 @@ class Refiner(Network):
         return "stages.1.patch.weight" in weights
 
     def prepared(self, problem: Problem, *, match: bool) -> Problem:
-        problem = prepared(problem, match=match)
+        problem = super().prepared(problem, match=match)
         *parts, whole = problem.predictions.unbind(1)
         return replace(problem, predictions=torch.stack([torch.stack(parts).sum(0), whole], 1))
 

@@ -42,7 +42,8 @@ class Bearings(nn.Module):
         data, starts, rests = halve(given.energies).split([1, STARTS, STARTS], 1)
         predicted, left = starts.mean(1, keepdim=True), rests[:, :1]
         features = [*_times(data, predicted, left), *_dips(given.data, given.starts[:, 0])]
-        caution = (-given.bias).clamp(0, -math.log(WEAKEST))
+        # At the default strength, this form gives the mean of the slopes on both sides.
+        caution = ((given.bias.abs() - given.bias) / 2).clamp_max(-math.log(WEAKEST))
         features.append(caution.expand_as(data))
         note = self.note(functional.silu(self.look(torch.cat(features, 1))))
         summary = state.summary + caution * self.warn.to(data)
