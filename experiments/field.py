@@ -35,13 +35,13 @@ class Settings:
 
 def run(settings: Settings, method: MakeMethod, seed: int, folder: Path) -> Report:
     """Separate the gathers one at a time; score each, and draw the middle one."""
-    separator = method().eval()
+    separator = method()
     data, prediction = _files(settings, seed, folder)
     plan = survey.plan_survey(
         data,
         prediction,
         gather_by=settings.gather_by,
-        ndim=separator.ndim,
+        ndim=getattr(separator, "ndim", 2),
         pair_by_position=settings.pair_by_position,
     )
     total = len(plan.gathers)

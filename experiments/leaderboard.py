@@ -8,8 +8,6 @@ from dataclasses import dataclass, field
 from itertools import product
 from statistics import mean
 
-from torch import nn
-
 from torchsep import plot
 from torchsep.methods import METHODS, Auto, Method, Windowed
 from torchsep.metrics import relative_error
@@ -84,7 +82,7 @@ def _cases(settings: Settings, seed: int) -> Iterator[Case]:
 
 
 def _score(method: Method, case: Case) -> Row:
-    score = measure(method.eval() if isinstance(method, nn.Module) else method, case)
+    score = measure(method, case)
     row: Row = {"cpu_seconds": score.cpu_seconds}
     if case.data is case.primaries:
         return row | {"change_percent": 100 * relative_error(case.data, score.estimate)}

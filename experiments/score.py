@@ -27,7 +27,7 @@ def run(settings: Settings, data: Data, method: MakeMethod, folder: Path) -> Rep
     """Separate and score the gathers one at a time, and draw the worst and the median one."""
     separator, device = method(), check_device(settings.device)
     if isinstance(separator, nn.Module):
-        separator.to(device).eval()
+        separator.to(device)
     rows: list[Row] = []
     # Which gathers to draw is known only at the end, and they need not all fit in memory.
     with TemporaryDirectory(dir=folder, prefix=".panels") as spool:

@@ -106,10 +106,21 @@ def load_checkpoint(
 ) -> dict[str, Any] | None:
     """Put a checkpoint's weights into a network built as the saved one was. Return `training`.
 
+    The network is left in evaluation mode. Before a training loop of your own, call its `train()`.
+
     Args:
         strict: Refuse a network with another frame or other options. Version 1 did not record them.
     """
     contents = read_checkpoint(path)
+    load_weights(network, contents, path, strict=strict)
+    network.eval()
+    return contents["training"]
+
+
+def load_weights(
+    network: nn.Module, contents: dict[str, Any], path: str | PathLike[str], *, strict: bool = True
+) -> None:
+    """`load_checkpoint`, for a file that has been read. The network keeps its mode."""
     weights = contents["weights"]
     adopts = hasattr(type(network), "_adopt")  # it can hold more than one kind of network
     if strict and "description" in contents:
@@ -131,11 +142,10 @@ def load_checkpoint(
         name = min(key for key in saved | own if saved.get(key) != own.get(key))
         raise InputError(
             f"{path} holds a {contents['network']} whose {name} is {saved.get(name, 'absent')}; in "
-            f"this {type(network).__name__} it is {own.get(name, 'absent')}. Build the network "
-            "with the options that it was trained with."
+            f"this {type(network).__name__} it is {own.get(name, 'absent')}. Give the method and "
+            "the options that it was trained with."
         )
     network.load_state_dict(weights)
-    return contents["training"]
 
 
 def read_checkpoint(path: str | PathLike[str]) -> dict[str, Any]:

@@ -51,7 +51,8 @@ def demultiple_survey(
             takes the model, the velocity and any geometry that the headers lack.
         primaries: The file to write.
         multiples: A file for the multiples.
-        method: The adaptive subtraction: a name or an instance.
+        method: The adaptive subtraction: a name or an instance. A network runs in evaluation mode,
+            and then gets its own mode back.
         resources: The device, the memory budget and the workers.
         resume: Continue a run that was stopped, if there is one.
         overwrite: Replace existing outputs and, without `resume`, an unfinished run.

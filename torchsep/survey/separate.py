@@ -32,7 +32,8 @@ def separate_survey(
 
     Args:
         plan: The files and their gathers.
-        method: What separates one gather. It returns a `Separation`, or the primaries.
+        method: What separates one gather. It returns a `Separation`, or the primaries. A network
+            runs in evaluation mode, and then gets its own mode back.
         primaries: The file to write.
         multiples: A file for the estimated multiples.
         resources: The device, the memory budget and the workers.

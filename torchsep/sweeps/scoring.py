@@ -12,6 +12,7 @@ from torchsep.arrays import as_samples
 from torchsep.errors import InputError
 from torchsep.methods import Method
 from torchsep.metrics import snr
+from torchsep.modes import evaluating
 from torchsep.training.dataset import Sample, as_sample, predictions_of
 
 
@@ -76,12 +77,15 @@ def cases_of(source: Any, ndim: int = 2) -> Iterator[Case]:
 
 
 def measure(method: Callable[..., Any], case: Case, device: torch.device | str = "cpu") -> Score:
-    """Run a method, which returns a `Separation` or the primaries, and score what it gives."""
+    """Run a method, which returns a `Separation` or the primaries, and score what it gives.
+
+    A network runs in evaluation mode.
+    """
     data, prediction = (x.to(device, copy=True) for x in (case.data, case.prediction))
     predictions = predictions_of(Sample(data, prediction, case.primaries))
     started, cpu_started = time.perf_counter(), time.process_time()
     try:
-        with torch.set_grad_enabled(not isinstance(method, Method)):
+        with evaluating(method), torch.set_grad_enabled(not isinstance(method, Method)):
             result = method(data, predictions)
         estimate = as_samples("The method's result", getattr(result, "primaries", result))
         estimate = estimate.detach().cpu()

@@ -2,6 +2,7 @@
 
 from torchsep.checkpoints import load_checkpoint, save_checkpoint
 from torchsep.training.adapting import adapt
+from torchsep.training.batches import collate
 from torchsep.training.dataset import Sample, SyntheticGathers
 from torchsep.training.loop import train
 from torchsep.training.losses import balanced_loss, snr_loss
@@ -18,6 +19,7 @@ __all__ = [
     "Unrolled",
     "adapt",
     "balanced_loss",
+    "collate",
     "load_checkpoint",
     "load_network",
     "save_checkpoint",

@@ -51,7 +51,7 @@ class SyntheticGathers(Dataset[Sample]):
         length: The number of items.
         seed: Data sets of different seeds share no earth.
         earths: How many earths to model, for about 0.3 s and 0.5 MB each at the default shape.
-        shapes: The `(traces, samples)` to draw from. Items batch only if there is one.
+        shapes: The `(traces, samples)` to draw from. With several, a loader needs `collate`.
         kinds: The kinds of earth to use; by default all, with extra sparse ones.
 
     Examples:

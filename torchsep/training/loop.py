@@ -14,10 +14,11 @@ import torch
 from torch import nn
 
 from torchsep.arrays import check_device
-from torchsep.checkpoints import load_checkpoint
+from torchsep.checkpoints import load_weights, read_checkpoint
 from torchsep.errors import InputError, check_count
 from torchsep.methods import Auto, Method
 from torchsep.methods.core.options import check_number, continuous_options
+from torchsep.modes import learning
 from torchsep.progress import progress as shown
 from torchsep.training.losses import Loss, balanced_loss
 from torchsep.training.machinery.feeds import Feed
@@ -55,13 +56,15 @@ def train(
 
     Args:
         network: Called as `network(data, prediction)`; returns a `Separation` or the
-            primaries. An `Auto` is fine-tuned, at an eighth of the rate.
+            primaries. An `Auto` is fine-tuned, at an eighth of the rate. One in evaluation mode,
+            as a loaded one is, is in training mode for the run.
         dataset: Items of data, prediction and primaries, as tensors or arrays: a list, a data set
             or a `DataLoader`, or a tuple or dict of three arrays or lists whose first axis counts
             the gathers. They are taken in order, round and round.
         steps: How often to move the parameters.
         rate: The largest learning rate. It falls to zero over the last two thirds of the steps.
-        batch: The items in a step. They need not have one shape. A loader's batch is one item.
+        batch: The items in a step. They need not have one shape. A loader's batch is one item;
+            if its gathers differ in size, it needs `collate`.
         loss: Called as `loss(estimate, primaries)`, and given `data` too if it names it. The
             default is the error in dB, with quiet parts raised. `snr_loss` is the plain one.
         optimiser: One of `torch.optim`, a function that builds one from the parameters, or its
@@ -100,10 +103,15 @@ def train(
     feed = Feed(dataset, "the data set", ndim)
     held_out = None if validation is None else Feed(validation, "the validation data", ndim)
     if resume and checkpoint is not None and isinstance(network, Auto):
-        load_checkpoint(network, checkpoint)  # it may hold the network of an earlier version
+        # It may hold the network of an earlier version.
+        load_weights(network, read_checkpoint(checkpoint), checkpoint)
     if device is not None:
         network.to(check_device(device))
-    with _learnable(network) as (parameters, pace):
+    with (
+        learning(network),
+        learning(_method_of(network)),
+        _learnable(network) as (parameters, pace),
+    ):
         trainer = Trainer(network, parameters, loss, pace * plan.rate, optimiser)
         repeated = {
             "steps": plan.steps,
@@ -203,13 +211,17 @@ def _ending(losses: Losses) -> str:
     return f"Training ended after {len(losses)} steps: {losses.reason}.{kept}"
 
 
+def _method_of(network: nn.Module) -> nn.Module:
+    return network.method if isinstance(network, Unrolled) else network
+
+
 @contextmanager
 def _learnable(network: nn.Module) -> Iterator[tuple[list[nn.Parameter], float]]:
     """Yield the parameters to learn, and their share of the rate. `Auto` keeps its own frozen."""
     parameters = [p for p in network.parameters() if p.requires_grad]
     frozen = [p for part in network.modules() if isinstance(part, Auto) for p in part.parameters()]
     if not (parameters or frozen):
-        method = network.method if isinstance(network, Unrolled) else network
+        method = _method_of(network)
         options = [*continuous_options(method)] if isinstance(method, Method) else []
         remedy = "Give it a Parameter that requires a gradient."
         if options:

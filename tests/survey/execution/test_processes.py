@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from tests.io.files import noise, shot_headers, write_segy
+from tests.networks import Noisy
 from torchsep import InputError
 from torchsep.methods import Global, Windowed
 from torchsep.survey import Resources, plan_survey, separate_survey
@@ -81,6 +82,15 @@ def test_tiles_on_workers_give_the_serial_bytes(client):
     resources = Resources(memory="720MB", scheduler=client.scheduler.address)
     assert run(Global(ndim=3), "out.sgy", resources).pieces == 8
     run(Global(ndim=3), "serial.sgy", Resources(memory="720MB"))
+    assert_same("out.sgy", "serial.sgy")
+
+
+@pytest.mark.slow
+def test_workers_get_a_network_in_evaluation_mode(client):
+    network = Noisy()
+    run(network, "out.sgy", Resources(scheduler=client.scheduler.address))
+    assert network.training
+    run(network.eval(), "serial.sgy")
     assert_same("out.sgy", "serial.sgy")
 
 

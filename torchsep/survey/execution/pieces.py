@@ -41,6 +41,8 @@ def separate_gather(
 ) -> GatherResult:
     """Read one gather whole and separate it on `device`. The arguments and the result pickle.
 
+    A network runs in evaluation mode, and then gets its own mode back.
+
     Examples:
         >>> import numpy as np
         >>> from torchsep.methods import Global
@@ -52,9 +54,12 @@ def separate_gather(
         >>> np.allclose(separate_gather(plan.gathers[0], Global()).multiples, data, atol=0.01)
         True
     """
+    from torchsep.modes import evaluating
+
     check_size(gather)
     data, predictions, wild = Piece(0, gather).read()
-    primaries, multiples = _separate(gather, predictions, method, device, data)
+    with evaluating(method):
+        primaries, multiples = _separate(gather, predictions, method, device, data)
     return GatherResult(gather, gather.restored(primaries + wild), gather.restored(multiples))
 
 

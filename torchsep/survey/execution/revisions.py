@@ -52,6 +52,10 @@ CHANGES = (
         "several cables, and a sea floor that slopes across a line, are now predicted in 3-D",
     ),
     Change(lambda method: method.get("state") == RETIRED_WEIGHTS[1], "auto has a new network"),
+    Change(
+        lambda method: "state" in method and method.get("class") not in ("Auto", "Unrolled"),
+        "any dropout or batch norm now runs in evaluation mode",
+    ),
 )
 REVISION = 1 + len(CHANGES)
 

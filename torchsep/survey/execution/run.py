@@ -67,8 +67,11 @@ def run(
     """Do `job` on a plan's pieces. The outputs and their record appear only when complete.
 
     The work is shared between `processes` of this machine, unless there is a scheduler. A run that
-    an earlier torchsep began goes on in its own pieces, which are among the `others`.
+    an earlier torchsep began goes on in its own pieces, which are among the `others`. The method is
+    in evaluation mode throughout, and so are the copies that workers get.
     """
+    from torchsep.modes import evaluating  # here, so that planning does not wait for torch
+
     started = time.monotonic()
     resources = request.resources
     (plan, tilings) = pieces
@@ -87,7 +90,7 @@ def run(
         replaceable=list(filter(is_record, records)),
     )
 
-    with workspace.held(request.resume), ExitStack() as stack:
+    with workspace.held(request.resume), evaluating(job.method), ExitStack() as stack:
         workers = stack.enter_context(Workers(processes))
         seals, earlier = tuple(map(Seal.of, files)), workspace.earlier
         if earlier:

@@ -9,10 +9,14 @@ import torch
 from torch.utils.data import DataLoader, IterableDataset, default_collate
 
 from torchsep.errors import InputError
+from torchsep.training.batches import collate
 from torchsep.training.dataset import Sample
-from torchsep.training.machinery.items import Reader
+from torchsep.training.machinery.items import Reader, Stacks
 
-Fetch = Callable[[], Sample]
+Fetch = Callable[[], list[Sample]]
+"""Returns an item, as one stack of gathers for each shape in it."""
+
+_UNEVEN = ("stack expects each tensor to be equal size", "storage that is not resizable")
 
 
 class Feed:
@@ -34,19 +38,20 @@ class Feed:
     def signature(self) -> str | None:
         """Return what tells one data set from another, if its order is fixed."""
         items = self.source
-        if isinstance(items, DataLoader) and items.collate_fn is default_collate:
+        if isinstance(items, DataLoader) and items.collate_fn in (default_collate, collate):
             items = items.dataset
         if not is_indexed(items) or not len(items):
             return None
-        return f"{float(self._read(items[0], 'Item 0').data.double().norm()):.4g}"
+        first, *_ = self._read(items[0], "Item 0")
+        return f"{float(first.data.double().norm()):.4g}"
 
     def once(self) -> Iterator[Sample]:
-        """Yield each item. Those of a generator are kept, to be gone through again."""
+        """Yield each item's stacks. Those of a generator are kept, to be gone through again."""
         if isinstance(self.source, Iterator):
             self.source, self._is_indexed = list(self._pass(0)), True
         if self._is_indexed:
-            return map(self._item, range(len(self.source)))
-        return map(self._checked, self._pass(0))
+            return chain.from_iterable(map(self._item, range(len(self.source))))
+        return chain.from_iterable(map(self._checked, self._pass(0)))
 
     def forever(self, start: int, seed: int) -> Iterator[Fetch]:
         """Yield a function for each item from number `start` on, which any thread may call.
@@ -62,22 +67,36 @@ class Feed:
     def _pass(self, seed: int) -> Iterator[Any]:
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed)
-            items = iter(self.source)
+            items = self._loaded()
             first = list(islice(items, 1))
         if not first:
             raise self._empty()
         return chain(first, items)
 
-    def _item(self, index: int) -> Sample:
+    def _loaded(self) -> Iterator[Any]:
+        try:
+            yield from self.source
+        except RuntimeError as error:
+            is_default = getattr(self.source, "collate_fn", None) is default_collate
+            if not (is_default and any(sign in str(error) for sign in _UNEVEN)):
+                raise
+            raise InputError(
+                f"The gathers of {self.name} differ in size, so its loader cannot stack them. "
+                "Give the DataLoader collate_fn=torchsep.training.collate."
+            ) from error
+
+    def _item(self, index: int) -> list[Sample]:
         return self._read(self.source[index], f"Item {index}")
 
-    def _checked(self, item: Any) -> Sample:
+    def _checked(self, item: Any) -> list[Sample]:
         is_batch = isinstance(self.source, DataLoader) and self.source.batch_sampler is not None
         return self._read(item, "An item", collated=is_batch)
 
-    def _read(self, item: Any, label: str, *, collated: bool = False) -> Sample:
-        name = f"{label} of {self.name}"
-        return Sample(*self.reader.item(item, name, spread=True, collated=collated))
+    def _read(self, item: Any, label: str, *, collated: bool = False) -> list[Sample]:
+        read = partial(self.reader.item, name=f"{label} of {self.name}", spread=True)
+        if isinstance(item, Stacks):
+            return [Sample(*read(stack, collated=True)) for stack in item]
+        return [Sample(*read(item, collated=collated))]
 
     def _empty(self) -> InputError:
         return InputError(

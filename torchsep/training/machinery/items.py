@@ -15,6 +15,10 @@ TRIPLE = ("data", "prediction", "primaries")
 PAIR = TRIPLE[:2]
 
 
+class Stacks(list[Any]):
+    """A loader's batch, as one stacked item for each shape in it."""
+
+
 @dataclass(frozen=True)
 class Reader:
     """Reads items that have these `fields`, by name or in that order.
@@ -29,6 +33,8 @@ class Reader:
 
     def series(self, source: Any, name: str) -> Any:
         """Return the items of a source, which may instead have one part for each field."""
+        if _is_listed(source) and source and isinstance(source[0], Stacks):
+            return source
         if not self._is_of_parts(source, name):
             for index, item in enumerate(source if _is_listed(source) else ()):
                 self._parts(item, f"Item {index} of {name}")

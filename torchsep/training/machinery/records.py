@@ -12,7 +12,7 @@ from typing import Any
 import torch
 from torch import nn
 
-from torchsep.checkpoints import Weights, load_checkpoint, read_checkpoint, write_checkpoint
+from torchsep.checkpoints import Weights, load_weights, read_checkpoint, write_checkpoint
 from torchsep.descriptions import describe, differences, warn_of_unnamed
 from torchsep.errors import InputError
 from torchsep.training.losses import Loss
@@ -74,7 +74,8 @@ class Record:
         """Restore the network and all else from the checkpoint."""
         if self.path is None:
             raise InputError("There is nothing to resume from. Give the checkpoint's path.")
-        saved = read_checkpoint(self.path)["training"]
+        contents = read_checkpoint(self.path)
+        saved = contents["training"]
         if saved is None:
             raise InputError(f"{self.path} holds weights alone. Load it, and start a new run.")
         for name, value in self.plan.items():
@@ -89,7 +90,7 @@ class Record:
                 "same, or load its weights and start a new run."
             )
         warn_of_unnamed(self.loss, self.path, "loss")
-        load_checkpoint(self.network, self.path)
+        load_weights(self.network, contents, self.path)
         for optimiser, state in zip(self.optimisers, saved["optimisers"], strict=True):
             optimiser.load_state_dict(state)
         self.losses, self.seed = Losses(saved["losses"]), saved.get("seed", self.seed)

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from torchsep.errors import InputError
 from torchsep.methods import Auto, Method
 from torchsep.methods.auto.network import Network
+from torchsep.modes import evaluating
 from torchsep.training.dataset import Sample, predictions_of
 from torchsep.training.losses import Loss, evaluate
 from torchsep.training.machinery.feeds import Feed, Fetch
@@ -40,9 +41,12 @@ class Trainer:
         return side_by_side(batch if is_safe else 1)
 
     def lesson(self, fetch: Fetch) -> Lesson:
-        """Return the loss and the gradient for one item."""
+        """Return the loss and the gradient for one item, in which each gather counts alike."""
         with torch.enable_grad():
-            return learn(self._loss_of(fetch()), self.parameters)
+            stacks = fetch()
+            total = sum(map(self._count, stacks))
+            terms = [self._loss_of(each) * (self._count(each) / total) for each in stacks]
+            return learn(torch.stack(terms).sum(), self.parameters)
 
     def step(self, lessons: Sequence[Lesson], share: float) -> bool:
         """Move the parameters, at this share of the rate. Return false if no gradient is finite."""
@@ -57,13 +61,8 @@ class Trainer:
     @torch.no_grad()
     def examine(self, feed: Feed) -> float:
         """Return the mean loss over the gathers, with the network in its mode for evaluation."""
-        modes = {module: module.training for module in self.network.modules()}
-        self.network.eval()
-        try:
+        with evaluating(self.network):
             found = [(self._loss_of(each).item(), self._count(each)) for each in feed.once()]
-        finally:
-            for module, mode in modes.items():
-                module.training = mode
         return fmean(*zip(*found, strict=True))
 
     def _loss_of(self, item: Sample) -> Tensor:
