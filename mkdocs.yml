@@ -75,6 +75,7 @@ nav:
       - prediction.md
       - experiments.md
       - training.md
+      - own-network.md
       - devices.md
       - extending.md
   - Explanation:

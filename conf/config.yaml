@@ -8,6 +8,7 @@ defaults:
 
 seed: 0
 size: quick  # or paper
+weights: null  # the method's, as training wrote them
 
 hydra:
   job:
@@ -28,7 +29,7 @@ hydra:
         torchsep run experiment=herrmann_table3 size=paper
         torchsep run experiment=score data=folder data.path=DIR method=bayesian
         torchsep run --multirun experiment=score method=windowed method.damping=0.1,1,10
-        torchsep run --config-dir conf experiment=score method=mine
+        torchsep run --config-dir conf experiment=score method=mine weights=weights.pt
 
       Choose one of each group as GROUP=NAME, and set its options as GROUP.KEY=VALUE:
 

@@ -48,9 +48,7 @@ def run(
     settings: Settings, method: MakeMethod, seed: int, folder: Path, data: Data | None = None
 ) -> Report:
     """Score the method untrained, at its best fixed setting and trained, on held-out gathers."""
-    learn = _learned(settings, method())
-    shrink = LearnedShrinkage(settings.shrink_steps) if settings.shrink_steps else None
-    network = Unrolled(method(), learn, shrink=shrink) if learn or shrink else method()
+    network, learn = _network(settings, method())
     lessons, gathers = (
         divided(data(), network.ndim, settings.tests, seed)
         if data
@@ -58,12 +56,12 @@ def run(
     )
     searched = gathers[: check_count("search", settings.search, minimum=0)]
 
-    results = {"untrained": scores(network.eval(), gathers)}
+    results = {"untrained": scores(network, gathers)}
     losses = fit(network.train(), lessons, settings, folder)
-    best = best_setting(method(), list(learn), searched) if searched else {}
+    best = best_setting(method(), list(learn), searched) if searched and learn else {}
     if best:
         results["best fixed"] = scores(_fixed(method(), best), gathers)
-    results["trained"] = scores(network.eval(), gathers)
+    results["trained"] = scores(network, gathers)
     rows = [
         {"method": name, "snr_db": fmean(own)}
         | ({} if name == "trained" else _margin(results["trained"], own))
@@ -71,6 +69,16 @@ def run(
         for name, own in results.items()
     ]
     return report(rows, losses)
+
+
+def _network(settings: Settings, method: Method) -> tuple[Method, dict[str, str]]:
+    """Return what to train, and the options that it newly learns."""
+    if isinstance(method, Unrolled):
+        print("The method is unrolled already, and goes on learning what it learned before.")
+        return method, {}
+    learn = _learned(settings, method)
+    shrink = LearnedShrinkage(settings.shrink_steps) if settings.shrink_steps else None
+    return Unrolled(method, learn, shrink=shrink) if learn or shrink else method, learn
 
 
 def _learned(settings: Settings, method: Method) -> dict[str, str]:

@@ -8,14 +8,17 @@ A number, a word or a list is itself. Anything else is a dict with one of these 
     parameter   an option that is a `Parameter`
     tensor      one that is a fixed tensor
     mapping     a dict
+
+A user's module that a config built also has the `arguments` that it was given.
 """
 
 import inspect
 import math
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
+from inspect import Parameter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +27,7 @@ from torch import Tensor, nn
 
 # These change how a network is run or differentiated, and not what its weights mean.
 _FREE = ("callback", "differentiate", "ndim", "device", "dtype", "inplace")
+_GIVEN = "_torchsep_arguments"
 
 
 class Learned(NamedTuple):
@@ -55,13 +59,38 @@ def describe(value: Any, depth: int = 12) -> Any:
     if isinstance(value, nn.Module):
         own = getattr(type(value), "_options", None)
         options = own(value) if inspect.isfunction(own) else attributes(value)
-        return _named(type(value)) | {"options": _each(options, depth)}
+        given = {"arguments": _each(vars(value)[_GIVEN], depth)} if _GIVEN in vars(value) else {}
+        return _named(type(value)) | {"options": _each(options, depth)} | given
     return _named(value if inspect.isroutine(value) else type(value))
+
+
+def constructed(maker: Callable[..., Any], options: Mapping[str, Any]) -> Any:
+    """Call a class or a function. A user's module notes the options, which it may not keep."""
+    made = maker(**options)
+    if type(made) is maker and isinstance(made, nn.Module) and "foreign" in _named(maker):
+        vars(made)[_GIVEN] = dict(options)
+    return made
+
+
+def options_of(maker: Callable[..., Any], *, inherited: bool = True) -> dict[str, Parameter]:
+    """Return the named arguments. A class that takes `**options` has those of its bases too."""
+    if not isinstance(maker, type):
+        makers = [maker]
+    else:
+        makers = [base for base in maker.__mro__[:-1] if "__init__" in vars(base)]
+    options: dict[str, Parameter] = {}
+    for each in makers:
+        parameters = inspect.signature(each).parameters.values()
+        named = {p.name: p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+        options |= {name: p for name, p in named.items() if name not in options}
+        if not (inherited and any(p.kind is p.VAR_KEYWORD for p in parameters)):
+            break
+    return options
 
 
 def attributes(module: nn.Module) -> dict[str, Any]:
     """Return the attributes that are named like the arguments of the module's class."""
-    names = inspect.signature(type(module).__init__).parameters.keys() - module._buffers.keys()
+    names = options_of(type(module)).keys() - module._buffers.keys()
     return {name: getattr(module, name) for name in sorted(names) if hasattr(module, name)}
 
 

@@ -131,7 +131,7 @@ def demultiple(
         read = [Path(x) for x in steering.values() if isinstance(x, str | Path)]
         paths = files.checked(recorded, [*choice.files, *read], {"Fit": save_fit})
         resources = machine.resources()
-        description, _, method = choice.build(None)
+        chosen = choice.build(None)
         machine.check_device()
 
         from torchsep.survey import demultiple_survey
@@ -147,18 +147,18 @@ def demultiple(
                     "Radon has no fit to save. Leave out --save-fit, or pass --model srme."
                 )
             describe_route(plan)
-            say("Method", f"{description} on {machine.device}")
+            say("Method", f"{chosen.words} on {machine.device}")
             describe_workers(resources, within_memory(plan, resources).processes)
             findings = _Findings(plan, known.force)
             summary = demultiple_survey(
                 plan,
                 files.output,
                 files.multiples,
-                method=method.eval(),
+                method=chosen.method,
                 resources=resources,
                 resume=files.resume,
                 overwrite=files.overwrite,
-                options={"command": "demultiple", "method": description, **planning},
+                options={"command": "demultiple", **chosen.recorded(), **planning},
                 extras=findings.extras(files.qc, save_fit),
                 progress=show,
                 report=findings.report,

@@ -13,8 +13,8 @@ from torchsep.cli.pipes import Pipes, piped
 from torchsep.errors import InputError
 
 if TYPE_CHECKING:
+    from torchsep.cli.config import Chosen
     from torchsep.io import TraceFile
-    from torchsep.methods import Method
     from torchsep.survey import Resources
 
 GatherBy = Annotated[
@@ -150,24 +150,48 @@ class MethodChoice:
     network: Annotated[
         Path | None, Option(metavar="FILE", help="A trained network, in place of a method.")
     ] = None
+    modules: Annotated[
+        list[str] | None,
+        Option(
+            "--module",
+            metavar="NAME|FILE.py",
+            help="Import this code of yours, for a network or a config that names it. May be "
+            "repeated.",
+        ),
+    ] = None
 
     @property
     def files(self) -> list[Path | None]:
         """What it reads, and no output may replace."""
-        return [self.config, self.network]
+        return [
+            self.config,
+            self.network,
+            *(Path(x) for x in self.modules or () if x[-3:] == ".py"),
+        ]
 
-    def build(self, ndim: int | None) -> tuple[str, int, "Method"]:
-        """Return the method in words, the number of axes that it works on, and the method."""
+    def build(self, ndim: int | None) -> "Chosen":
+        """Import the modules, and return the method."""
         from torchsep.cli.config import configured_method, configured_network
+        from torchsep.own_code import OwnCode
 
         if self.network and (self.method or self.config):
             raise InputError(
                 "--network names the method itself. Leave out --method and --config; --set changes "
                 "its options."
             )
+        settings = self.settings or ()
+        is_named = self.network or self.config or "." in (self.method or "")
+        if self.modules and not (is_named or any("_target_" in each for each in settings)):
+            raise InputError(
+                "--module only imports your code. Say what to run of it: give --network FILE, "
+                "--config YAML or --method MODULE.CLASS."
+            )
+        code = OwnCode.imported(self.modules or ())
         if self.network:
-            return configured_network(self.network, self.settings or (), ndim)
-        return configured_method(self.method, self.config, self.settings or (), ndim)
+            chosen = configured_network(self.network, settings, ndim, code)
+        else:
+            chosen = configured_method(self.method, self.config, settings, ndim, code)
+        return chosen._replace(code=code.digests()) if self.modules else chosen
 
 
 @dataclass(frozen=True)

@@ -66,19 +66,23 @@ def _separate(
 ) -> None:
     from torchsep import io, survey
     from torchsep.survey.diagnosis import likeliest_cause
+    from torchsep.survey.planning.resources import processes_for
 
     # Whatever can be refused without torch and without reading the files through comes first.
     started = time.monotonic()
     paths = outputs.checked(io.open_traces(data), [*predictions, *choice.files])
     resources = machine.resources()
 
-    description, ndim, method = choice.build(layout.ndim)
+    chosen = choice.build(layout.ndim)
     machine.check_device()
-    arguments = asdict(replace(layout, ndim=ndim))
+    arguments = asdict(replace(layout, ndim=chosen.ndim))
     plan = survey.plan_survey(data, *predictions, **arguments)
     _describe_plan(plan)
-    say("Method", f"{description} on {machine.device}")
-    _describe_resources(plan, resources)
+    say("Method", f"{chosen.words} on {machine.device}")
+    processes = processes_for(resources, plan.gathers)
+    _describe_resources(plan, resources, processes)
+    if resources.scheduler is None:  # workers can import any method that a command can
+        resources = replace(resources, workers=processes)
 
     extras = {}
     if outputs.qc:
@@ -88,13 +92,13 @@ def _separate(
     with watching(outputs.output, "Separating", "Separated") as show:
         summary = survey.separate_survey(
             plan,
-            method.eval(),
+            chosen.method,
             outputs.output,
             outputs.multiples,
             resources=resources,
             resume=outputs.resume,
             overwrite=outputs.overwrite,
-            options={"method": description, **arguments},
+            options=chosen.recorded() | arguments,
             extras=extras,
             progress=show,
             leakage=outputs.leakage,
@@ -104,13 +108,12 @@ def _separate(
     say("Time", f"{time.monotonic() - started:.1f} s")
 
 
-def _describe_resources(plan: "Plan", resources: "Resources") -> None:
+def _describe_resources(plan: "Plan", resources: "Resources", processes: int) -> None:
     from torchsep.survey.execution.identity import describe_tiles
-    from torchsep.survey.planning.resources import processes_for
 
     if tiles := describe_tiles([resources.tiling(gather) for gather in plan.gathers]):
         say("Tiles", f"{tiles}, to stay within {resources.memory}")
-    describe_workers(resources, processes_for(resources, plan.gathers))
+    describe_workers(resources, processes)
 
 
 def _describe_plan(plan: "Plan") -> None:

@@ -1,7 +1,7 @@
 """Methods by name, and the calls that run any of them."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -63,6 +63,11 @@ def check_not_base(kind: object) -> None:
             f"{kind.__name__} is only the base of the methods. Name one of those, such as "
             "torchsep.methods.Windowed."
         )
+
+
+def separates(target: Callable[..., Any]) -> bool:
+    """Whether it is a function of the data and the prediction, and not one that builds a method."""
+    return inspect.isfunction(target) and "prediction" in inspect.signature(target).parameters
 
 
 def separate(
@@ -141,6 +146,11 @@ def primaries_kept(
 
 def as_method(method: str | Method, options: Mapping[str, Any]) -> Method:
     """Return a method that is given by name with its options, or already built."""
+    if callable(method) and not isinstance(method, Method | type):
+        raise InputError(
+            f"The method is a {type(method).__name__}. Here it must be a name, or an instance of a "
+            "subclass of torchsep.methods.Method."
+        )
     if not isinstance(method, Method):
         return build(method, **options)
     if options:

@@ -13,11 +13,11 @@ from hydra.errors import ConfigCompositionException
 
 from torchsep.errors import InputError
 from torchsep.numerals import misread
+from torchsep.own_code import import_from
 from torchsep.sweeps.runner import config
 from torchsep.sweeps.runner.overrides import quote_paths, quoted, split, values_of
 from torchsep.sweeps.runner.summary import summarise
 from torchsep.sweeps.runner.sweep import Sweep, unfinished
-from torchsep.sweeps.runner.targets import import_from
 from torchsep.sweeps.runner.task import BAD_INPUT, task
 from torchsep.sweeps.shipped import CONF
 

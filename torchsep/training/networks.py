@@ -1,36 +1,24 @@
 """A trained network, built again from its checkpoint."""
 
-import inspect
-from functools import partial
+from collections.abc import Mapping
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import torch
 from torch import nn
 
-from torchsep import operators
-from torchsep.checkpoints import load_checkpoint, read_checkpoint
-from torchsep.errors import InputError, unknown
-from torchsep.methods import METHODS, Auto, Method
+from torchsep.checkpoints import load_weights, read_checkpoint
+from torchsep.descriptions import constructed, options_of
+from torchsep.errors import InputError
+from torchsep.methods import Auto, Method
 from torchsep.methods.auto.method import NETWORKS
-from torchsep.training.shrinkage import LearnedShrinkage
-from torchsep.training.unrolled import Unrolled
-
-_FRAMES = [x for x in vars(operators).values() if x in operators.Frame.__subclasses__()]
-_CLASSES = {x.__name__: x for x in (*METHODS.values(), *_FRAMES, Unrolled, LearnedShrinkage)}
-_FROM_PYTHON = (
-    "Run it from Python: build the network as for training, call "
-    "torchsep.training.load_checkpoint(network, FILE), and then "
-    "torchsep.survey.separate_survey(torchsep.survey.plan_survey(DATA, PREDICTION), network, OUT)."
-)
-
-
-class _ForeignError(Exception):
-    """The description names code that is not ours."""
+from torchsep.own_code import OwnCode
+from torchsep.training.machinery.rebuilding import ForeignError, Maker, Rebuilder
 
 
 def load_network(path: str | PathLike[str], **options: Any) -> Method:
-    """Return the network of a checkpoint, built as it was, with its weights, on the CPU.
+    """Return the network of a checkpoint, with its weights, on the CPU and in evaluation mode.
 
     Only torchsep's own classes are built, and nothing is imported on the file's word. For a network
     with a part of your own, build it yourself and call `load_checkpoint`.
@@ -46,70 +34,75 @@ def load_network(path: str | PathLike[str], **options: Any) -> Method:
         >>> round(float(load_network("network.pt").options()["damping"]), 3)
         2.0
     """
+    return trained(path, options, OwnCode())
+
+
+def configured(maker: Maker, options: Mapping[str, Any], code: OwnCode) -> Any:
+    """Build the method that a config names. With the option `weights`, it is the trained one."""
+    others = {key: value for key, value in options.items() if key != "weights"}
+    path = options.get("weights")
+    if path is None:
+        return constructed(maker, options if "weights" in options_of(maker) else others)
+    if _reads_weights(maker, path):
+        method = constructed(maker, options)
+        return method.eval() if isinstance(method, nn.Module) else method
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"weights is {path!r}. Give the file that training wrote.")
+    return trained(Path(path).expanduser(), others, code, maker)
+
+
+def trained(
+    path: str | PathLike[str], options: Mapping[str, Any], code: OwnCode, maker: Maker | None = None
+) -> Any:
+    """`load_network`, with the user's `code` too, and with the `maker` that a config names."""
     contents = read_checkpoint(path)
-    kind, description = contents["network"], contents.get("description")
+    kind = contents["network"]
+    description = _description(contents, path, is_configured=maker is not None)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            network = Rebuilder(code).network(description, options, maker)
+    except ForeignError as error:
+        raise InputError(
+            f"The network in {path} needs {str(error)!a}, which is no part of torchsep, and no "
+            f"code is imported on a file's word. If you trust it, give separate or demultiple "
+            f"{code.flag_for(str(error))}; give torchsep run method=NAME weights={path}; or, from "
+            "Python, build it as for training and call torchsep.training.load_checkpoint."
+        ) from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except (TypeError, LookupError, AttributeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"Cannot build the {kind} in {path}: {error!r}. It is damaged or of a later torchsep."
+        ) from error
+    if not isinstance(network, Method) and "foreign" not in description:
+        raise InputError(f"{path} holds a {kind}, which is no method. Give a method's checkpoint.")
+    if any(weight.dtype == torch.float64 for weight in contents["weights"].values()):
+        network.double()
+    load_weights(network, contents, path, strict=False)
+    return network.eval()
+
+
+def _reads_weights(maker: Maker, path: Any) -> bool:
+    """Whether `weights` is an argument of the maker itself. `Auto`'s takes no unrolled network."""
+    if maker is Auto:
+        return read_checkpoint(str(path))["network"] != "Unrolled"
+    return "weights" in options_of(maker)
+
+
+def _description(
+    contents: dict[str, Any], path: str | PathLike[str], *, is_configured: bool
+) -> dict[str, Any]:
+    """Version 1 has none. That is enough for `auto`, and where a config says all."""
+    kind = contents["network"]
+    description = contents.get("description")
     if kind in {x.__name__ for x in NETWORKS} or (kind == "Auto" and description is None):
-        description = {"class": "Auto", "options": {}}
-    elif description is None:
+        return {"class": "Auto", "options": {}}
+    if description is None and is_configured and kind != "Unrolled":
+        return {"foreign": kind, "options": {}, "arguments": {}}
+    if description is None:
         raise InputError(
             f"{path} is a checkpoint of version 1, which does not say how its {kind} was built. "
             "Build it in Python as for training, call torchsep.training.load_checkpoint, and "
             "save it again with save_checkpoint."
         )
-    try:
-        with torch.random.fork_rng(devices=[]):
-            network = _build(description, options)
-    except _ForeignError as error:
-        raise InputError(
-            f"The network in {path} needs {error}, which is no part of torchsep, and no code is "
-            f"imported on a file's word. {_FROM_PYTHON}"
-        ) from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    except (TypeError, LookupError, AttributeError, ValueError, RecursionError) as error:
-        raise InputError(
-            f"Cannot build the {kind} in {path}: {error!r}. It is damaged or of a later torchsep."
-        ) from error
-    if not isinstance(network, Method):
-        raise InputError(f"{path} holds a {kind}, which is no method. {_FROM_PYTHON}")
-    if any(weight.dtype == torch.float64 for weight in contents["weights"].values()):
-        network.double()
-    load_checkpoint(network, path, strict=False)
-    return network.eval()
-
-
-def _build(node: Any, replaced: dict[str, Any]) -> Any:
-    """Undo `describe`. The `replaced` options go to the method, within an `Unrolled` too."""
-    if isinstance(node, list):
-        return [_build(item, {}) for item in node]
-    if not isinstance(node, dict):
-        return node
-    if "parameter" in node:
-        return nn.Parameter(node["parameter"])
-    if "mapping" in node:
-        return {key: _build(item, {}) for key, item in node["mapping"].items()}
-    if "learned" in node or "tensor" in node:
-        return node.get("learned", node.get("tensor"))
-    if node.get("class") not in _CLASSES:
-        raise _ForeignError(ascii(node.get("foreign") or node["class"]))
-    kind, described = _CLASSES[node["class"]], node["options"]
-    inner, own = (replaced, {}) if kind is Unrolled else ({}, replaced)
-    options = {key: _build(x, inner if key == "method" else {}) for key, x in described.items()}
-    known = inspect.signature(kind).parameters.keys() - {"weights"}
-    for key in own:
-        if key not in known:
-            raise unknown(f"{kind.__name__} option", key, sorted(known))
-        if isinstance(described.get(key), dict) and {"learned", "parameter"} & {*described[key]}:
-            raise InputError(
-                f"{key} was learned, and its value is among the weights. Leave it out."
-            )
-    if kind is Auto:
-        options.pop("weights", None)  # a file does not get to name another
-    shrink = options.pop("shrink", None)
-    built = partial(kind, **options | own)
-    if node.get("partial"):
-        return built
-    module = built()
-    if shrink is not None:
-        module.shrink = shrink
-    return module
+    return description

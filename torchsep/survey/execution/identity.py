@@ -115,8 +115,15 @@ def _difference(before: Entry, now: Entry, plan: Plan) -> str:
             if old.get(key) != new[key]:
                 if key == "state":
                     return "the network's weights have changed"
+                if key == "code":
+                    return _changed_code(old.get(key) or {}, new[key])
                 return f"{key} has changed from {old.get(key)!r} to {new[key]!r}"
     return "the gathers, their pairing or the options have changed"
+
+
+def _changed_code(before: Mapping[str, str], now: Mapping[str, str]) -> str:
+    name = min(name for name in {*before, *now} if before.get(name) != now.get(name))
+    return f"the code of the module {name} has changed"
 
 
 def _describe(value: Any) -> Any:

@@ -44,10 +44,16 @@ def register() -> None:
 
 
 def settled(config: DictConfig) -> DictConfig:
-    """Return a checked copy of the config, without the keys that are left to their defaults."""
+    """Return a checked copy of the config, without the keys that are left to their defaults.
+
+    `weights` goes to the method, and so into `best.yaml`.
+    """
     config = deepcopy(config)
     OmegaConf.set_struct(config, False)
-    check_keys("key", config, ("seed", "size", "experiment", *GROUPS))
+    check_keys("key", config, ("seed", "size", "weights", "experiment", *GROUPS))
+    if config.get("weights") is not None:
+        config.method.weights = config._get_node("weights")  # as it is, with any escapes
+    config.pop("weights", None)
     check_choice("size", config.size, SIZES)
     check_count("seed", config.seed, minimum=0)
     if missing := sorted(OmegaConf.missing_keys(config)):
@@ -73,7 +79,7 @@ def arguments(
         if not takes(method.func, "frame"):
             raise InputError(f"{method.name} takes no frame. Leave out frame=.")
         options = method.keywords | {"frame": offered.pop("frame")}
-        offered["method"] = Bound(method.func, *method.args, **options)
+        offered["method"] = type(method)(method.func, *method.args, **options)
     for group in GROUPS:
         if group in offered and group not in wanted:
             raise InputError(f"{name} would ignore the {group}. Leave out {group}=.")

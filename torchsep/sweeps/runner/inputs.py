@@ -3,9 +3,7 @@
 import hashlib
 import inspect
 import os
-import site
 import sys
-import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -15,10 +13,11 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import torchsep
+from torchsep.own_code import LIBRARIES
 from torchsep.sweeps.runner.job import Job
+from torchsep.sweeps.runner.targets import BoundMethod
 
 _PACKAGE = Path(torchsep.__file__).resolve().parent
-_LIBRARIES = (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib"))
 _ARRAYS = (".pt", ".pth", ".ckpt", ".safetensors", ".npy", ".npz")
 # A module runs as it was when it was imported, whatever has become of its file since.
 _imported: WeakKeyDictionary[ModuleType, str] = WeakKeyDictionary()
@@ -32,7 +31,7 @@ def code(job: Job) -> dict[str, str]:
     for module in list(sys.modules.values()):
         if not isinstance(module, ModuleType) or not (file := vars(module).get("__file__")):
             continue
-        is_local = file.startswith(f"{here}{os.sep}") and not file.startswith(_LIBRARIES)
+        is_local = file.startswith(f"{here}{os.sep}") and not file.startswith(LIBRARIES)
         if (is_local or module in homes) and not Path(file).resolve().is_relative_to(_PACKAGE):
             digests[file] = _imported.setdefault(module, digest(Path(file)))
     return digests
@@ -46,6 +45,11 @@ def data(job: Job) -> dict[str, str]:
             if group in ("data", "experiment") or path.suffix in _ARRAYS:
                 stamps[str(path)] = _stamp(path)
     return stamps
+
+
+def weights() -> dict[str, str]:
+    """Return a digest of each checkpoint that the job which has just run gave to a method."""
+    return {str(path): digest(path) for path in _paths(sorted(BoundMethod.loaded))}
 
 
 def digest(path: Path) -> str:

@@ -43,6 +43,7 @@ class Job:
         random.seed(self.config["seed"])
         np.random.seed(self.config["seed"] % 2**32)  # noqa: NPY002, for the user's code
         torch.manual_seed(self.config["seed"])
+        targets.BoundMethod.loaded.clear()
         _reset_peak_memory()
         started, cpu_started = time.perf_counter(), time.process_time()
         report = as_report(self.function(**self.arguments))

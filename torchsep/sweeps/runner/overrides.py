@@ -19,6 +19,7 @@ _PATH_KEYS = (
     "data.data",
     "data.prediction",
     "data.primaries",
+    "weights",
     "method.weights",
     "method.path",
 )

@@ -29,7 +29,7 @@ def run_once(job: Job, sweep: Path) -> float | None:
         _set_aside(job.folder, sweep, keep=[Path(path).resolve() for path in data])
         if not _fetch(job, sweep, config, data):
             job.run()
-            code |= inputs.code(job)
+            code |= inputs.code(job) | inputs.weights()
             record = {"version": VERSION, "torchsep": inputs.release(), "code": code, "data": data}
             write_text(as_yaml(record), job.folder / _INPUTS)
             _note(job.folder, sweep)

@@ -1,29 +1,25 @@
 """The classes and functions that configs name by `_target_`: ours, or the user's."""
 
 import inspect
-import sys
 import warnings
 from collections.abc import Callable, Collection, Iterable
 from functools import partial, wraps
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, ClassVar
 
 from hydra.utils import instantiate
 from omegaconf import DictConfig
 
 from torchsep.errors import InputError, unknown
-from torchsep.methods.registry import check_not_base
+from torchsep.methods.registry import check_not_base, separates
+from torchsep.own_code import OwnCode
 from torchsep.sweeps import shipped
+from torchsep.training.networks import configured
 
 HYDRA_KEYS = ("_target_", "_partial_", "_convert_", "_recursive_", "_args_")
-
-
-def import_from(folder: str | Path) -> None:
-    """Let the modules of a folder be imported, as `python -m` does for the current one."""
-    if str(folder) not in sys.path:
-        sys.path.insert(0, str(folder))
+_CHECKPOINT_KEYS = ("weights", "path")  # the second is that of `method=network`
 
 
 def locate(target: str) -> Any:
@@ -72,12 +68,12 @@ class Bound(partial[Any]):
     """A target with its configured options. It checks those that an experiment adds."""
 
     def __call__(self, /, *args: Any, **options: Any) -> Any:
-        check_options(self.func, options)
+        self.check(self.func, options)
         if isinstance(self.func, type) and (replaced := sorted(options.keys() & self.keywords)):
             words = f"This experiment replaces {self.name}'s {', '.join(replaced)}."
             warnings.warn(words, stacklevel=2)
         try:
-            return super().__call__(*args, **options)
+            return self._call(*args, **options)
         except TypeError as error:
             if "argument" not in str(error):
                 raise
@@ -87,6 +83,38 @@ class Bound(partial[Any]):
     def name(self) -> str:
         """The name of the class or function."""
         return getattr(self.func, "__name__", type(self.func).__name__)
+
+    @staticmethod
+    def check(target: Callable[..., Any], options: Iterable[Any]) -> None:
+        """Refuse an option that the target does not take."""
+        check_options(target, options)
+
+    def _call(self, /, *args: Any, **options: Any) -> Any:
+        return super().__call__(*args, **options)
+
+
+class BoundMethod(Bound):
+    """What builds a method. Any takes `weights`, and its module's code may be built from them.
+
+    Attributes:
+        loaded: The weights that the running job has given to any method, of its config or not.
+    """
+
+    loaded: ClassVar[set[str]] = set()
+
+    @staticmethod
+    def check(target: Callable[..., Any], options: Iterable[Any]) -> None:
+        check_options(target, (key for key in options if key != "weights"))
+
+    def _call(self, /, *args: Any, **options: Any) -> Any:
+        leading = (*self.args, *args)
+        maker = partial(self.func, *leading) if leading else self.func
+        home = inspect.getmodule(self.func)
+        own = (home,) if home and not home.__name__.startswith("torchsep.") else ()
+        options = self.keywords | options
+        named = (options.get(key) for key in _CHECKPOINT_KEYS)
+        self.loaded.update(str(path) for path in named if isinstance(path, str | Path))
+        return configured(maker, options, OwnCode(own))
 
 
 def bind(group: str, node: DictConfig) -> Bound:
@@ -100,15 +128,16 @@ def bind(group: str, node: DictConfig) -> Bound:
     if not callable(target):
         raise InputError(f"_target_ is {node._target_}. Name a class or a function in it.")
     check_not_base(target)
-    check_options(target, (key for key in node if key not in HYDRA_KEYS))
+    bound = BoundMethod if group == "method" and not separates(target) else Bound
+    bound.check(target, (key for key in node if key not in HYDRA_KEYS))
     for inner in node.values():  # a frame's shape is known only when the gather is
         is_target = isinstance(inner, DictConfig) and "_target_" in inner and "shape" not in inner
         if is_target and "shape" in inspect.signature(locate(inner._target_)).parameters:
             inner._partial_ = True
     built = instantiate(node, _target_=_collect, _partial_=False, _convert_="all")
-    if group == "method" and _separates(target):
+    if group == "method" and separates(target):
         return Bound(_builder(target), **built[1])
-    return Bound(target, *built[0], **built[1])
+    return bound(target, *built[0], **built[1])
 
 
 def takes(target: Callable[..., Any], option: str) -> bool:
@@ -129,11 +158,6 @@ def check_keys(what: str, keys: Iterable[Any], known: Collection[str]) -> None:
     for key in keys:
         if key not in known:
             raise unknown(what, key, known)
-
-
-def _separates(target: Callable[..., Any]) -> bool:
-    """Whether it is a function of the data and the prediction, and not one that builds a method."""
-    return inspect.isfunction(target) and "prediction" in inspect.signature(target).parameters
 
 
 def _builder(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -14,12 +14,12 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from torchsep.errors import InputError
+from torchsep.own_code import import_from
 from torchsep.sweeps import shipped
 from torchsep.sweeps.runner.files import write_text
 from torchsep.sweeps.runner.job import Job
 from torchsep.sweeps.runner.reuse import run_once
 from torchsep.sweeps.runner.sweep import Outcome
-from torchsep.sweeps.runner.targets import import_from
 
 BAD_INPUT = (InputError, HydraException, OmegaConfBaseException)
 """The errors whose message is enough. Any other is in someone's code, and shows its traceback."""
