@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from torchsep.errors import InputError
+from torchsep.tracing import has_values, unwrapped
 
 Array = Tensor | np.ndarray
 SameKind = TypeVar("SameKind", Tensor, np.ndarray)
@@ -39,10 +40,11 @@ def as_samples(name: str, values: object) -> Tensor:
     if str(getattr(values, "dtype", "")).endswith("bool"):
         raise _not_numbers(name, values, "real numbers")
     tensor = as_tensor(name, values)
-    if tensor.numel() and not tensor.is_meta and not tensor.abs().amax().isfinite():
-        place = tuple((~tensor.isfinite()).nonzero()[0].tolist())
+    samples = unwrapped(tensor)
+    if samples.numel() and has_values(samples) and not samples.abs().amax().isfinite():
+        place = tuple(map(int, (~samples.isfinite()).nonzero()[0]))
         raise InputError(
-            f"{name} holds {tensor[place].item()} at index {place}. "
+            f"{name} holds {samples[place].item()} at index {place}. "
             "Replace NaN and infinity; zeros count as muted."
         )
     return tensor

@@ -19,6 +19,15 @@ def linear_map(x: Tensor, forward: Map, adjoint: Map) -> Tensor:
     return _LinearMap.apply(x, forward, adjoint)
 
 
+def fill(view: Tensor, values: Tensor) -> None:
+    """Copy `values` into a view, within a `linear_map`.
+
+    An exported program has no `linear_map`, and differentiates each write. For that, a view must be
+    newer than the last write to its base.
+    """
+    view.view_as(view).copy_(values)
+
+
 class _ReverseOnly(torch.autograd.Function):
     @staticmethod
     def forward(x: Tensor, forward: Map, adjoint: Map) -> Tensor:

@@ -6,6 +6,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from torchsep.tracing import constant, unwrapped
+
 
 class TableModule(nn.Module):
     """A module whose derived tables are buffers that stay out of `state_dict`.
@@ -35,8 +37,7 @@ class TableModule(nn.Module):
             return self._casts[key]
         if torch.compiler.is_compiling():
             return self._cast(*key)
-        with torch.inference_mode(False):  # the copy may later be saved for a backward pass
-            self._casts[key] = self._cast(*key)
+        self._casts[key] = constant(self._cast)(*key)
         return self._casts[key]
 
     def reference(self) -> Tensor:
@@ -48,7 +49,9 @@ class TableModule(nn.Module):
 
     def _cast(self, name: str, device: torch.device, precision: torch.dtype) -> Tensor:
         dtype = self._table_types[name]
-        values: Tensor = getattr(self, name)
+        given: Tensor = getattr(self, name)
+        values = unwrapped(given)  # `functional_call` may have passed it through a transform
+        values = values[(0,) * (values.ndim - given.ndim)]  # stacked modules have equal tables
         if not (dtype.is_complex or dtype.is_floating_point):
             return values.to(device)
         wanted = torch.promote_types(precision, torch.complex64) if dtype.is_complex else precision

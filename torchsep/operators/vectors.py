@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from torchsep.arrays import native
+from torchsep.tracing import constant
 
 
 def real_dtype(like: Tensor) -> torch.dtype:
@@ -94,8 +95,13 @@ def trailing(values: Tensor, axes: int) -> Tensor:
 def random_vector(shape: Sequence[int], is_complex: bool, like: Tensor, seed: int) -> Tensor:
     """Return seeded Gaussian noise on the device, and of the precision, of `like`."""
     dtype = complex_dtype(like) if is_complex else real_dtype(like)
-    generator = torch.Generator().manual_seed(seed)
-    return torch.randn(*shape, dtype=dtype, device="cpu", generator=generator).to(like.device)
+
+    @constant
+    def draw() -> Tensor:
+        generator = torch.Generator().manual_seed(seed)
+        return torch.randn(*shape, dtype=dtype, device="cpu", generator=generator)
+
+    return draw().to(like.device)
 
 
 def lower_median(x: Tensor, axis: int = -1) -> Tensor:

@@ -11,6 +11,7 @@ from torch import Tensor
 from torchsep.operators import Frame
 from torchsep.operators.vectors import magnitude, norm, ratio, real_like, running_sum, trailing
 from torchsep.proximal.shrinkage import soft_threshold
+from torchsep.tracing import is_readable, is_traced
 
 _SORTED = 256  # the longest vector that a CPU sorts
 _STRIDE = 17  # of the sample that gives a longer one its first guess
@@ -46,7 +47,7 @@ def project_l1_ball(x: Tensor, radius: float | Tensor, axes: int = 1) -> Tensor:
     threshold = trailing(_threshold(x.abs().flatten(-axes), radius), axes)
     shrunk = soft_threshold(x, threshold)
     # Inside the ball the derivative is one, at an exact zero too.
-    return torch.where(threshold > 0, shrunk, x) if x.requires_grad else shrunk
+    return torch.where(threshold > 0, shrunk, x) if x.requires_grad or is_traced() else shrunk
 
 
 def project_l12_ball(x: Tensor, radius: float | Tensor, axes: int = 2) -> Tensor:
@@ -136,7 +137,7 @@ def _threshold(sizes: Tensor, radius: float | Tensor) -> Tensor:
     """Return the least `t >= 0` with `sum(relu(sizes - t)) <= radius`, over the last axis."""
     radius = real_like(radius, sizes)
     length = sizes.shape[-1]
-    if length <= _SORTED or sizes.device.type != "cpu":
+    if length <= _SORTED or sizes.device.type != "cpu" or not is_readable(sizes, radius):
         totals = running_sum(sizes.sort(descending=True).values)
         counts = torch.arange(1, length + 1, device=sizes.device)
         return ((totals - radius[..., None]) / counts).amax(-1).relu()

@@ -26,8 +26,9 @@ def soft_threshold(x: Tensor, threshold: float | Tensor) -> Tensor:
     threshold = real_like(threshold, x)
     if not x.is_complex():
         return x - x.clamp(-threshold, threshold)
-    if torch.compiler.is_compiling():
-        return _ShrinkModulus.forward(x, threshold)
+    if torch.compiler.is_compiling():  # the graph is differentiated, so nothing is overwritten
+        size = magnitude(x)
+        return x * ((size - threshold).relu() / size)
     return _ShrinkModulus.apply(x, threshold)
 
 

@@ -3,8 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import partial
 from typing import Any, Generic
 
 import torch
@@ -16,6 +18,7 @@ from torchsep.operators.autocast import full_precision
 from torchsep.solvers.history import Measures
 from torchsep.solvers.implicit import attach
 from torchsep.solvers.states import State, flatten, select
+from torchsep.tracing import has_values, is_traced, unwrapped
 
 History = dict[str, Tensor]
 Callback = Callable[[int, Any], bool | None]
@@ -126,6 +129,9 @@ def solve(
     what a loop gives. The host waits for the device at the end and, with a stopping rule, at every
     eighth step, or with a callback at each. Steps beyond the stop change nothing, and do not count.
 
+    Items that `vmap` maps stop as those of a batch do. An exported program takes every step, and
+    holds each item once it has stopped. Both differentiate "checkpoint" as "unroll".
+
     Args:
         solver: It holds the problem, and any stopping rules.
         iterations: The most steps to take.
@@ -139,7 +145,8 @@ def solve(
         The last state, why it was the last, and the history.
 
     Raises:
-        InputError: If `iterations` is negative, or the solver cannot be differentiated so.
+        InputError: If `iterations` is negative, or the solver cannot be differentiated so. Also if
+            a callback is exported.
 
     Examples:
         >>> import torch
@@ -151,7 +158,7 @@ def solve(
         converged True
     """
     check_count("iterations", iterations, minimum=0)
-    check_choice("differentiate mode", differentiate, MODES)
+    differentiate = _mode(check_choice("differentiate mode", differentiate, MODES), callback)
     tracked = torch.is_grad_enabled()
     run = _Run(solver, callback, tracked and differentiate == "unroll")
     if differentiate == "implicit":
@@ -159,7 +166,7 @@ def solve(
         with torch.no_grad():
             state = run.advance(solver.start(), range(iterations))
         if tracked:
-            state = attach(state, step, solver.momentum, iterations)
+            state = attach(state, partial(_untransformed, step), solver.momentum, iterations)
     elif differentiate == "checkpoint" and tracked:
         state, steps, stride = solver.start(), range(iterations), max(math.isqrt(iterations), 1)
         while run.stop is None and (stretch := steps[len(run.records) :][:stride]):
@@ -174,17 +181,38 @@ def solve(
     return Solution(state, reason, run.steps, history)
 
 
-@torch.no_grad()
 def _has_diverged(state: tuple, history: History) -> bool:
     """Whether the estimate, which leads the state, or its misfit or objective is not finite."""
-    if torch.compiler.is_compiling():
-        return False
     estimate = flatten(state)[0]
-    lasts = [x[..., -1] for name, x in history.items() if name in ("misfit", "objective")]
-    try:
-        return not torch.stack([x.sum().isfinite() for x in (estimate, *lasts)]).all()
-    except RuntimeError:  # on the meta device, or under vmap, no value can be read
+    if torch.compiler.is_compiling() or not has_values(estimate):
         return False
+    lasts = [x[..., -1] for name, x in history.items() if name in ("misfit", "objective")]
+    sums = [x.detach().sum() for x in (estimate, *lasts)]
+    return not unwrapped(torch.stack([total.isfinite() for total in sums])).all()
+
+
+def _mode(differentiate: str, callback: Callback | None) -> str:
+    """Return the way to differentiate that applies here. Refuse what cannot be traced."""
+    if torch.compiler.is_exporting():
+        if callback is not None:
+            raise InputError(
+                "A callback cannot be exported: the program would never call it. Leave it out."
+            )
+        return "unroll"  # a program records the steps alone
+    # A transform cannot take steps again. The gradient of the steps that are kept is the same.
+    return "unroll" if differentiate == "checkpoint" and is_traced() else differentiate
+
+
+def _untransformed(step: Callable[[State], State], state: State) -> State:
+    """Take the step that carries an implicit gradient, unless a transform would need that."""
+    stepped = step(state)
+    if is_traced() and any(x.requires_grad or unwrapped(x).requires_grad for x in flatten(stepped)):
+        raise InputError(
+            'differentiate="implicit" gives no gradients under vmap or torch.func.grad: its '
+            'backward pass stops by a rule of its own. Give differentiate="unroll", or use '
+            "torch.no_grad() if you need none."
+        )
+    return stepped
 
 
 class _Run(Generic[State]):
@@ -218,15 +246,28 @@ class _Run(Generic[State]):
 
     def _record(self, iteration: int, previous: State, state: State) -> None:
         done, self.steps = self.done[-1], iteration + 1
-        with torch.no_grad():
+        # An export makes a graph of each such block, and refuses one in which nothing is measured.
+        with nullcontext() if torch.compiler.is_exporting() else torch.no_grad():
             self.records.append({k: v.detach() for k, v in self.solver.measure(state).items()})
             for reason, met in self.solver.finished(previous, state).items():
                 done = met if done is None else done | met
-                if not done.is_meta:
-                    self.unread.append((self.steps, reason, done.all()))
+                if has_values(done):
+                    self.unread.append((self.steps, reason, unwrapped(done).all()))
         self.done.append(done)
         if done is not None and (done.is_cpu or self.callback or not self.steps % _UNWATCHED):
             self.read_rules()
         with torch.set_grad_enabled(self.tracked):
-            if self.callback is not None and self.callback(iteration, state):
+            if self.callback is not None and _asks_to_stop(self.callback, iteration, state):
                 self.stop = self.stop or Stop.CALLBACK
+
+
+def _asks_to_stop(callback: Callback, iteration: int, state: tuple) -> bool:
+    try:
+        return bool(callback(iteration, state))
+    except RuntimeError as error:
+        if not str(error).startswith("vmap:"):
+            raise
+        raise InputError(
+            "Under vmap a callback cannot read the state's values. Leave it out, or stack the "
+            "items along a first axis in place of vmap."
+        ) from error

@@ -5,6 +5,8 @@ from typing import Any
 
 from torch import Tensor
 
+from torchsep.tracing import register_container
+
 L1_OBJECTIVE = "l1_objective"
 
 
@@ -30,3 +32,10 @@ class Measures(dict[str, Tensor]):
             return self[name]
         except KeyError:
             return default
+
+
+register_container(
+    Measures,
+    lambda measures: (list(measures.values()), list(measures)),
+    lambda values, names: Measures(zip(names, values, strict=True)),
+)

@@ -14,6 +14,7 @@ from torchsep.methods.core.method import Method
 from torchsep.methods.core.options import Number, check_number, option_value
 from torchsep.methods.core.problem import Problem
 from torchsep.methods.core.result import Estimate
+from torchsep.tracing import constant
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("weights.pt")
 NETWORKS: tuple[type[Network | Cascade], ...] = Network, Refiner, Cascade
@@ -77,12 +78,14 @@ class Auto(Method):
     ) -> None:
         super().__init__(ndim=ndim, match=match)
         self.strength = check_number("strength", strength, positive=True)
-        device = torch.get_default_device()
-        with torch.inference_mode(False), torch.device("cpu" if device.type == "meta" else device):
+        path = SHIPPED_WEIGHTS if weights is None else str(weights)
+        self._load(path, torch.get_default_device())
+
+    @constant
+    def _load(self, path: str | Path, device: torch.device) -> None:
+        with torch.device("cpu" if device.type == "meta" else device):
             self.network: Network | Cascade = _blank(Network)
-            load_checkpoint(
-                self, SHIPPED_WEIGHTS if weights is None else str(weights), strict=False
-            )
+            load_checkpoint(self, path, strict=False)
 
     @property
     def is_restrained(self) -> bool:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
-import torch
 from torch import Tensor
 
 from torchsep import operators
@@ -12,6 +11,7 @@ from torchsep.descriptions import describe, differences
 from torchsep.errors import InputError, check_choice
 from torchsep.operators import Band, Frame, Padded
 from torchsep.operators.padding import fast_length
+from torchsep.tracing import constant
 
 FrameOption = str | Frame | Callable[[tuple[int, ...]], Any]
 _Options = tuple[tuple[str, Any, type], ...]  # with their types, since True equals 1
@@ -49,8 +49,7 @@ def build_frame(option: FrameOption, data: Tensor) -> Frame:
     that is already built is padded only up to its own shape.
 
     Examples:
-        >>> import torch
-        >>> from torchsep.methods import build_frame
+        >>>         >>> from torchsep.methods import build_frame
         >>> data = torch.randn(1, 32, 128)
         >>> frame = build_frame("curvelet", data)
         >>> torch.allclose(frame.adjoint(frame(data)), data, atol=1e-5)
@@ -85,10 +84,10 @@ def _recipe(option: Any) -> tuple[type, _Options] | None:
 
 
 @lru_cache(maxsize=6)
+@constant
 def _kept(kind: type, options: _Options, shape: tuple[int, ...]) -> Frame:
     """A frame that is kept has its tables on the device already."""
-    with torch.inference_mode(False):
-        return Padded(kind(padded_shape(shape), **{name: x for name, x, _ in options}), shape)
+    return Padded(kind(padded_shape(shape), **{name: x for name, x, _ in options}), shape)
 
 
 class _Foreign(Frame):

@@ -12,6 +12,7 @@ from torchsep.errors import InputError, check_count, shown
 from torchsep.methods.core.schedule import Schedule
 from torchsep.operators import Frame
 from torchsep.operators.vectors import real_dtype, real_like
+from torchsep.tracing import has_values, unwrapped
 
 Number = float | Tensor
 Sizes = int | Sequence[int]
@@ -23,15 +24,17 @@ def check_number(
 ) -> Number:
     """Return a continuous option: one finite float, tensor or `Parameter`, not negative."""
     if isinstance(value, Tensor) and value.numel() == 1 and not value.is_complex():
-        number = min(1.0, most) if value.is_meta else float(value.detach())
+        numbers = list(map(float, unwrapped(value).detach().flatten())) if has_values(value) else []
     elif isinstance(value, Real) and not isinstance(value, bool):
-        number = value = float(value)
+        value = float(value)
+        numbers = [value]
     else:
         raise InputError(f"{name} is {shown(value)}. Give one number.")
-    if not (math.isfinite(number) and 0 <= number <= most) or (positive and number == 0):
-        limit = f" and at most {most:g}" if most < math.inf else ""
-        least = "above 0" if positive else "of 0 or more"
-        raise InputError(f"{name} is {number:g}. Give a finite number {least}{limit}.")
+    for number in numbers:  # under `vmap`, one for each mapped item
+        if not (math.isfinite(number) and 0 <= number <= most) or (positive and number == 0):
+            limit = f" and at most {most:g}" if most < math.inf else ""
+            least = "above 0" if positive else "of 0 or more"
+            raise InputError(f"{name} is {number:g}. Give a finite number {least}{limit}.")
     return value
 
 

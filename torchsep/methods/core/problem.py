@@ -70,6 +70,8 @@ def as_tensors(data: Array, prediction: Arrays, ndim: int) -> tuple[Tensor, Tens
             f"The data has shape {tuple(data.shape)}, but ndim={ndim} needs at least {ndim} axes, "
             "none of them empty. Give (traces, samples), or (shots, traces, samples) for ndim=3."
         )
+    if torch.compiler.is_exporting():
+        _check_export(data)
     several = isinstance(prediction, list | tuple)
     arrays = list(prediction) if several else [prediction]
     if not arrays:
@@ -85,6 +87,20 @@ def as_tensors(data: Array, prediction: Arrays, ndim: int) -> tuple[Tensor, Tens
                 "several predictions go in a list."
             )
     return data, torch.stack([p.to(data.device) for p in predictions], -ndim - 1)
+
+
+def _check_export(data: Tensor) -> None:
+    """Refuse the ways to export that cannot build frames and windows once, for one shape."""
+    if torch.compiler.is_dynamo_compiling():
+        raise InputError(
+            "A method cannot be exported with strict=True, which would trace the building of its "
+            "frames and windows. Give strict=False."
+        )
+    if not all(isinstance(side, int) for side in data.shape):
+        raise InputError(
+            "A method cannot be exported with dynamic shapes: its frames and windows are built for "
+            "one shape. Leave out dynamic_shapes, and export a program for each shape."
+        )
 
 
 def as_problem(data: Tensor, predictions: Tensor, ndim: int, *, raw: bool) -> Problem:

@@ -1,13 +1,15 @@
 """What a method returns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Generic
+from typing import Any, Generic
 
 from torch import Tensor
 
 from torchsep.arrays import SameKind
 from torchsep.solvers import Stop
 from torchsep.solvers.driver import History
+from torchsep.tracing import register_container
 
 Filters = Tensor | list[Tensor] | dict[str, Tensor | list[Tensor]]
 
@@ -50,6 +52,21 @@ class Separation(Generic[SameKind]):
 
     def __repr__(self) -> str:
         return f"Separation(shape={tuple(self.primaries.shape)}, reason={self.reason.value!r})"
+
+
+def _take_apart(result: Separation) -> tuple[list[Any], list[str]]:
+    """Return the fields that hold tensors; and the reason, followed by the names of those."""
+    fields = {name: value for name, value in vars(result).items() if value is not None}
+    reason = fields.pop("reason")
+    return list(fields.values()), [reason.name, *fields]
+
+
+def _put_together(values: Iterable[Any], words: list[str]) -> Separation:
+    reason, *names = words
+    return Separation(reason=Stop[reason], **dict(zip(names, values, strict=True)))
+
+
+register_container(Separation, _take_apart, _put_together)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from torchsep.operators.tapers import ramp
 from torchsep.operators.vectors import along, real_dtype
+from torchsep.tracing import constant
 
 
 class Tapers:
@@ -47,11 +48,11 @@ def window_counts(shape: Sequence[int], window: Sequence[int]) -> list[int]:
 
 
 @lru_cache(maxsize=256)
+@constant
 def _tapers(points: int, count: int, dtype: torch.dtype, device: torch.device) -> Tensor:
     """Return `(points, count)` raised cosines."""
-    with torch.inference_mode(False):
-        if count == 1:
-            return torch.ones(points, 1, dtype=dtype, device=device)
-        places = torch.arange(points, dtype=dtype, device=device) * count / points
-        distance = (places[:, None] - torch.arange(count, device=device) + count / 2) % count
-        return ramp(1 - (distance - count / 2).abs())
+    if count == 1:
+        return torch.ones(points, 1, dtype=dtype, device=device)
+    places = torch.arange(points, dtype=dtype, device=device) * count / points
+    distance = (places[:, None] - torch.arange(count, device=device) + count / 2) % count
+    return ramp(1 - (distance - count / 2).abs())

@@ -16,6 +16,7 @@ from torchsep.methods.fitting.matching import inverse_envelope
 from torchsep.operators.padding import fast_length
 from torchsep.operators.spectra import real_signal
 from torchsep.operators.vectors import complex_dtype, power
+from torchsep.tracing import constant
 
 _BLOCKS = (16, 3)  # along the traces and along time, each with one correlation
 _LAGS = 96  # samples of each correlation
@@ -93,18 +94,18 @@ def _tents(count: int, points: int, like: Tensor) -> Tensor:
 
 
 @lru_cache(maxsize=4)
+@constant
 def _trials(dtype: torch.dtype, device: torch.device) -> _Trials:
-    with torch.inference_mode(False):
-        steps = torch.tensor(_SIZES, dtype=dtype, device=device)
-        across, down = _shapes(*(_centres(count, steps) for count in _BLOCKS))
-        shapes = (across[:, :, None] * down[:, None]).flatten(1)
-        each = torch.eye(len(shapes), dtype=dtype, device=device)
-        sizes = torch.cat([0 * each[:1], torch.kron(torch.cat([steps, -steps])[:, None], each)])
-        omega = 2 * math.pi / _LAGS * torch.arange(1, _BAND + 1, dtype=dtype, device=device)
-        delays = sizes @ (shapes - shapes.mean(1, keepdim=True))
-        lags = torch.arange(-_BULK, _BULK + 0.1, 0.5, dtype=dtype, device=device)
-        phases, inverse = (
-            torch.polar(torch.ones_like(angle), angle).to(complex_dtype(steps))
-            for angle in (omega[:, None, None] * delays, lags[:, None] * omega)
-        )
-        return _Trials(sizes, shapes.mean(1), phases, lags, inverse)
+    steps = torch.tensor(_SIZES, dtype=dtype, device=device)
+    across, down = _shapes(*(_centres(count, steps) for count in _BLOCKS))
+    shapes = (across[:, :, None] * down[:, None]).flatten(1)
+    each = torch.eye(len(shapes), dtype=dtype, device=device)
+    sizes = torch.cat([0 * each[:1], torch.kron(torch.cat([steps, -steps])[:, None], each)])
+    omega = 2 * math.pi / _LAGS * torch.arange(1, _BAND + 1, dtype=dtype, device=device)
+    delays = sizes @ (shapes - shapes.mean(1, keepdim=True))
+    lags = torch.arange(-_BULK, _BULK + 0.1, 0.5, dtype=dtype, device=device)
+    phases, inverse = (
+        torch.polar(torch.ones_like(angle), angle).to(complex_dtype(steps))
+        for angle in (omega[:, None, None] * delays, lags[:, None] * omega)
+    )
+    return _Trials(sizes, shapes.mean(1), phases, lags, inverse)

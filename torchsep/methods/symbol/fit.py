@@ -10,6 +10,7 @@ from torch import Tensor
 from torchsep.operators import Cosine, Frame, LinearOperator
 from torchsep.operators.vectors import inner, norm, power
 from torchsep.solvers import LBFGS, LSQR, Solver
+from torchsep.tracing import constant
 
 LARGEST_EXPONENT = 10.0  # keeps a trial step of the line search finite
 LONGEST_MATRIX = 1024  # longer axes take the DCT by FFT
@@ -59,9 +60,9 @@ class _ShortCosine(Cosine):
 
 
 @lru_cache(maxsize=64)
+@constant
 def _cosine(grid: tuple[int, ...]) -> Cosine:
-    with torch.inference_mode(False):
-        return _ShortCosine(grid) if max(grid) <= LONGEST_MATRIX else Cosine(grid)
+    return _ShortCosine(grid) if max(grid) <= LONGEST_MATRIX else Cosine(grid)
 
 
 class CosinePreconditioner:

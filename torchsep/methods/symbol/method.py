@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import torch
 from torch import Tensor
 
-from torchsep.errors import check_choice, check_flag
+from torchsep.errors import InputError, check_choice, check_flag
 from torchsep.methods.core.frames import FrameOption, build_frame, check_frame
 from torchsep.methods.core.iterative import Iterative
 from torchsep.methods.core.options import (
@@ -31,6 +31,7 @@ from torchsep.operators.base import LinearOperator, check_shape
 from torchsep.operators.vectors import power
 from torchsep.solvers import solve
 from torchsep.solvers.driver import Callback
+from torchsep.tracing import constant, is_readable
 
 START_FLOOR = 0.1  # under both sides of the starting ratio: white noise of this much of the RMS
 LADDER = 3.0, 3  # the L-curve's ratio between factors, and its steps to each side of one
@@ -191,6 +192,8 @@ class Symbol(Iterative):
             floor = (START_FLOOR * frame.atom_norms(data)).square() + 1e-20
             start = ((power(frame(data)) + floor) / (power(scaling.coefficients) + floor)).sqrt()
         positive = self.form == "positive"
+        if positive:
+            _check_line_search(data, prediction, damping, *(weight for weight, _ in penalties))
         return SymbolFit(
             scaling, data * weights, penalties, damping, start, positive, preconditioner
         )
@@ -211,10 +214,19 @@ class Symbol(Iterative):
         return {"factor": chosen[:, 0], "l_curve": curve}
 
 
+def _check_line_search(*inputs: Tensor) -> None:
+    """Refuse inputs from which the line search cannot tell when to end."""
+    if not (inputs[0].is_meta or is_readable(*inputs)):
+        raise InputError(
+            'Symbol with form="positive" cannot run under vmap or torch.export: the data decides '
+            'how many steps its line search tries. Give form="linear". In place of vmap, you can '
+            "also stack the gathers along a first axis."
+        )
+
+
 def _differences(frame: Frame, kind: Callable[..., LinearOperator], *along: str) -> LinearOperator:
     """Keep each operator as long as its frame, so that its tables reach the device only once."""
     kept = _DIFFERENCES.setdefault(frame, {})
     if (kind, along) not in kept:
-        with torch.inference_mode(False):
-            kept[kind, along] = kind(frame, *along)
+        kept[kind, along] = constant(lambda: kind(frame, *along))()
     return kept[kind, along]

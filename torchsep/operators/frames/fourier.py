@@ -18,7 +18,8 @@ class Fourier(Frame):
     The scales are the zero frequency, the positive frequencies, and Nyquist where time has an even
     length. Each is a grid of wavenumbers, in the order of `torch.fft.fftfreq`, by frequencies.
     Positive frequencies stand for their opposites too, so they are multiplied by `sqrt 2`, and a
-    phase rotation of the traces is one complex factor on all of them.
+    phase rotation of the traces is one complex factor on all of them. The flat
+    tensor is therefore no f-k grid: filter with `FK`.
 
     Args:
         shape: One trace, gather or volume.

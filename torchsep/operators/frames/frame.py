@@ -10,12 +10,12 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.utils._pytree import register_pytree_node
 
 from torchsep.descriptions import arguments
 from torchsep.errors import InputError
 from torchsep.operators.base import LinearOperator
 from torchsep.operators.vectors import joined, tensor_of
+from torchsep.tracing import register_container
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class _Views(list):
 
 # So that `torch.load` reads them and `vmap` returns them, like any list.
 torch.serialization.add_safe_globals([_Views])
-register_pytree_node(_Views, lambda views: (list(views), None), lambda views, _: _Views(views))
+register_container(_Views, lambda views: (list(views), None), lambda views, _: _Views(views))
 
 
 def _remembering(build: Callable[..., None]) -> Callable[..., None]:

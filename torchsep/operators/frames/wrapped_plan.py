@@ -18,6 +18,7 @@ from torchsep.operators.frames.frame import Band
 from torchsep.operators.frames.overlap_add import folded, in_layers, padded
 from torchsep.operators.frames.wrapping import Overlaps, WrappedWedges, wrap_wedges
 from torchsep.operators.spectra import self_conjugate
+from torchsep.tracing import constant
 
 Shape = tuple[int, ...]
 
@@ -61,9 +62,10 @@ class Plan:
 
 
 @lru_cache(maxsize=8)
+@constant
 def plan_curvelets(shape: Shape, scales: int, angles: int, finest: str, overlaps: Overlaps) -> Plan:
     """Tile the spectrum, and divide the work."""
-    with torch.inference_mode(False), torch.device("cpu"):
+    with torch.device("cpu"):
         wedges = wrap_wedges(shape, scales, angles, finest, overlaps)
         index = wedges.index * (wedges.window[:, 0] != 0)
         entries, places, weights = _addends(shape, wedges)

@@ -108,7 +108,7 @@ class NonstationaryFilter(LinearOperator):
         """Fill each cell from the two knots at its ends."""
         for axis in reversed(axes):
             ends = _resized(x, axis, self._cells(axis) + 1).unsqueeze(axis)
-            first, last = ends.unfold(axis - 1, 2, 1).unbind(-1)
+            first, last = (ends.narrow(axis - 1, start, self._cells(axis)) for start in (0, 1))
             _, rise = self.table(f"ramps{axis}", x)
             cells = torch.addcmul(first, last - first, trailing(rise, -axis - 1))
             x = _resized(cells.flatten(axis - 1, axis), axis, self.output_shape[axis])
@@ -131,7 +131,8 @@ class NonstationaryFilter(LinearOperator):
         templates = cast(self.templates, like).unbind(-len(self.input_shape))
         for template, taps, lead in zip(templates, self.taps, self.lead, strict=True):
             padded = functional.pad(template, (taps - 1 - lead, lead))
-            yield from reversed(padded.unfold(-1, self.output_shape[-1], 1).unbind(-2))
+            for start in reversed(range(taps)):
+                yield padded.narrow(-1, start, self.output_shape[-1])
 
 
 def _resized(x: Tensor, axis: int, length: int, before: int = 0) -> Tensor:

@@ -12,6 +12,7 @@ from torchsep.methods.auto.stages.signals import CELL, cross, level, shares
 from torchsep.methods.core.frames import padded_shape
 from torchsep.methods.fitting.tapers import Tapers, window_counts
 from torchsep.operators import Curvelet, Padded
+from torchsep.tracing import constant
 
 WINDOWS = ((24, 48), (64, 128))  # traces and samples
 CONTEXT = 4  # channels that a coefficient reads from the cells under it
@@ -73,13 +74,13 @@ class DirectionalStage(nn.Module):
 
 
 @lru_cache(maxsize=4)
+@constant
 def _frame(shape: tuple[int, ...]) -> Padded:
     """Little energy reaches the finest scale, and splitting it would double the work."""
-    with torch.inference_mode(False):
-        curvelet = Curvelet(padded_shape(shape), scales=4 + (shape[0] >= 48), finest="wavelet")
-        frame = Padded(curvelet, shape)
-        levels = [(band.scale - frame.scales + 3) / 2 for band in frame.bands]
-        frame.register_table("levels", torch.tensor(levels, dtype=torch.float64, device="cpu"))
+    curvelet = Curvelet(padded_shape(shape), scales=4 + (shape[0] >= 48), finest="wavelet")
+    frame = Padded(curvelet, shape)
+    levels = [(band.scale - frame.scales + 3) / 2 for band in frame.bands]
+    frame.register_table("levels", torch.tensor(levels, dtype=torch.float64, device="cpu"))
     return frame
 
 

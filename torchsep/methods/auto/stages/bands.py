@@ -11,6 +11,7 @@ from torchsep.methods.auto.stages.patches import Frames
 from torchsep.methods.auto.stages.pools import Smoothing, gaussian
 from torchsep.methods.auto.stages.signals import cross, energy, level
 from torchsep.methods.auto.stages.state import FLOOR, NOTES, SUMMARY, Given, State
+from torchsep.tracing import constant
 
 _WIDTH = 32
 _GROUP = 4  # traces that share their gates
@@ -178,8 +179,8 @@ class _Windows:
 
 
 @lru_cache(maxsize=64)
+@constant
 def _windows(
     traces: int, frames: int, bins: int, dtype: torch.dtype, device: torch.device
 ) -> _Windows:
-    with torch.inference_mode(False):
-        return _Windows(traces, frames, bins, torch.zeros((), dtype=dtype, device=device))
+    return _Windows(traces, frames, bins, torch.zeros((), dtype=dtype, device=device))

@@ -8,6 +8,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from torchsep.tracing import constant
+
 
 def halve(x: Tensor) -> Tensor:
     """Average the last two axes in pairs."""
@@ -46,13 +48,11 @@ def shrink(x: Tensor, grid: Sequence[int]) -> Tensor:
 
 
 @lru_cache(maxsize=128)
+@constant
 def _averages(old: int, new: int, dtype: torch.dtype, device: torch.device) -> Tensor:
-    with torch.inference_mode(False):
-        cells, samples = torch.arange(new, device=device)[:, None], torch.arange(old, device=device)
-        inside = ((cells * old < (samples + 1) * new) & (samples * new < (cells + 1) * old)).to(
-            dtype
-        )
-        return inside / inside.sum(1, keepdim=True)
+    cells, samples = torch.arange(new, device=device)[:, None], torch.arange(old, device=device)
+    inside = ((cells * old < (samples + 1) * new) & (samples * new < (cells + 1) * old)).to(dtype)
+    return inside / inside.sum(1, keepdim=True)
 
 
 class Convolution(nn.Conv2d):
@@ -94,8 +94,8 @@ class UNet(nn.Module):
         self.last = Convolution(widths[0], outputs, 1, silent=True)
 
     def enter(self, x: Tensor) -> Tensor:
-        """Apply the first layer."""
-        return self.first(x.contiguous(memory_format=torch.channels_last))
+        """Apply the first layer, with channels last in memory. `vmap` takes no `memory_format`."""
+        return self.first(x.movedim(1, -1).contiguous().movedim(-1, 1))
 
     def descend(self, x: Tensor) -> list[Tensor]:
         """Return the features on each grid, the finest first."""

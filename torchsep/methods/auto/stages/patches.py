@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from torchsep.operators.padding import pad_to
+from torchsep.tracing import constant
 
 
 class Patches:
@@ -77,6 +78,7 @@ def from_left(matrix: Tensor, x: Tensor) -> Tensor:
 
 
 @lru_cache(maxsize=16)
+@constant
 def _matrices(
     size: tuple[int, int], dtype: torch.dtype, device: torch.device
 ) -> tuple[Tensor, Tensor]:
@@ -88,9 +90,6 @@ def _matrices(
         taper, angles = (math.pi * places).sin() / bins**0.5, 2 * math.pi * cycles[:, None] * places
         return taper * angles.cos(), -taper * angles.sin()
 
-    with torch.inference_mode(False):
-        real, imaginary = fourier(size[0], size[0], -size[0] // 2)
-        rows = torch.stack([real, -imaginary], -1), torch.stack([imaginary, real], -1)
-        return torch.cat(rows).flatten(1), torch.cat(
-            fourier(size[1], size[1] // 2, 0.5)
-        ).T.contiguous()
+    real, imaginary = fourier(size[0], size[0], -size[0] // 2)
+    rows = torch.stack([real, -imaginary], -1), torch.stack([imaginary, real], -1)
+    return torch.cat(rows).flatten(1), torch.cat(fourier(size[1], size[1] // 2, 0.5)).T.contiguous()

@@ -10,6 +10,7 @@ from torch.nn import functional
 from torchsep.methods.auto.stages.patches import from_left
 from torchsep.methods.auto.stages.signals import CELL
 from torchsep.operators.vectors import along
+from torchsep.tracing import constant
 
 FITS = 6
 _DIPS = 33
@@ -115,12 +116,12 @@ def taken(x: Tensor, index: Tensor) -> Tensor:
 
 
 @lru_cache(maxsize=128)
+@constant
 def kept_pools(
     counts: Pair, bins: Pair, cells: Pair, dtype: torch.dtype, device: torch.device
 ) -> Pools:
     """Return the `Pools` of a shape, built once."""
-    with torch.inference_mode(False):
-        return Pools(counts, bins, cells, torch.zeros((), dtype=dtype, device=device))
+    return Pools(counts, bins, cells, torch.zeros((), dtype=dtype, device=device))
 
 
 def _steps(count: int, like: Tensor) -> Tensor:

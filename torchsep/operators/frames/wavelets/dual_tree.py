@@ -15,6 +15,7 @@ from torchsep.operators.frames.frame import Band, Frame
 from torchsep.operators.frames.wavelets.dual_tree_level import MEYER, Level, combine
 from torchsep.operators.frames.wavelets.filters import wavelets_per_axis
 from torchsep.operators.padding import pad_to
+from torchsep.tracing import constant
 
 
 class DualTreeWavelet(Frame):
@@ -44,6 +45,7 @@ class DualTreeWavelet(Frame):
         2.0
     """
 
+    @constant
     def __init__(
         self,
         shape: Sequence[int],
@@ -84,14 +86,19 @@ class DualTreeWavelet(Frame):
 
     def _analyse(self, x: Tensor) -> Tensor:
         y = x.new_empty(*x.shape[: -len(self.shape)], self.size)
-        coarsest, *scales = self.blocks(y)
+        coarsest, *scales = self._block_shapes
+        end = self.size
         mixing = self.table("mixing", x).T[..., None]
         low = self._fft(pad_to(x, self._padded)).unsqueeze(-len(self.shape) - 1)
         for level, block in zip(self._pyramid, reversed(scales), strict=True):
+            start = end - math.prod(block)
             low, details = level(low)
-            trees = self._inverse_fft(details, block.shape).flatten(-len(self.shape) - 1)
-            combine(mixing, trees, -2, out=block.view(trees.shape))
-        coarsest.copy_(self._inverse_fft(low, coarsest.shape) * self._trees**-0.5)
+            trees = self._inverse_fft(details, block).flatten(-len(self.shape) - 1)
+            combine(mixing, trees, -2, out=y[..., start:end].view(trees.shape))
+            end = start
+        y[..., :end].unflatten(-1, coarsest).copy_(
+            self._inverse_fft(low, coarsest) * self._trees**-0.5
+        )
         return y
 
     def _synthesise(self, y: Tensor) -> Tensor:

@@ -71,9 +71,10 @@ class Level(TableModule):
         x = torch.cat([low.unsqueeze(-ndim - 1), details], -ndim - 1)
         x = self._filter(x.unflatten(-ndim - 1, self.factors), "synthesis").flatten(-2 * ndim)
         if self._first:
-            x, *others = x.split(1, -2)
-            for other in others:
-                x += other
+            total = x.narrow(-2, 0, 1)
+            for tree in range(1, x.shape[-2]):
+                total += x.narrow(-2, tree, 1)
+            x = total
         return self._gather(x, "halves").unflatten(-1, (*self.grid[:-1], -1))
 
     def _gather(self, flat: Tensor, name: str) -> Tensor:
@@ -94,6 +95,8 @@ class Level(TableModule):
 def combine(columns: Tensor, x: Tensor, axis: int, out: Tensor | None = None) -> Tensor:
     """Sum each slice of `x` times its column. So few terms are faster than a matrix product."""
     first, *others = x.split(1, axis)
+    if out is not None and torch.compiler.is_compiling():  # `out` has no derivative
+        return out.copy_(combine(columns, x, axis))
     y = torch.mul(first, columns[0], out=out)
     for part, column in zip(others, columns[1:], strict=True):
         y.addcmul_(part, column)

@@ -7,11 +7,12 @@ import torch
 from torch import Tensor
 
 from torchsep.errors import check_count
-from torchsep.operators.autograd import linear_map
+from torchsep.operators.autograd import fill, linear_map
 from torchsep.operators.base import check_shape
 from torchsep.operators.frames.frame import Band, Frame
 from torchsep.operators.padding import fast_length
 from torchsep.operators.spectra import real_signal
+from torchsep.tracing import constant
 
 OCTAVES = 6
 """How far below Nyquist the wavelets reach. The coarsest band holds all that is lower."""
@@ -30,6 +31,7 @@ class Morlet(Frame):
         voices: Wavelets per octave. More are narrower in frequency, and longer in time.
     """
 
+    @constant
     def __init__(self, shape: Sequence[int], voices: int = 2) -> None:
         shape, voices = check_shape(shape), check_count("voices", voices)
         frequencies = torch.fft.rfftfreq(shape[-1], dtype=torch.float64, device="cpu")
@@ -71,7 +73,7 @@ class Morlet(Frame):
         windows = self.table("analysis", x)
         for (band,), span, window in zip(self.views(y), self._spans, windows, strict=True):
             part = spectrum[..., span] * window[span]
-            band.copy_(torch.fft.ifft(part, band.shape[-1], norm="ortho"))
+            fill(band, torch.fft.ifft(part, band.shape[-1], norm="ortho"))
         return y
 
     def _synthesise(self, y: Tensor) -> Tensor:

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from torchsep.errors import InputError, check_count
-from torchsep.operators.autograd import linear_map
+from torchsep.operators.autograd import fill, linear_map
 from torchsep.operators.base import check_shape, complex_too
 from torchsep.operators.frames.frame import Band, Frame
 from torchsep.operators.frames.wavelets.filters import orthonormal_filters, wavelets_per_axis
@@ -78,8 +78,8 @@ class Wavelet(Frame):
         for grid, details in zip(self._grids[::-1], scales[::-1], strict=True):
             x, *parts = _interleaved(self._filter(x, inverse=False), grid)
             for detail, part in zip(details, parts, strict=True):
-                detail.copy_(part)
-        coarsest.copy_(x)
+                fill(detail, part)
+        fill(coarsest, x)
         return y
 
     def _synthesise(self, y: Tensor) -> Tensor:
@@ -88,7 +88,7 @@ class Wavelet(Frame):
         for grid, details in zip(self._grids, scales, strict=True):
             woven = y.new_empty(*y.shape[:-1], *grid)
             for part, band in zip(_interleaved(woven, grid), (x, *details), strict=True):
-                part.copy_(band)
+                fill(part, band)
             x = self._filter(woven, inverse=True)
         return x
 
@@ -170,7 +170,11 @@ def _circulate(x: Tensor, axis: int, matrix: Tensor) -> Tensor:
         across = math.prod(x.shape[axis + 1 :])
         windows = wrapped.reshape(-1, across).unfold(0, width, BLOCK).mT
         sums = y.view(-1, BLOCK, across)[: len(windows)]
-        torch.bmm(matrix.expand(len(windows), -1, -1), windows, out=sums)
+        matrices = matrix.expand(len(windows), -1, -1)
+        if torch.compiler.is_compiling():  # `out` has no derivative
+            sums.copy_(torch.bmm(matrices, windows))
+        else:
+            torch.bmm(matrices, windows, out=sums)
     if side > period:
         y.select(axis, period).copy_(x.select(axis, period))
     return y.narrow(axis, 0, side)

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from torchsep.errors import InputError
-from torchsep.operators.autograd import linear_map
+from torchsep.operators.autograd import fill, linear_map
 from torchsep.operators.base import check_shape, complex_too
 from torchsep.operators.frames.frame import Band, Frame
 from torchsep.operators.frames.wavelets.filters import (
@@ -18,6 +18,7 @@ from torchsep.operators.frames.wavelets.filters import (
     wavelets_per_axis,
 )
 from torchsep.operators.frames.wavelets.orthonormal import fit_levels, wrap
+from torchsep.tracing import constant
 
 
 class UndecimatedWavelet(Frame):
@@ -42,6 +43,7 @@ class UndecimatedWavelet(Frame):
         7.0
     """
 
+    @constant
     def __init__(
         self,
         shape: Sequence[int],
@@ -91,8 +93,8 @@ class UndecimatedWavelet(Frame):
                 parts = self._split(parts, axis, 2**level)
             x, *highs = parts
             for detail, high in zip(details, highs, strict=True):
-                detail.copy_(high)
-        coarsest.copy_(x)
+                fill(detail, high)
+        fill(coarsest, x)
         return y
 
     def _synthesise(self, y: Tensor) -> Tensor:
