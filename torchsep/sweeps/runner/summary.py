@@ -3,17 +3,13 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from statistics import fmean
 from typing import Any
 
 from torchsep.sweeps.report import Row
-from torchsep.sweeps.runner import picture
+from torchsep.sweeps.runner import picture, repeats
 from torchsep.sweeps.runner.files import (
     as_yaml,
-    cell,
-    number,
     print_table,
-    read_table,
     read_yaml,
     write_table,
     write_text,
@@ -37,15 +33,17 @@ def summarise(jobs: Sequence[Outcome], folder: Path, sign: int = 1) -> None:
 
     for name in ("sweep.png", "best.yaml"):  # of an earlier sweep in this folder
         (folder / name).unlink(missing_ok=True)
-    measures = [None if job.error else _measure(job) for job in jobs]
-    if labels := {measure[0] for measure in measures if measure}:
-        values = [measure[1] if measure else math.nan for measure in measures]
-        label = labels.pop() if len(labels) == 1 else "score"
+    measures = [job.measure() for job in jobs]
+    labels = {measure.label for measure in measures if measure}
+    label = min(labels) if len(labels) == 1 else "score"
+    values = [measure.value if measure else math.nan for measure in measures]
+    if labels:
         picture.draw(_swept(jobs), values, label, sign).savefig(folder / "sweep.png", dpi=100)
         print(f"Its picture is {folder / 'sweep.png'}")
     if best := _best(jobs, sign):
         write_text(best[1], folder / "best.yaml")
         print(f"The best setting, with a mean score of {best[0]:.4g}, is {folder / 'best.yaml'}")
+    repeats.warn_at_end(_swept(jobs), values, label)
 
 
 def combine(jobs: Sequence[Outcome]) -> list[Row]:
@@ -63,23 +61,18 @@ def combine(jobs: Sequence[Outcome]) -> list[Row]:
 def stacked(jobs: Sequence[Outcome], name: str) -> list[Row]:
     """Return the rows of a further table, from the jobs that have it."""
     pairs = zip(jobs, _labelled(jobs, name), strict=True)
-    return [row for job, rows in pairs if _table(job, name) for row in rows]
+    return [row for job, rows in pairs if job.table(name) for row in rows]
 
 
 def _labelled(jobs: Sequence[Outcome], name: str) -> list[list[Row]]:
     """Put each job's name and swept values before its rows. A job with none gets an empty one."""
-    tables = [_table(job, name) for job in jobs]
+    tables = [job.table(name) for job in jobs]
     taken = {column for table in tables for row in table[:1] for column in row}
     labels = [
         {"job": job.folder.name} | {f"swept_{k}" if k in taken else k: v for k, v in own.items()}
         for job, own in zip(jobs, _swept(jobs), strict=True)
     ]
     return [[own | row for row in table or [{}]] for own, table in zip(labels, tables, strict=True)]
-
-
-def _table(job: Outcome, name: str) -> list[Row]:
-    path = job.folder / name
-    return read_table(path) if path.is_file() and not job.error else []
 
 
 def _swept(jobs: Sequence[Outcome]) -> list[dict[str, str]]:
@@ -90,36 +83,16 @@ def _swept(jobs: Sequence[Outcome]) -> list[dict[str, str]]:
     return [{key: own.get(key, "") for key in varied} for own in given]
 
 
-def _measure(job: Outcome) -> tuple[str, float] | None:
-    """Return the job's score under its column's name, or else the last row's likeliest measure."""
-    rows, score = _table(job, "table.csv"), read_yaml(job.folder / "run.yaml").get("score")
-    if score is not None:
-        names = (key for row in reversed(rows) for key, text in row.items() if text == cell(score))
-        return min(names, key=lambda name: not name.endswith("_db"), default="score"), score
-    texts = {
-        key: text for row in rows[-1:] for key, text in row.items() if number(text) is not None
-    }
-    name = min(texts, key=lambda key: (not key.endswith("_db"), texts[key].isdigit()), default=None)
-    return None if name is None else (name, float(texts[name]))
-
-
 def _best(jobs: Sequence[Outcome], sign: int) -> tuple[float, str] | None:
-    """Return the best mean score of a method's setting, over its seeds and data, and its file.
-
-    Settings are ranked first by the share of their jobs that finished, so that none wins by
-    failing on what is hard.
-    """
-    scores: dict[str, list[float | None]] = {}
+    """Return the best mean score of a method's setting, over its seeds and data, and its file."""
+    scores: dict[str, list[float]] = {}
     for job in jobs:
         config, record = read_yaml(job.folder / "config.yaml"), read_yaml(job.folder / "run.yaml")
         if config.get("method"):
             score = None if job.error else record.get("score")
-            scores.setdefault(_method_file(config), []).append(score)
-    ranks = {
-        text: (len(found) / len(own), sign * fmean(found))
-        for text, own in scores.items()
-        if (found := [score for score in own if score is not None and not math.isnan(score)])
-    }
+            scores.setdefault(_method_file(config), []).append(math.nan if score is None else score)
+    scored = {text: own for text, own in scores.items() if not all(map(math.isnan, own))}
+    ranks = {text: repeats.rank(own, sign) for text, own in scored.items()}
     best = max(ranks, key=ranks.__getitem__, default=None)
     return None if best is None else (sign * ranks[best][1], best)
 

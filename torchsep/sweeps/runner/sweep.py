@@ -6,16 +6,27 @@ import sys
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
+from hydra.core.utils import JobReturn, JobStatus
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
 from torchsep.io.locks import try_lock
-from torchsep.sweeps.runner.files import as_yaml, read_yaml, write_text
+from torchsep.sweeps.report import Row
+from torchsep.sweeps.runner.files import as_yaml, cell, number, read_table, read_yaml, write_text
+from torchsep.sweeps.runner.overrides import values_of
+from torchsep.sweeps.runner.repeats import warn_early
 
 LEDGER = ".sweep"
 VERSION = 1
+
+
+class Measure(NamedTuple):
+    """The number by which a job is drawn, and the name of its column."""
+
+    label: str
+    value: float
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,32 @@ class Outcome:
         """Record it as that of the job with this number."""
         entry = asdict(replace(self, folder=Path(os.path.relpath(self.folder, sweep))))
         write_text(as_yaml(entry), sweep / LEDGER / "jobs" / f"{number}.yaml")
+
+    @classmethod
+    def load(cls, sweep: Path, number: int) -> "Outcome":
+        """Return what was saved for the job with this number."""
+        entry = read_yaml(sweep / LEDGER / "jobs" / f"{number}.yaml")
+        return cls(**entry | {"folder": sweep / entry["folder"]})
+
+    def table(self, name: str) -> list[Row]:
+        """Return the rows of one of its tables: none if it failed, or has no such table."""
+        path = self.folder / name
+        return read_table(path) if path.is_file() and not self.error else []
+
+    def measure(self) -> Measure | None:
+        """Return its score, or else the last row's likeliest measure, if it finished with one."""
+        if self.error:
+            return None
+        rows = self.table("table.csv")
+        score = read_yaml(self.folder / "run.yaml").get("score")
+        if score is not None:
+            names = (key for row in rows[::-1] for key, text in row.items() if text == cell(score))
+            return Measure(min(names, key=_is_not_decibels, default="score"), score)
+        texts = {
+            k: text for row in rows[-1:] for k, text in row.items() if number(text) is not None
+        }
+        name = min(texts, key=lambda k: (_is_not_decibels(k), texts[k].isdigit()), default=None)
+        return None if name is None else Measure(name, float(texts[name]))
 
 
 class Sweep:
@@ -66,9 +103,8 @@ class Sweep:
 
     def outcomes(self) -> list[Outcome]:
         """Return those of the jobs that have begun, in order."""
-        paths = sorted((self.folder / LEDGER / "jobs").glob("*.yaml"), key=lambda p: int(p.stem))
-        entries = map(read_yaml, paths)
-        return [Outcome(**each | {"folder": self.folder / each["folder"]}) for each in entries]
+        jobs = sorted(int(path.stem) for path in (self.folder / LEDGER / "jobs").glob("*.yaml"))
+        return [Outcome.load(self.folder, job) for job in jobs]
 
     def close(self, *, finished: bool) -> None:
         """Let go of the folder. If the sweep is not `finished`, the same command goes on in it."""
@@ -86,6 +122,17 @@ class OpenSweep(Callback):
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         Sweep.started.append(Sweep(config))
 
+    def on_job_end(self, config: DictConfig, job_return: JobReturn, **kwargs: Any) -> None:
+        """Compare a sweep's job with those of other seeds, in the process that ran it."""
+        hydra = config.hydra
+        is_of_sweep = not OmegaConf.is_missing(hydra.job, "num")
+        if not (is_of_sweep and job_return.status is JobStatus.COMPLETED):
+            return
+        sweep = Path(hydra.runtime.cwd, str(hydra.sweep.dir))
+        outcome = Outcome.load(sweep, hydra.job.num)
+        if measure := outcome.measure():
+            warn_early(sweep / LEDGER / "jobs" / "seeds", values_of(outcome.overrides), *measure)
+
 
 def unfinished(overrides: Sequence[str], home: Path = Path("multirun")) -> Path | None:
     """Return the folder of the latest sweep of these overrides, if it stopped or had failures."""
@@ -95,6 +142,10 @@ def unfinished(overrides: Sequence[str], home: Path = Path("multirun")) -> Path 
             with (ledger / "lock").open("a") as lock:
                 return None if state["finished"] or not try_lock(lock.fileno()) else ledger.parent
     return None
+
+
+def _is_not_decibels(name: str) -> bool:
+    return not name.endswith("_db")
 
 
 def _command(overrides: Any) -> list[str]:
