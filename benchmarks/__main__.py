@@ -14,6 +14,8 @@ BENCHMARKS = (
     "wavelets",
     "windowed",
     "convolution",
+    "seismic",
+    "pursuit",
     "methods",
     "differentiation",
     "compiled",

@@ -2,7 +2,8 @@
 # # Your own operator
 #
 # Subclass `LinearOperator`, and give `forward` and `adjoint`. This one adds the receiver's ghost:
-# a later copy of each arrival, reflected by the sea surface.
+# a later copy of each arrival, reflected by the sea surface. It treats every wave as vertical;
+# `operators.Ghost` does not.
 
 # %%
 import torch

@@ -22,6 +22,7 @@ from torchsep.operators.vectors import lower_median, running_sum
 
 DATA, ERROR = torch.randn(2, 20, 64, generator=torch.Generator().manual_seed(0))
 MODEL, OFFSETS = DATA / 2 + ERROR / 4, 12.5 * torch.arange(4, 24)
+MIXING = Matrix(MODEL[:, :20], (64,))
 SHOT = rays().data[8]
 
 CALLS = {name: lambda x, name=name: build(name)(x, MODEL).primaries for name in METHODS} | {
@@ -29,7 +30,8 @@ CALLS = {name: lambda x, name=name: build(name)(x, MODEL).primaries for name in 
     "predict_gather": lambda x: prediction.predict_gather(x, OFFSETS, interval=0.004),
     "predict_line": lambda x: prediction.predict_line(x[:16].view(4, 4, 64)),
     "predict_radon": lambda x: prediction.predict_radon(x, OFFSETS, 0.004),
-    "lsqr": lambda x: solvers.solve(solvers.LSQR(Matrix(MODEL[:, :20], (64,)), x), 3).state.x,
+    "pursuit": lambda x: solvers.solve(solvers.BasisPursuit(MIXING, x, 9.0), 3).state.x,
+    "lsqr": lambda x: solvers.solve(solvers.LSQR(MIXING, x), 3).state.x,
 }
 
 

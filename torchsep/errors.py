@@ -12,6 +12,8 @@ class InputError(ValueError):
 
 def shown(value: object) -> str:
     """Name a wrong value. Text is called so, since "11" looks like a number."""
+    if getattr(value, "requires_grad", False):
+        return "a Parameter, or made from one, but it cannot be learned"
     return f"the text {value!r}" if isinstance(value, str) else repr(value)
 
 

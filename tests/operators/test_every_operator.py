@@ -20,6 +20,10 @@ def noise(*shape, dtype=torch.float64):
     return torch.randn(*shape, dtype=dtype, device="cpu", generator=generator)
 
 
+def learned(*values):
+    return torch.nn.Parameter(torch.tensor(values, dtype=torch.float64, device="cpu"))
+
+
 OPERATORS = {
     "curvelet": lambda: ops.Curvelet((9, 12)),
     "curvelet-narrow": lambda: ops.Curvelet((17, 20), windows="narrow"),
@@ -49,6 +53,16 @@ OPERATORS = {
     ),
     "moveout": lambda: ops.NormalMoveout(torch.tensor([0, -20, 45], device="cpu"), 1500, 14, 0.004),
     "radon": lambda: ops.ParabolicRadon([-30, 5, 50], [-0.003, 0, 0.006, 0.013], 11, 0.004),
+    "radon-linear": lambda: ops.LinearRadon([-30, 5, 50], [-2e-4, -1e-4, 0, 1e-4, 2e-4], 11, 0.004),
+    "radon-hyperbolic": lambda: ops.HyperbolicRadon([-30, 0, 70], [1400, 2000], 11, 0.004),
+    "radon-apexes": lambda: ops.HyperbolicRadon([-30, 0, 70], [1400], 9, 0.004, apex=[-9, 20]),
+    "radon-learned": lambda: ops.HyperbolicRadon([-30, 0, 70], learned(1400, 2000), 11, 0.004),
+    "ghost": lambda: ops.Ghost((4, 9), 12.5, 0.004, 5.0),
+    "ghost-slanted": lambda: ops.Ghost((3, 8), 12.5, 0.004, [4.0, 4.5, 5.5], reflection=-0.9),
+    "ghost-learned": lambda: ops.Ghost((3, 8), 12.5, 0.004, learned(4)),
+    "wavelet-convolution": lambda: ops.Convolution((3, 9), noise(3, 4), lead=1),
+    "fk": lambda: ops.FK((5, 8), 12.5, 0.004),
+    "fk-padded": lambda: ops.FK((3, 6), 12.5, 0.004, padded=(6, 9)),
     "filter": lambda: ops.NonstationaryFilter(noise(2, 3, 7), (2, 3), (0, 2)),
     "filter-knots": lambda: ops.NonstationaryFilter(noise(1, 4, 5, 9), 2, spacing=3, ndim=3),
     "stack": lambda: ops.Stack(noise(2, 3, 5).relu()),
@@ -141,8 +155,9 @@ def test_autocast_changes_nothing(operator):
 
 
 def test_no_op_differs_between_devices(operator):
-    if isinstance(operator, ops.NormalMoveout):
-        pytest.skip("its adjoint is deterministic on CUDA only if torch is told to be")
+    is_learned = isinstance(operator, ops.HyperbolicRadon) and operator.state_dict()
+    if isinstance(operator, ops.NormalMoveout) or is_learned:
+        pytest.skip("its sums are deterministic on CUDA only if torch is told to be")
     y = random_vector(operator.output_shape, operator.complex_output, torch.empty(0), seed=3)
     with Audit() as audit:
         operator(operator.adjoint(y.requires_grad_())).abs().sum().backward()

@@ -8,7 +8,17 @@ from scipy import sparse
 from torchsep import separate
 from torchsep.methods import METHODS, Bayesian, Iterative
 from torchsep.operators import Diagonal, Matrix, Wavelet
-from torchsep.solvers import FBF, FISTA, ISTA, LSQR, BlockRelaxation, Stop, Term, solve
+from torchsep.solvers import (
+    FBF,
+    FISTA,
+    ISTA,
+    LSQR,
+    BasisPursuit,
+    BlockRelaxation,
+    Stop,
+    Term,
+    solve,
+)
 from torchsep.training import Unrolled
 
 RANDOM = np.random.default_rng(0)
@@ -16,6 +26,7 @@ A, Y = RANDOM.normal(size=(12, 6)) / 6, RANDOM.normal(size=12)
 SOLVERS = {
     "lsqr": lambda a, y: LSQR(a, y, start=np.ones(6)),
     "fista": lambda a, y: FISTA(a, y, np.zeros(6), trust=np.ones(12)),
+    "pursuit": lambda a, y: BasisPursuit(a, y, np.float64(0), weights=np.ones(6)),
     "relaxation": lambda a, y: BlockRelaxation([a], y, [np.zeros(6)], np.ones(1)),
 }
 
@@ -55,6 +66,7 @@ def test_a_scaled_gain_broadcasts_in_every_solver():
     for x in (
         solve(LSQR(operator, y), 8).state.x,
         solve(FISTA(operator, y, 0.0), 30).state.x,
+        solve(BasisPursuit(operator, y, 0.0), 60).state.x,
         solve(fbf, 150).state.x[0],
     ):
         torch.testing.assert_close(x, 2 * y / gain, atol=1e-2, rtol=0)

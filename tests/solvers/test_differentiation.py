@@ -4,7 +4,17 @@ import torch
 from benchmarks.memory import peak_bytes
 from torchsep import InputError
 from torchsep.operators import Matrix
-from torchsep.solvers import FISTA, ISTA, LBFGS, LSQR, BlockRelaxation, Stop, solve, with_gradient
+from torchsep.solvers import (
+    FISTA,
+    ISTA,
+    LBFGS,
+    LSQR,
+    BasisPursuit,
+    BlockRelaxation,
+    Stop,
+    solve,
+    with_gradient,
+)
 
 
 def inputs():
@@ -18,10 +28,15 @@ def relaxation(matrix, observed, weight, **options):
     return BlockRelaxation(operators, observed, [1.0, 1.0], multipliers, **options)
 
 
+def pursuit(matrix, observed, weight, **options):
+    return BasisPursuit(Matrix(matrix), observed, 9 * weight * observed.norm(dim=-1), **options)
+
+
 SOLVERS = {
     "ista": lambda matrix, *rest, **options: ISTA(Matrix(matrix), *rest, step_size=1, **options),
     "fista": lambda matrix, *rest, **options: FISTA(Matrix(matrix), *rest, step_size=1, **options),
     "relaxation": relaxation,
+    "pursuit": pursuit,
     "lsqr": lambda matrix, y, weight, **options: LSQR(Matrix(matrix), y, damping=weight, **options),
 }
 
@@ -60,7 +75,13 @@ def test_implicit_gradient_is_the_closed_form_even_from_a_warm_start():
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("fista", {}), ("fista", {"tolerance": 0.02}), ("relaxation", {}), ("lsqr", {})],
+    [
+        ("fista", {}),
+        ("fista", {"tolerance": 0.02}),
+        ("relaxation", {}),
+        ("pursuit", {}),
+        ("lsqr", {}),
+    ],
 )
 def test_checkpointing_changes_nothing(name, options):
     given, iterations = inputs(), 7 if name == "lsqr" else 30

@@ -19,6 +19,9 @@ from torchsep.operators.frames.wavelets.undecimated import UndecimatedWavelet
 from torchsep.operators.matrices import Diagonal, Each, Eye, Matrix
 from torchsep.operators.seismic.areal import ArealConvolution
 from torchsep.operators.seismic.convolution import BandedConvolution, MultidimensionalConvolution
+from torchsep.operators.seismic.fk import FK
+from torchsep.operators.seismic.ghost import Ghost
+from torchsep.operators.seismic.hyperbolic import HyperbolicRadon
 from torchsep.operators.seismic.moveout import NormalMoveout, Stack
 from torchsep.operators.seismic.nonstationary import NonstationaryFilter
 from torchsep.operators.seismic.phase_space import (
@@ -26,16 +29,19 @@ from torchsep.operators.seismic.phase_space import (
     FourierDifference,
     PositionDifference,
 )
-from torchsep.operators.seismic.radon import ParabolicRadon
+from torchsep.operators.seismic.radon import LinearRadon, ParabolicRadon
 from torchsep.operators.seismic.scaling import FrameScaling, Pseudodifferential
 from torchsep.operators.seismic.surface import Surface
+from torchsep.operators.seismic.wavelet import Convolution
 
 __all__ = [
+    "FK",
     "ArealConvolution",
     "Band",
     "BandDifference",
     "BandedConvolution",
     "BlockDiagonal",
+    "Convolution",
     "Cosine",
     "Curvelet",
     "Diagonal",
@@ -49,9 +55,12 @@ __all__ = [
     "Frame",
     "FrameScaling",
     "FunctionOperator",
+    "Ghost",
     "HStack",
+    "HyperbolicRadon",
     "Identity",
     "LinearOperator",
+    "LinearRadon",
     "Matrix",
     "MultidimensionalConvolution",
     "NonstationaryFilter",

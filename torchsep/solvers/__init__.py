@@ -1,6 +1,7 @@
 """Batched, differentiable solvers. Each is a state and a step; `solve` runs any of them."""
 
 from torchsep.solvers.arguments import Term
+from torchsep.solvers.basis_pursuit import BasisPursuit
 from torchsep.solvers.driver import Solution, Solver, Stop, solve
 from torchsep.solvers.fbf import FBF
 from torchsep.solvers.gauss_newton import GaussNewton, with_jacobian
@@ -17,6 +18,7 @@ __all__ = [
     "LBFGS",
     "LSQR",
     "PAPC",
+    "BasisPursuit",
     "BlockRelaxation",
     "GaussNewton",
     "Solution",

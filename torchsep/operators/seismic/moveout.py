@@ -7,26 +7,27 @@ from numbers import Real
 import torch
 from torch import Tensor
 
-from torchsep.arrays import native
-from torchsep.errors import InputError, check_count, check_positive
-from torchsep.operators.base import LinearOperator
+from torchsep.errors import InputError, check_count, check_positive, shown
+from torchsep.operators.base import broadcasts
+from torchsep.operators.seismic.physical import PhysicalOperator, Tables, numbers, root
 
 _REACH = 4  # samples on each side that the Lanczos interpolation reads
 
 
-class NormalMoveout(LinearOperator):
+class NormalMoveout(PhysicalOperator):
     r"""Flatten hyperbolas, by interpolation with a windowed sinc.
 
     $$
     y(x, t) = d\left(x, \sqrt{t^2 + x^2 / v(t)^2}\right)
     $$
 
-    The adjoint spreads samples back along the hyperbolas; it is not the inverse.
+    The adjoint spreads samples back along the hyperbolas; it is not the inverse. The offsets and
+    the velocity may each be a `Parameter`.
 
     Args:
         offsets: Metres, `(..., traces)`. With `samples` appended, this is the operator's shape.
         velocity: Metres per second: a number, one per sample, or anything else that broadcasts to
-            that shape. It is a constant, which no gradient reaches.
+            that shape.
         samples: Length of a trace, which starts at time zero.
         interval: Seconds between samples.
         stretch: Mute where the recorded time is more than this many times $t$. None mutes nothing.
@@ -48,27 +49,18 @@ class NormalMoveout(LinearOperator):
         interval: float,
         stretch: float | None = 1.5,
     ) -> None:
-        offsets = torch.as_tensor(native(offsets), dtype=torch.float64, device="cpu").detach()
-        speeds = torch.as_tensor(
-            native(velocity), dtype=torch.float64, device=offsets.device
-        ).detach()
-        shape = (*offsets.shape, check_count("samples", samples))
+        distances = numbers("offsets", offsets)
+        shape = (*distances.shape, check_count("samples", samples))
         super().__init__(shape, shape)
-        _check(offsets, speeds, shape, interval, stretch)
-        times = torch.arange(samples, dtype=torch.float64, device=offsets.device)
-        recorded = torch.hypot(times, offsets[..., None] / (speeds * interval))
-        live = recorded <= samples - 1
-        if stretch is not None:
-            live &= recorded <= stretch * times
-        recorded = recorded * live
-        self.register_table("before", recorded.long())
-        self.register_table("fraction", recorded.frac())
-        self.register_table("unmuted", live)
+        _check(distances, numbers("velocity", velocity), shape, interval, stretch)
+        self.interval = interval
+        self.stretch = stretch
+        self._define(offsets=offsets, velocity=velocity)
 
     @property
     def live(self) -> Tensor:
         """True where the output is neither muted nor read from beyond the record."""
-        return self.get_buffer("unmuted")
+        return self._tables(self.reference())["live"]
 
     def forward(self, x: Tensor) -> Tensor:
         y = torch.zeros_like(self.check_input(x))
@@ -82,19 +74,30 @@ class NormalMoveout(LinearOperator):
             x = x.scatter_add(-1, index, weight * y)
         return x
 
+    def _derive(self, offsets: Tensor, velocity: Tensor) -> Tables:
+        samples = self.input_shape[-1]
+        times = torch.arange(samples, dtype=offsets.dtype, device=offsets.device)
+        recorded = root(times.square() + (offsets[..., None] / (velocity * self.interval)).square())
+        live = recorded <= samples - 1
+        if self.stretch is not None:
+            live = live & (recorded <= self.stretch * times)
+        recorded = recorded * live
+        return {"before": recorded.long(), "fraction": recorded.frac(), "live": live}
+
     def _taps(self, like: Tensor) -> Iterator[tuple[Tensor, Tensor]]:
         """Yield the sample that each output reads, and its weight, for each tap in turn."""
-        before, fraction, live = (self.table(n, like) for n in ("before", "fraction", "unmuted"))
+        before, fraction, live = self._tables(like).values()
         for tap in range(1 - _REACH, _REACH + 1):
             index = (before + tap).clamp(0, like.shape[-1] - 1)
             weight = torch.sinc(fraction - tap) * torch.sinc((fraction - tap) / _REACH)
             yield index.expand(like.shape), weight * (live & (index == before + tap))
 
 
-class Stack(LinearOperator):
+class Stack(PhysicalOperator):
     """The weighted mean of a gather's traces: `(..., traces, samples)` to `(..., samples)`.
 
-    `weights` has the input's shape. With `NormalMoveout.live`, muted samples do not count.
+    `weights` has the input's shape, and may be a `Parameter`. With `NormalMoveout.live`, muted
+    samples do not count.
 
     Examples:
         >>> import torch
@@ -104,21 +107,24 @@ class Stack(LinearOperator):
     """
 
     def __init__(self, weights: Tensor) -> None:
-        weights = torch.as_tensor(native(weights), dtype=torch.float64, device="cpu").detach()
-        if weights.ndim < 2 or not (weights.isfinite() & (weights >= 0)).all():
+        given = numbers("weights", weights)
+        if given.ndim < 2 or not (given.isfinite() & (given >= 0)).all():
             raise InputError(
-                f"The stack's weights, of shape {tuple(weights.shape)}, cannot be used. "
+                f"The stack's weights, of shape {tuple(given.shape)}, cannot be used. "
                 "Give (..., traces, samples) finite numbers, none of them negative."
             )
-        super().__init__(weights.shape, (*weights.shape[:-2], weights.shape[-1]))
-        fold = weights.sum(-2, keepdim=True)
-        self.register_table("shares", weights / fold.where(fold > 0, 1))
+        super().__init__(given.shape, (*given.shape[:-2], given.shape[-1]))
+        self._define(weights=weights)
 
     def forward(self, x: Tensor) -> Tensor:
-        return (self.check_input(x) * self.table("shares", x)).sum(-2)
+        return (self.check_input(x) * self._tables(x)["shares"]).sum(-2)
 
     def adjoint(self, y: Tensor) -> Tensor:
-        return self.check_output(y)[..., None, :] * self.table("shares", y)
+        return self.check_output(y)[..., None, :] * self._tables(y)["shares"]
+
+    def _derive(self, weights: Tensor) -> Tables:
+        fold = weights.sum(-2, keepdim=True)
+        return {"shares": weights / fold.where(fold > 0, 1)}
 
 
 def _check(
@@ -128,12 +134,11 @@ def _check(
         raise InputError("Some offsets are NaN or infinite. Give each trace's offset in metres.")
     if not (speeds > 0).all():
         raise InputError("Some velocities are not above zero. Give them in metres per second.")
-    sides = zip(reversed(speeds.shape), reversed(shape), strict=False)
-    if speeds.ndim > len(shape) or any(own not in (1, side) for own, side in sides):
+    if not broadcasts(speeds.shape, shape):
         raise InputError(
             f"The velocity has shape {tuple(speeds.shape)}, which does not broadcast to {shape}. "
             "Give a number, or one for each sample."
         )
     check_positive("interval", interval)
     if stretch is not None and not (isinstance(stretch, Real) and 1 <= float(stretch) < math.inf):
-        raise InputError(f"stretch is {stretch!r}. Give a ratio of at least 1, or None.")
+        raise InputError(f"stretch is {shown(stretch)}. Give a ratio of at least 1, or None.")

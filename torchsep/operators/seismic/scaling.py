@@ -9,6 +9,7 @@ from torchsep.errors import InputError, check_count
 from torchsep.operators.base import LinearOperator
 from torchsep.operators.frames.frame import Frame
 from torchsep.operators.matrices import cast, hold
+from torchsep.operators.seismic.physical import is_learned
 from torchsep.operators.vectors import tensor_of
 
 
@@ -58,7 +59,8 @@ class Pseudodifferential(LinearOperator):
     Args:
         shape: One trace, gather or volume.
         symbol: `a(position, frequency)`. Both have one entry per axis on their first axis, and
-            broadcast. Positions are fractions of the shape; frequencies are cycles per sample.
+            broadcast. Positions are fractions of the shape; frequencies are cycles per sample. If
+            it depends on a `Parameter`, each call evaluates it again, and gradients reach that.
         knots: The symbol is taken at this many positions along each axis, and is linear between
             them. Each position costs one FFT and one array. 1 suits a symbol of frequency alone.
 
@@ -74,31 +76,46 @@ class Pseudodifferential(LinearOperator):
         self, shape: Sequence[int], symbol: Callable[[Tensor, Tensor], Tensor], knots: int = 1
     ) -> None:
         super().__init__(shape, shape)
-        shape, ndim = self.input_shape, len(self.input_shape)
-        self._axes = tuple(range(-ndim, 0))
-        with torch.device("cpu"):
-            steps = torch.arange(check_count("knots", knots), dtype=torch.float64)
-            places = _grid([steps / max(knots - 1, 1)] * ndim).view(ndim, -1, *[1] * ndim)
-            positions = _grid([torch.arange(n, dtype=torch.float64) / n for n in shape])
-            frequencies = _grid([torch.fft.fftfreq(n, dtype=torch.float64) for n in shape])
+        self._axes = tuple(range(-len(self.input_shape), 0))
+        self.knots = check_count("knots", knots)
+        with torch.device("cpu"), torch.enable_grad():
+            places, frequencies = self._arguments(torch.empty(0, dtype=torch.float64))
             filters = tensor_of(symbol(places, frequencies)).to(torch.complex128)
+            positions = _grid([torch.arange(n, dtype=torch.float64) / n for n in self.input_shape])
         if not filters.isfinite().all():
             raise InputError("The symbol is not finite everywhere. Define it at zero frequency.")
         hats = (1 - (positions - places).abs() * (knots - 1)).clamp_min(0).prod(0)
         self.register_table("hats", hats)
-        self.register_table("filters", filters.expand_as(hats))
+        self.learned_symbol = symbol if is_learned(filters) else None
+        if self.learned_symbol is None:
+            self.register_table("filters", filters.expand_as(hats))
 
     def forward(self, x: Tensor) -> Tensor:
         knot = self._axes[0] - 1
         spectrum = torch.fft.fftn(self.check_input(x), dim=self._axes).unsqueeze(knot)
-        filtered = torch.fft.ifftn(spectrum * self.table("filters", x), dim=self._axes).real
+        filtered = torch.fft.ifftn(spectrum * self._filters(x), dim=self._axes).real
         return (filtered * self.table("hats", x)).sum(knot)
 
     def adjoint(self, y: Tensor) -> Tensor:
         knot = self._axes[0] - 1
         pieces = self.check_output(y).unsqueeze(knot) * self.table("hats", y)
-        spectra = torch.fft.fftn(pieces, dim=self._axes) * self.table("filters", y).conj()
+        spectra = torch.fft.fftn(pieces, dim=self._axes) * self._filters(y).conj()
         return torch.fft.ifftn(spectra.sum(knot), dim=self._axes).real
+
+    def _filters(self, like: Tensor) -> Tensor:
+        if self.learned_symbol is None:
+            return self.table("filters", like)
+        return cast(self.learned_symbol(*self._arguments(like)), like)
+
+    def _arguments(self, like: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the knots' positions, and the frequencies."""
+        ndim = len(self.input_shape)
+        steps = torch.arange(self.knots, dtype=like.dtype, device=like.device)
+        places = _grid([steps / max(self.knots - 1, 1)] * ndim).view(ndim, -1, *[1] * ndim)
+        axes = [
+            torch.fft.fftfreq(n, dtype=like.dtype, device=like.device) for n in self.input_shape
+        ]
+        return places, _grid(axes)
 
 
 def _grid(axes: list[Tensor]) -> Tensor:

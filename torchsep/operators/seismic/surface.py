@@ -10,6 +10,7 @@ from torchsep.errors import InputError, check_positive
 from torchsep.operators.base import LinearOperator
 from torchsep.operators.matrices import cast, hold
 from torchsep.operators.padding import fast_length
+from torchsep.operators.seismic.physical import check_whole
 from torchsep.operators.spectra import real_signal
 from torchsep.operators.tapers import ramp
 from torchsep.operators.vectors import power, tensor_of
@@ -81,6 +82,7 @@ class Surface(LinearOperator):
         self.lead = lead
         self.spreading = spreading
         for name, values in {"taps": taps, "depths": depths, "obliquity": obliquity}.items():
+            check_whole(name, values)
             hold(self, name, tensor_of(values))
         if len(self.input_shape) != 2 or self.taps.ndim != 1 or self.depths.shape != (2,):
             raise InputError(
