@@ -39,13 +39,12 @@ true = line([200], [1, 3]) + 0.75 * line([370], [3, 1]) + 0.75**2 * line([660], 
 offsets = 12.5 * (torch.arange(96) - torch.arange(96)[:, None])
 cut = torch.hypot(offsets, torch.tensor(400.0)) / 1500 + 0.06
 below = data * (0.004 * torch.arange(300) > cut[..., None])
-taper = (3 * torch.hann_window(96)).clamp(max=1)[:, None]  # the ends of the line would diffract
 way_down = MultidimensionalConvolution(data - below, shots=1).adjoint(below[48:49])
-(prediction,) = -MultidimensionalConvolution(below, shots=1)(taper * way_down)
-result = separate(data[48], prediction, "global")
+(prediction,) = -MultidimensionalConvolution(below, shots=1)(way_down)
+result = separate(data[48], prediction)
 
 before, after = snr(true[48], data[48]), snr(true[48], result.primaries)
 print(f"SNR: {before:.1f} dB before, and {after:.1f} dB after")
-assert after > before + 8
+assert after > before + 20
 panels = {"Data": data[48], "Removed": result.multiples, "Primaries": result.primaries}
 plot.gathers(panels | {"True": true[48]}, 0.004).savefig("internal.png")

@@ -4,7 +4,7 @@ import torch
 from scipy.optimize import minimize, rosen, rosen_der
 
 from torchsep.solvers import LBFGS, Stop, solve, with_gradient
-from torchsep.solvers.line_search import CURVATURE, DECREASE, Point, strong_wolfe
+from torchsep.solvers.machinery.line_search import CURVATURE, DECREASE, Point, strong_wolfe
 
 
 def valley(x, steepness=100.0):

@@ -21,7 +21,6 @@ from torchsep.operators.seismic.areal import ArealConvolution
 from torchsep.operators.seismic.convolution import BandedConvolution, MultidimensionalConvolution
 from torchsep.operators.seismic.fk import FK
 from torchsep.operators.seismic.ghost import Ghost
-from torchsep.operators.seismic.hyperbolic import HyperbolicRadon
 from torchsep.operators.seismic.moveout import NormalMoveout, Stack
 from torchsep.operators.seismic.nonstationary import NonstationaryFilter
 from torchsep.operators.seismic.phase_space import (
@@ -29,7 +28,7 @@ from torchsep.operators.seismic.phase_space import (
     FourierDifference,
     PositionDifference,
 )
-from torchsep.operators.seismic.radon import LinearRadon, ParabolicRadon
+from torchsep.operators.seismic.radon import HyperbolicRadon, LinearRadon, ParabolicRadon
 from torchsep.operators.seismic.scaling import FrameScaling, Pseudodifferential
 from torchsep.operators.seismic.surface import Surface
 from torchsep.operators.seismic.wavelet import Convolution

@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from torchsep.errors import InputError
 from torchsep.tracing import constant, unwrapped
 
 
@@ -23,6 +24,11 @@ class TableModule(nn.Module):
 
     def register_table(self, name: str, values: Tensor) -> None:
         """Store a constant: float64, complex128, or whole numbers."""
+        if values.requires_grad:
+            raise InputError(
+                f"The table {name!r} depends on a Parameter, but a table is a constant. Compute it "
+                "in each call to learn it, or detach it."
+            )
         self._table_types[name] = values.dtype
         if values.is_floating_point() or values.is_complex():
             # `Module.float()` rounds floating buffers but leaves integers, so store the bits.

@@ -45,8 +45,12 @@ def inner(x: Tensor, y: Tensor, axes: int) -> Tensor:
 
 def norm(x: Tensor, axes: int) -> Tensor:
     """Return the l2 norm, one value per batch item. Its gradient at zero is zero."""
-    square = inner(x, x, axes)
-    return torch.where(square == 0, 0, torch.where(square == 0, 1, square).sqrt())
+    return root(inner(x, x, axes))
+
+
+def root(square: Tensor) -> Tensor:
+    """Return the square root, or zero for what is not positive, with finite derivatives."""
+    return torch.where(square <= 0, 0, torch.where(square <= 0, 1, square).sqrt())
 
 
 def power(x: Tensor) -> Tensor:

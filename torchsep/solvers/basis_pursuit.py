@@ -12,10 +12,13 @@ from torchsep.operators.vectors import inner, norm, ratio, real_like, trailing, 
 from torchsep.proximal import project_l2_ball, soft_threshold
 from torchsep.solvers.arguments import posed, suited
 from torchsep.solvers.driver import Solver, Stop
+from torchsep.solvers.machinery.states import select
 from torchsep.tracing import is_readable
 
 _FIRST_THRESHOLD = 0.1  # of the least one that leaves x at zero
-_FIRST_SLACK = 0.5
+_STABLE = 1.3  # over the curvature along a step: with momentum, 4 / 3 would diverge
+_GROWTH = 1.1  # of the step size, while it is under 1 over that curvature
+_RETREAT = 0.7  # after a step that was too long
 _TIGHTENING = 0.8  # of the slack, as the threshold halves: without it, x can freeze too early
 _ROUNDING = 8  # times the precision: a change this small, beside the data, is no change
 
@@ -29,6 +32,7 @@ class Pursuit(NamedTuple):
     origin_residual: Tensor
     multiplier: Tensor
     threshold: Tensor
+    step_size: Tensor
     slack: Tensor  # how short a step must be, beside the multiplier's, for that to be taken
     last_move: Tensor  # of the multiplier
     streak: Tensor  # steps since the momentum began
@@ -50,8 +54,11 @@ class BasisPursuit(Solver[Pursuit]):
     $$
 
     Whenever $x$ has nearly settled, the multiplier moves: $z \leftarrow E(y - A x + z)$. If its
-    moves do not halve, $\mu$ and $z$ do. The misfit reaches $\sigma$ only in the limit, so check
-    the history. If no $x$ fits so closely, the estimate tends to that of least squares.
+    moves do not halve, $\mu$ and $z$ do. $\tau$ follows the curvature along the steps, and a step
+    that proves too long is tried again.
+
+    The misfit reaches $\sigma$ only in the limit, so check the history. If no $x$ fits so closely,
+    the estimate tends to that of least squares.
 
     Args:
         operator: $A$.
@@ -96,56 +103,76 @@ class BasisPursuit(Solver[Pursuit]):
         self.outputs = len(self.operator.output_shape)
         self.weights = real_like(suited(weights, observed, self.operator.input_shape), observed)
         self.tolerance = tolerance
-        length = self.operator.norm(like=observed)  # from below
-        self.step_size = ratio(torch.full_like(length, 0.95), length.square())
-        size = norm(self.operator.check_output(observed), self.outputs)
-        self.sigma = _checked(sigma, size)
-        self.size, *_ = torch.broadcast_tensors(size, self.sigma, length)
-        self.observed = observed.expand(*self.size.shape, *self.operator.output_shape)
+        pull = self.operator.adjoint(observed)
+        steepness = norm(self.operator(pull), self.outputs)
+        self.sigma = _checked(sigma, steepness)
+        batch = torch.broadcast_shapes(self.sigma.shape, steepness.shape)
+        self.observed = observed.expand(*batch, *self.operator.output_shape)
+        self.size = norm(self.observed, self.outputs)
+        self.first_step_size = ratio(norm(pull, self.inputs), steepness).square().expand(batch)
+        greatest = ratio(pull.abs(), self.weights).flatten(-self.inputs).amax(-1)
+        self.first_threshold = _FIRST_THRESHOLD * greatest.expand(batch)
 
     def start(self) -> Pursuit:
-        y = self.observed
-        pull = ratio(self.operator.adjoint(y).abs(), self.weights)
-        threshold = _FIRST_THRESHOLD * pull.flatten(-self.inputs).amax(-1)
-        x = self.operator.zeros_for(y)
-        slack = torch.full_like(self.size, _FIRST_SLACK)
-        never = torch.full_like(self.size, torch.inf)
-        return Pursuit(x, y, x, y, torch.zeros_like(y), threshold, slack, never, 0 * slack)
+        x = self.operator.zeros_for(self.observed)
+        return Pursuit(
+            x=x,
+            residual=self.observed,
+            origin=x,
+            origin_residual=self.observed,
+            multiplier=torch.zeros_like(self.observed),
+            threshold=self.first_threshold,
+            step_size=self.first_step_size,
+            slack=torch.ones_like(self.size),
+            last_move=torch.full_like(self.size, torch.inf),
+            streak=torch.zeros_like(self.size),
+        )
 
     def step(self, state: Pursuit, iteration: int) -> Pursuit:
         x, residual, multiplier = self._descend(state, state.origin, state.origin_residual)
-        with torch.no_grad():
+        with torch.no_grad():  # all in the units of the data
+            stride = ratio(norm(x - state.origin, self.inputs), state.step_size.sqrt())
+            effect = norm(residual - state.origin_residual, self.outputs)
             move = norm(multiplier - state.multiplier, self.outputs)
-            stride = ratio(norm(x - state.origin, self.inputs), self.step_size.sqrt())
-            is_done = stride + move <= _ROUNDING * torch.finfo(move.dtype).eps * self.size
+            rounding = _ROUNDING * torch.finfo(move.dtype).eps * self.size
+            is_done = stride + move <= rounding
             has_settled = is_done | (stride <= state.slack * move)
             is_slow = has_settled & ~is_done & (move > state.last_move / 2)
             has_turned = inner(state.origin - x, x - state.x, self.inputs) > 0
-            streak = torch.where(has_turned | is_done, 0, state.streak + 1)
-            cooling = torch.where(is_slow, 0.5, torch.ones_like(move))
-            momentum = streak / (streak + 3)
+            is_short = _GROWTH**0.5 * effect + rounding < stride
+            is_too_long = effect > _STABLE**0.5 * stride + rounding
+
+        streak = torch.where(has_turned | is_done, 0, state.streak + 1)
+        momentum = streak / (streak + 3)
+        cooling = torch.where(is_slow, 0.5, torch.ones_like(move))
         multiplier = torch.where(trailing(has_settled, self.outputs), multiplier, state.multiplier)
-        return Pursuit(
+        taken = Pursuit(
             x=x,
             residual=residual,
-            origin=x + trailing(momentum, self.inputs) * (x - state.x),
-            origin_residual=residual
-            + trailing(momentum, self.outputs) * (residual - state.residual),
+            origin=_beyond(x, state.x, trailing(momentum, self.inputs)),
+            origin_residual=_beyond(residual, state.residual, trailing(momentum, self.outputs)),
             multiplier=trailing(cooling, self.outputs) * multiplier,
             threshold=cooling * state.threshold,
+            step_size=torch.where(is_short, _GROWTH * state.step_size, state.step_size),
             slack=torch.where(is_slow, _TIGHTENING * state.slack, state.slack),
             last_move=torch.where(has_settled, move.detach(), state.last_move),
             streak=streak,
         )
+        return select(is_too_long, state._replace(step_size=_RETREAT * state.step_size), taken)
 
     def fixed_point_step(self) -> Callable[[Pursuit], Pursuit]:
+        length = self.operator.norm(like=self.observed).detach()  # from below
+        step_size = ratio(torch.full_like(length, 0.95), length.square())
+
         def step(state: Pursuit) -> Pursuit:
             held = Pursuit(*(tensor.detach() for tensor in state))
             # Scaling both leaves the solution, and derivatives settle soonest with |z| at sigma.
             scale = ratio(self.sigma.detach(), norm(held.multiplier, self.outputs)).clamp_min(1)
             gain = trailing(scale, self.outputs)
             scaled = held._replace(
-                multiplier=gain * state.multiplier, threshold=scale * held.threshold
+                multiplier=gain * state.multiplier,
+                threshold=scale * held.threshold,
+                step_size=step_size,
             )
             x, residual, multiplier = self._descend(scaled, state.x, state.residual)
             return held._replace(x=x, residual=residual, multiplier=multiplier / gain)
@@ -162,11 +189,13 @@ class BasisPursuit(Solver[Pursuit]):
         move = self._excess(state.residual + state.multiplier) - state.multiplier
         fits = norm(move, self.outputs) <= self.tolerance * self.size
         change = norm(state.x - previous.origin, self.inputs)
-        return {Stop.CONVERGED: fits & (change <= self.tolerance * norm(state.x, self.inputs))}
+        is_still = change <= self.tolerance * norm(state.x, self.inputs)
+        was_taken = state.step_size >= previous.step_size
+        return {Stop.CONVERGED: fits & is_still & was_taken}
 
     def _descend(self, state: Pursuit, x: Tensor, residual: Tensor) -> tuple[Tensor, ...]:
         """Return the next estimate, its residual, and the multiplier that would follow."""
-        step_size = trailing(self.step_size, self.inputs)
+        step_size = trailing(state.step_size, self.inputs)
         descent = x + step_size * self.operator.adjoint(self._excess(residual + state.multiplier))
         level = step_size * trailing(state.threshold, self.inputs)
         x = soft_threshold(descent, level.clamp_min(torch.finfo(level.dtype).tiny) * self.weights)
@@ -177,8 +206,12 @@ class BasisPursuit(Solver[Pursuit]):
         return residual - project_l2_ball(residual, self.sigma, self.outputs)
 
 
+def _beyond(new: Tensor, old: Tensor, momentum: Tensor) -> Tensor:
+    return torch.addcmul(new, new - old, momentum)
+
+
 def _checked(sigma: float | Tensor, size: Tensor) -> Tensor:
-    """Return `sigma` as a tensor that goes with the data's norms."""
+    """Return `sigma` as a tensor that goes with one `size` for each batch item."""
     try:
         levels = real_like(sigma, size)
         torch.broadcast_shapes(levels.shape, size.shape)

@@ -16,8 +16,8 @@ from torch.utils.checkpoint import checkpoint
 from torchsep.errors import InputError, check_choice, check_count
 from torchsep.operators.autocast import full_precision
 from torchsep.solvers.history import Measures
-from torchsep.solvers.implicit import attach
-from torchsep.solvers.states import State, flatten, select
+from torchsep.solvers.machinery.implicit import attach
+from torchsep.solvers.machinery.states import State, flatten, select
 from torchsep.tracing import has_values, is_traced, unwrapped
 
 History = dict[str, Tensor]

@@ -13,7 +13,7 @@ from torchsep.operators.autocast import full_precision
 from torchsep.operators.small_systems import solve_small
 from torchsep.operators.vectors import real_like
 from torchsep.solvers.driver import Solver, Stop
-from torchsep.solvers.states import select
+from torchsep.solvers.machinery.states import select
 
 Model = Callable[[Tensor], tuple[Tensor, Tensor, Tensor]]
 

@@ -11,7 +11,7 @@ from torchsep.errors import InputError, check_count
 from torchsep.operators.autocast import full_precision
 from torchsep.operators.vectors import inner, norm, ratio, trailing
 from torchsep.solvers.driver import Solver, Stop
-from torchsep.solvers.line_search import Objective, Point, strong_wolfe
+from torchsep.solvers.machinery.line_search import Objective, Point, strong_wolfe
 
 
 class Pair(NamedTuple):

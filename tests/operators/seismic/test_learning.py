@@ -147,6 +147,11 @@ def test_parameters_in_a_list_are_refused(build):
         build([nn.Parameter(torch.tensor(900.0)), 1500.0])
 
 
+def test_a_table_refuses_what_is_learned():
+    with pytest.raises(InputError, match="a table is a constant"):
+        ops.Eye((2,)).register_table("gains", 2 * nn.Parameter(values(1, 2)))
+
+
 def test_constants_stay_out_of_the_state():
     assert not ops.NormalMoveout(OFFSETS, 1500.0, **RECORD).state_dict()
     learning = ops.ParabolicRadon(OFFSETS, nn.Parameter(values(0, 0.01)), **RECORD)

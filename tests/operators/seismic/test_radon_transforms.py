@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from torchsep import InputError
 from torchsep.metrics import snr
 from torchsep.operators import HyperbolicRadon, LinearRadon, ParabolicRadon, dot_test
-from torchsep.operators.seismic import hyperbolic
+from torchsep.operators.seismic.radon import hyperbolic
 
 INTERVAL = 0.004
 TIMES = np.arange(200) * INTERVAL

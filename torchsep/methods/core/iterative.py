@@ -14,7 +14,7 @@ from torchsep.operators import Frame
 from torchsep.solvers import Solution, Solver, solve
 from torchsep.solvers.driver import MODES, Callback
 from torchsep.solvers.ista import Shrink
-from torchsep.solvers.states import State
+from torchsep.solvers.machinery.states import State
 
 
 class Iterative(Method):

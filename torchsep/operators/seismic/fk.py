@@ -7,7 +7,6 @@ from torch import Tensor
 
 from torchsep.errors import InputError, check_positive
 from torchsep.operators.base import LinearOperator, check_shape
-from torchsep.operators.padding import pad_to
 from torchsep.operators.spectra import real_signal, self_conjugate
 
 
@@ -61,7 +60,11 @@ class FK(LinearOperator):
         # A positive frequency stands for its opposite too.
         gains = torch.full((length // 2 + 1,), 2**0.5, dtype=torch.float64, device="cpu")
         gains[list(self_conjugate(length))] = 1
-        self.register_table("gains", gains)
+        gains = gains / (width * length) ** 0.5
+        self.register_table("gains", gains + 0j)
+        self.register_table("losses", 1 / gains + 0j)
+        # The FFT's wavenumbers have the other sign. This order is its own inverse.
+        self.register_table("rows", (width // 2 - torch.arange(width, device="cpu")) % width)
 
     @property
     def frequencies(self) -> Tensor:
@@ -75,12 +78,11 @@ class FK(LinearOperator):
         return torch.fft.fftshift(cycles)[:, None]
 
     def forward(self, x: Tensor) -> Tensor:
-        width, length = self.padded
-        spectra = torch.fft.rfft(self.check_input(x), length, norm="ortho")
-        spectra = torch.fft.ifft(spectra, width, -2, norm="ortho")
-        return torch.fft.fftshift(spectra, -2) * self.table("gains", x)
+        spectra = torch.fft.rfft2(self.check_input(x), self.padded)
+        return spectra.index_select(-2, self.table("rows", x)) * self.table("gains", x)
 
     def adjoint(self, y: Tensor) -> Tensor:
-        spectra = torch.fft.ifftshift(self.check_output(y), -2) / self.table("gains", y)
-        spectra = torch.fft.fft(spectra, dim=-2, norm="ortho")[..., : self.input_shape[0], :]
-        return pad_to(real_signal(spectra, self.padded[1], "ortho"), self.input_shape)
+        spectra = self.check_output(y).index_select(-2, self.table("rows", y))
+        spectra = torch.fft.ifft(spectra * self.table("losses", y), dim=-2)
+        traces = real_signal(spectra[..., : self.input_shape[0], :], self.padded[1], consume=True)
+        return traces[..., : self.input_shape[1]]

@@ -15,9 +15,9 @@ from torchsep.operators.seismic.physical import (
     check_span,
     is_learned,
     numbers,
-    root,
 )
 from torchsep.operators.spectra import real_signal
+from torchsep.operators.vectors import root
 
 _GRAZING = math.radians(4)  # from the horizontal: the padding holds the path of such a ghost
 _UNITS = "the depth in metres, the velocity in metres per second, and the interval in seconds"

@@ -9,7 +9,8 @@ from torch import Tensor
 
 from torchsep.errors import InputError, check_count, check_positive, shown
 from torchsep.operators.base import broadcasts
-from torchsep.operators.seismic.physical import PhysicalOperator, Tables, numbers, root
+from torchsep.operators.seismic.physical import PhysicalOperator, Tables, numbers
+from torchsep.operators.vectors import root
 
 _REACH = 4  # samples on each side that the Lanczos interpolation reads
 

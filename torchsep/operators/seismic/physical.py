@@ -94,8 +94,3 @@ def check_span(what: str, seconds: float, record: float, units: str) -> None:
     """Refuse a delay so much longer than the record that it must be in the wrong units."""
     if seconds > _LONGEST * record:
         raise InputError(f"{what} {seconds:g} s, but the record lasts {record:g} s. Give {units}.")
-
-
-def root(square: Tensor) -> Tensor:
-    """Return the square root of what is positive, and zero elsewhere, with finite derivatives."""
-    return torch.where(square > 0, torch.where(square > 0, square, 1).sqrt(), 0)

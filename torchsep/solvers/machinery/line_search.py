@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from torchsep.operators.vectors import inner, trailing
-from torchsep.solvers.states import select
+from torchsep.solvers.machinery.states import select
 
 Objective = Callable[[Tensor], tuple[Tensor, Tensor]]
 

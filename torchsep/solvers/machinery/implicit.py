@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from torchsep.operators.autocast import full_precision
-from torchsep.solvers.states import State, flatten, unflatten
+from torchsep.solvers.machinery.states import State, flatten, unflatten
 
 _FAR = 1e-2  # a step that still changes the state by this fraction is far from a fixed point
 _CHECK_EVERY = 10  # steps, since a check makes the host wait for the device

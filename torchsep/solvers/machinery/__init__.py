@@ -1,0 +1,1 @@
+"""What the driver and the solvers share: states, line searches, implicit derivatives."""
