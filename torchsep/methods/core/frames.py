@@ -49,7 +49,8 @@ def build_frame(option: FrameOption, data: Tensor) -> Frame:
     that is already built is padded only up to its own shape.
 
     Examples:
-        >>>         >>> from torchsep.methods import build_frame
+        >>> import torch
+        >>> from torchsep.methods import build_frame
         >>> data = torch.randn(1, 32, 128)
         >>> frame = build_frame("curvelet", data)
         >>> torch.allclose(frame.adjoint(frame(data)), data, atol=1e-5)
