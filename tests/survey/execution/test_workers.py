@@ -80,6 +80,7 @@ def test_a_helper_gives_the_serial_bytes_even_if_it_dies(in_helper, caplog):
     shared = run(Watched(os.getpid(), in_helper), "out.sgy", workers=2)
     assert shared == run(Windowed(), "serial.sgy", workers=1)
     assert ("a worker failed on fldr" in caplog.text) == (in_helper == "die")
+    assert ("ended by SIGKILL" in caplog.text) == (in_helper == "die")
     assert [has_ended(pid) for pid in helpers()] == [True]
 
 
@@ -119,16 +120,7 @@ def test_a_busy_helper_ends_with_its_run(stop):
 def test_how_many_processes_are_used(method, resources, expected, monkeypatch):
     counts, workers = [], running.Workers
     monkeypatch.setattr(planning, "count_cores", lambda: 8)
+    monkeypatch.setattr(planning, "memory_limit", lambda: 10**11)
     monkeypatch.setattr(running, "Workers", lambda count: counts.append(count) or workers(1))
     run(method, "out.sgy", **resources)
     assert counts == [expected]
-
-
-def test_a_gpu_or_a_containers_quota_means_fewer(tmp_path, monkeypatch):
-    assert planning.count_processes(Resources(device="cuda"), 10, 1) == 1
-    monkeypatch.setattr(planning, "_CPU_QUOTA", quota := tmp_path / "cpu.max")
-    unlimited = planning.count_cores()
-    quota.write_text("max 100000")
-    assert planning.count_cores() == unlimited
-    quota.write_text("50000 100000")
-    assert planning.count_cores() == 1

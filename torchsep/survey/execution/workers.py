@@ -9,59 +9,72 @@ import ctypes
 import logging
 import os
 import pickle
-import subprocess
-import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, ExitStack, closing, suppress
 from itertools import islice
 from queue import Empty, SimpleQueue
 from threading import Event, Lock, Thread
-from typing import IO, Any, Self
+from typing import Any, NamedTuple, Self
 
-from torchsep.survey.execution.pieces import Work
+from torchsep.survey.execution.helpers.handle import Helper, explain
+from torchsep.survey.execution.pieces import Work, torch_threads
+from torchsep.survey.planning.machine.limits import count_cores
 
 _AHEAD = 3  # pieces for each helper, so that it has work while this process is busy with its own
 _PATIENCE = 0.2  # seconds: a shorter run starts no helper
 _ALLOCATOR = {-3: 2**25, -1: 2**29}  # glibc's M_MMAP_THRESHOLD and M_TRIM_THRESHOLD
-_START = (
-    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    f"from {__name__} import serve; serve()"
-)
+
+
+class _Failure(NamedTuple):
+    """A piece that a helper did not do, with the cause and the remedy."""
+
+    piece: Any
+    why: str
 
 
 class Workers:
     """`count` processes, this one among them. The others start while the job is being prepared."""
 
     def __init__(self, count: int) -> None:
-        self._job = b""
-        self._waiting: SimpleQueue[Any] = SimpleQueue()
-        self._returned: SimpleQueue[tuple[Any, Any]] = (
-            SimpleQueue()
-        )  # an outcome, or a failed piece
-        self._closed, self._lock = Event(), Lock()
-        self._helpers: list[subprocess.Popen[bytes]] = []
-        self._feeders = [Thread(target=self._feed, daemon=True) for _ in range(count - 1)]
+        self._count = count
+        self._job: bytes | Exception = b""  # pickled, or why it cannot be
+        self._waiting = SimpleQueue[Any]()
+        self._returned = SimpleQueue[tuple[Any, _Failure | None]]()  # an outcome, or a failure
+        self._closed = Event()
+        self._lock = Lock()
+        self._helpers: list[Helper] = []
+        self._feeders: list[Thread] = []
+        self._reported: set[str] = set()
+        self._stack = ExitStack()
 
     def __enter__(self) -> Self:
-        for feeder in self._feeders:
-            feeder.start()
+        self._stack.enter_context(allowed_threads())
+        try:
+            for _ in range(self._count - 1):
+                feeder = Thread(target=self._feed, daemon=True)
+                feeder.start()
+                self._feeders.append(feeder)
+        except RuntimeError as error:  # the system allows no more threads
+            self._report("could not start", explain(error))
         return self
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._closed.set()
             for helper in self._helpers:
-                helper.kill()
+                helper.dismiss()
         for _feeder in self._feeders:
             self._waiting.put(None)
         for feeder in self._feeders:
             feeder.join()
+        self._stack.close()
 
     def outcomes(self, job: Work, pieces: Iterator[Any]) -> Iterator[Any]:
         """Yield each piece's outcome, in any order."""
-        self._job = b""
-        with suppress(Exception):  # a helper then fails, and says so
+        try:
             self._job = _pickled(job) if self._feeders else b""
+        except Exception as error:  # it matters only if a helper is ready in time
+            self._job = error
         unfinished = 0
         while True:
             for piece in islice(pieces, 1 + _AHEAD * len(self._feeders) - unfinished):
@@ -77,85 +90,62 @@ class Workers:
             with suppress(Empty):
                 piece = self._waiting.get_nowait()
                 return job.narrowed(piece).do(piece)
-        outcome, failed = self._returned.get()
-        if failed is None:
+        outcome, failure = self._returned.get()
+        if failure is None:
             return outcome
-        outcome = job.narrowed(failed).do(failed)
-        logging.getLogger(__name__).warning(
-            "Note: a worker failed on %s, so the run goes on with one process fewer. It was "
-            "killed, ran out of memory, or could not import the method.",
-            failed.label,
-        )
+        outcome = job.narrowed(failure.piece).do(failure.piece)
+        self._report(f"failed on {failure.piece.label}", failure.why)
         return outcome
 
     def _feed(self) -> None:
         """Start a helper, and hand it one piece after another until it fails or the run ends."""
-        piece = None
-        try:
-            if self._closed.wait(_PATIENCE) or (helper := self._start()) is None:
+        if self._closed.wait(_PATIENCE) or (helper := self._start()) is None:
+            return
+        with closing(helper):
+            try:
+                helper.await_ready()
+            except Exception as error:
+                if not helper.is_dismissed:
+                    self._report("died while starting", helper.explain(error))
                 return
-            with helper:
-                assert helper.stdin
-                assert helper.stdout
-                _send(helper.stdin, sys.path)
-                pickle.load(helper.stdout)  # it is ready
-                job = None
-                while piece := self._waiting.get():
-                    _send(helper.stdin, (None if job is self._job else (job := self._job), piece))
-                    self._returned.put((pickle.load(helper.stdout), None))
-                    piece = None
-        except Exception:
-            if piece:
-                self._returned.put((None, piece))
+            job = None
+            while piece := self._waiting.get():
+                try:
+                    if isinstance(self._job, Exception):
+                        raise self._job
+                    order = (None if job is self._job else (job := self._job), piece)
+                    self._returned.put((helper.ask(order), None))
+                except Exception as error:
+                    self._returned.put((None, _Failure(piece, helper.explain(error))))
+                    return
 
-    def _start(self) -> "subprocess.Popen[bytes] | None":
-        with self._lock:
-            if self._closed.is_set():
-                return None
-            # In a group of its own, a helper leaves Ctrl-C to this process.
-            self._helpers.append(
-                subprocess.Popen(
-                    [sys.executable, "-P", "-c", _START],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    stderr=subprocess.DEVNULL,
-                    process_group=0 if os.name == "posix" else None,
-                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-                )
-            )
-            return self._helpers[-1]
-
-
-def serve() -> None:
-    """Be a helper: do the pieces that arrive on standard input."""
-    results, orders = os.fdopen(os.dup(1), "wb"), SimpleQueue[Any]()
-    os.dup2(2, 1)  # what a method prints must not mix with the results
-
-    def listen() -> None:
+    def _start(self) -> Helper | None:
         try:
-            while True:
-                orders.put(pickle.load(sys.stdin.buffer))
-        finally:
-            os._exit(0)  # the run has ended or was killed, perhaps in the middle of a piece
+            with self._lock:
+                if self._closed.is_set():
+                    return None
+                self._helpers.append(Helper())
+                return self._helpers[-1]
+        except OSError as error:
+            self._report("could not start", explain(error))
+            return None
 
-    import torchsep.methods  # noqa: F401
-
-    keep_freed_memory()
-    Thread(target=listen, daemon=True).start()
-    try:
-        _send(results, None)
-        job: Any = None
-        while True:
-            pickled, piece = orders.get()
-            job = job if pickled is None else pickle.loads(pickled)
-            _send(results, job.narrowed(piece).do(piece))
-    finally:
-        os._exit(1)
+    def _report(self, event: str, why: str) -> None:
+        """Say that a helper is lost. Of several that are lost for one reason, one is enough."""
+        with self._lock:
+            if why in self._reported:
+                return
+            self._reported.add(why)
+        logging.getLogger(__name__).warning(
+            "Note: a worker %s, so the run goes on with fewer processes. %s", event, why
+        )
 
 
-def _send(stream: IO[bytes], message: object) -> None:
-    pickle.dump(message, stream, pickle.HIGHEST_PROTOCOL)
-    stream.flush()
+def allowed_threads() -> AbstractContextManager[None]:
+    """Hold torch to the allowed cores between pieces too. It counts those of the whole machine."""
+    import torch
+
+    return torch_threads(min(torch.get_num_threads(), count_cores()))
 
 
 def _pickled(job: Work) -> bytes:

@@ -1,21 +1,23 @@
 """What a run may use, and how much memory a piece of work is expected to take."""
 
-import os
+import logging
 import re
-import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from math import ceil, prod
-from pathlib import Path
 
 from torchsep.errors import InputError, check_count
+from torchsep.survey.planning.machine.limits import count_cores, memory_limit
 from torchsep.survey.planning.plan import Gather
 from torchsep.survey.planning.tiles import Tiling
 
 PROCESS_BYTES = 500_000_000  # Python, torch and the plan
 _SAMPLE_BYTES = 700  # about the heaviest method's, for a padded float32 sample and one prediction
-_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+
+
+class _DefaultSize(str):
+    """A size that nobody asked for, and that therefore yields to the machine's limit."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,11 +32,13 @@ class Resources:
             last bit of the result; it is therefore not taken from the machine.
         workers: Work in this many processes on this machine. By default there is one for each core,
             as far as they fit in `memory` together, if the method is torchsep's and runs on a CPU.
+            The limits of a container or of Slurm count: on cores always, and on memory unless
+            `memory` is given. A run that is expected to pass them logs a warning.
         scheduler: Use the workers of the Dask scheduler at this address.
     """
 
     device: str = "cpu"
-    memory: str = "4GB"
+    memory: str = _DefaultSize("4GB")
     threads: int = 1
     workers: int | None = None
     scheduler: str | None = None
@@ -62,13 +66,53 @@ class Resources:
 
 
 def count_processes(resources: Resources, pieces: int, each_bytes: int) -> int:
-    """Return how many processes of this machine will share the pieces."""
-    if resources.workers is not None:
-        return min(resources.workers, pieces)
-    if resources.scheduler is not None or not str(resources.device).startswith("cpu"):
+    """Return how many processes of this machine will share the pieces. Warn of any excess."""
+    if resources.scheduler is not None:
         return 1
-    fitting = as_bytes(resources.memory) // each_bytes
-    return max(min(count_cores() // resources.threads, fitting, pieces), 1)
+    if not str(resources.device).startswith("cpu"):
+        return min(resources.workers or 1, pieces)
+    fitting = min(count_cores() // resources.threads, shared_bytes(resources) // each_bytes)
+    processes = max(min(resources.workers or fitting, pieces), 1)
+    _check_cores(processes, resources.threads)
+    _check_memory(resources, processes, each_bytes)
+    return processes
+
+
+def shared_bytes(resources: Resources) -> int:
+    """Return the memory that the default number of processes must fit in together.
+
+    Only their number follows the machine. Tiles and tasks follow `memory`, as the result does.
+    """
+    budget = as_bytes(resources.memory)
+    return min(budget, memory_limit()) if isinstance(resources.memory, _DefaultSize) else budget
+
+
+def _check_cores(processes: int, threads: int) -> None:
+    if processes * threads > (cores := count_cores()):
+        _warn(
+            f"the run asks for {processes * threads} cores and may use {cores} here, so it may be "
+            f"slow. Give fewer {'--workers' if threads <= cores else '--threads'}."
+        )
+
+
+def _check_memory(resources: Resources, processes: int, each_bytes: int) -> None:
+    limit = memory_limit()
+    allowed = f"the {as_size(limit)} allowed here"
+    risk = f"more than {allowed}, so the run may be killed. Allow the job more"
+    if each_bytes > limit:
+        smaller = f", or give --memory {as_size(limit)}" if limit > PROCESS_BYTES else ""
+        _warn(f"one piece may need {as_size(each_bytes)}, {risk}{smaller}.")
+    elif (needed := processes * each_bytes) > limit:
+        fewer = f"--workers {limit // each_bytes}"
+        _warn(f"{processes} processes may need {as_size(needed)}, {risk}, or give {fewer}.")
+    elif shared_bytes(resources) > limit:
+        _warn(f"--memory {resources.memory} is more than {allowed}.")
+
+
+@cache
+def _warn(words: str) -> None:
+    """Say it once, however often a run is planned."""
+    logging.getLogger(__name__).warning("Warning: %s", words)
 
 
 def processes_for(resources: Resources, gathers: Sequence[Gather]) -> int:
@@ -76,15 +120,6 @@ def processes_for(resources: Resources, gathers: Sequence[Gather]) -> int:
     tiled = [(resources.tiling(gather), gather) for gather in gathers]
     largest = max(expected_bytes(tiling.tile_shape, gather) for tiling, gather in tiled)
     return count_processes(resources, sum(len(tiling) for tiling, _ in tiled), largest)
-
-
-def count_cores() -> int:
-    """Return the cores that this process may use, under a batch system or in a container too."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = map(int, _CPU_QUOTA.read_text().split())
-        return min(cores, ceil(quota / period))
-    return cores
 
 
 def expected_bytes(shape: tuple[int, ...], gather: Gather) -> int:
@@ -100,3 +135,8 @@ def as_bytes(size: str) -> int:
         raise InputError(f"memory is {size!r}. Give a size with its unit, such as 4GB or 800MB.")
     number, prefix, binary = match.groups()
     return int(float(number) * (1024 if binary else 1000) ** ("kmgt".index(prefix) + 1))
+
+
+def as_size(count: int) -> str:
+    """Return so many bytes as `as_bytes` reads them, rounded down."""
+    return f"{count // 10**8 / 10:g}GB" if count >= 10**9 else f"{count // 10**6}MB"

@@ -1,0 +1,1 @@
+"""The cores and the memory that the machine, a container or a batch system allows."""
