@@ -26,14 +26,16 @@ def examined(file: TraceFile) -> TraceFile:
             file, live = replace(file, unused=(*file.unused, "trid")), records
             notes.append("every trace is flagged as dead or auxiliary, so the flags are ignored")
     lengths = file.column("ns", live)  # a header with another length is junk
-    microseconds = int(next(filter(None, file.column("dt", live[lengths == lengths[0]])), 0))
-    if not file.interval:
-        file = replace(file, interval=microseconds / 1e6 or None)
-    elif microseconds and abs(microseconds - round(file.interval * 1e6, 6)) >= 1:
+    intervals = file.column("dt", live[lengths == lengths[0]])
+    microseconds = float(next(iter(intervals[intervals > 1e-6]), 0))
+    stated = round((file.interval or 0) * 1e6, 6)
+    if stated and microseconds and abs(microseconds - stated) >= 1:
         notes.append(
             f"the trace headers give an interval of {microseconds / 1000:g} ms; "
-            f"using the binary header's {file.interval * 1000:g} ms"
+            f"using the binary header's {stated / 1000:g} ms"
         )
+    elif not stated or (stated.is_integer() and not microseconds.is_integer()):
+        file = replace(file, interval=microseconds / 1e6 or None)
     if (np.abs(weights := file.column("trwf", live)) > HEAVIEST).any():
         file = replace(file, unused=(*file.unused, "trwf"))
         notes.append("bytes 169-170 of the trace headers are no weighting factors, and are ignored")

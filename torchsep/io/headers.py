@@ -15,7 +15,10 @@ TIME_SCALAR = "ScalarTraceHeader"
 LIVE, DEAD, AUXILIARY = range(3)
 _DEAD = (2, 3)  # and dummy
 # Other; time break to far-field signature; the vibrator's signals; tables of time and depth.
-_AUXILIARY = (-1, *range(4, 11), *range(18, 26))
+_AUXILIARY = (-1, *range(4, 11), *range(18, 25))
+# Before revision 2, and in SU, these are free for any use.
+_NOT_SEISMIC = range(26, 39)  # gravity, and electric and magnetic fields
+_INTERPOLATED = 2**14  # is added to the code of a trace that was not recorded
 _EVERYDAY_NAMES = {
     "shot": "fldr",
     "ffid": "fldr",
@@ -42,9 +45,13 @@ class Field:
         return stored.words(raw)[:, 0].astype(np.int32)
 
 
-def roles_of(codes: np.ndarray) -> np.ndarray:
-    """Return `LIVE`, `DEAD` or `AUXILIARY` for each trace identification code."""
-    return np.select([np.isin(codes, _DEAD), np.isin(codes, _AUXILIARY)], [DEAD, AUXILIARY], LIVE)
+def roles_of(codes: np.ndarray, revision: int) -> np.ndarray:
+    """Return `LIVE`, `DEAD` or `AUXILIARY` for each trace identification code of a revision."""
+    auxiliary = _AUXILIARY
+    if revision == 2:
+        codes = np.where(codes >= _INTERPOLATED, codes - _INTERPOLATED, codes)
+        auxiliary = (*_AUXILIARY, *_NOT_SEISMIC)
+    return np.select([np.isin(codes, _DEAD), np.isin(codes, auxiliary)], [DEAD, AUXILIARY], LIVE)
 
 
 def scaled(coordinates: np.ndarray, scalars: np.ndarray) -> np.ndarray:

@@ -12,8 +12,9 @@ from typing import BinaryIO
 import numpy as np
 
 from torchsep.errors import InputError
-from torchsep.io.headers import field
+from torchsep.io.headers import HEADER_SIZE, field
 from torchsep.io.samples import SampleFormat
+from torchsep.io.segy.extension import field_values
 from torchsep.io.text import LINE_SIZE, is_text
 
 
@@ -48,6 +49,11 @@ class Layout:
     def header_value(self, name: str, offset: int = 0) -> int:
         """Read an unsigned field of the header that lies `offset` bytes after the first."""
         wanted = field(name)
+        if self.header_size > HEADER_SIZE:
+            self.stream.seek(self.start + offset)
+            raw = self.stream.read(2 * HEADER_SIZE).ljust(2 * HEADER_SIZE, b"\0")
+            headers = np.frombuffer(raw, np.uint8)[None]
+            return int(field_values(wanted, headers, self.sample_format.order)[0])
         self.stream.seek(self.start + offset + wanted.byte - 1)
         return int.from_bytes(self.stream.read(wanted.size), self.sample_format.order)
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from torchsep.errors import InputError
 from torchsep.io.headers import HEADER_SIZE, LIVE, TIME_SCALAR, field, roles_of, scaled
 from torchsep.io.samples import ByteOrder, SampleFormat
+from torchsep.io.segy.extension import field_values
 
 _CHUNK_BYTES = 2**21
 HEAVIEST = 64  # a larger weighting factor is none
@@ -34,6 +35,7 @@ class TraceFile:
         notes: What was odd about the file, and what was made of it.
         header_order: The byte order of the headers, if the samples have the other.
         unused: The header fields that hold something else than the standard says, or nothing.
+        revision: SEG-Y's major revision, or 0 for another kind.
     """
 
     path: Path
@@ -47,6 +49,7 @@ class TraceFile:
     notes: tuple[str, ...] = ()
     header_order: ByteOrder | None = None
     unused: tuple[str, ...] = ()
+    revision: int = 0
 
     @property
     def traces(self) -> int:
@@ -93,8 +96,8 @@ class TraceFile:
         """
         if "trid" in self.unused or not self.header_size:
             return np.full(self.traces if records is None else len(records), LIVE)
-        whole = records is None
-        return roles_of(self.headers("trid")["trid"] if whole else self.column("trid", records))
+        codes = self.headers("trid")["trid"] if records is None else self.column("trid", records)
+        return roles_of(codes, self.revision)
 
     def _flagged(self, positions: np.ndarray) -> np.ndarray:
         """Return those of `positions` that an output takes over unchanged."""
@@ -110,7 +113,7 @@ class TraceFile:
 
     def column(self, key: str, records: Any) -> np.ndarray:
         """Return a header field of stored `records`."""
-        return field(key).values(records, self.order)
+        return field_values(field(key), records[:, : self.header_size], self.order)
 
     def weights(self, records: np.ndarray) -> np.ndarray:
         """Return each trace's weighting factor N: its samples count as stored times `2^-N`."""
@@ -118,15 +121,21 @@ class TraceFile:
         return weights * ((np.abs(weights) <= HEAVIEST) & ("trwf" not in self.unused))
 
     def headers(self, *keys: str) -> dict[str, np.ndarray]:
-        """Return each named header field, for every trace, from one pass over the file."""
+        """Return each named header field, for every trace, from one pass over the file.
+
+        They are integers with no scalar applied. A value in trace header extension 1 takes the
+        place of the standard one. It has the same units, so it may have a fraction.
+        """
         if not self.header_size:
             raise InputError(f"{self.path} is an array with no trace headers. Use SEG-Y or SU.")
         fields = {key: field(key) for key in keys}
         columns = {key: np.empty(self.traces, np.int32) for key in fields}
         for positions in self.chunks():
-            records = self.records(positions)
-            for key, column in columns.items():
-                column[positions] = fields[key].values(records, self.order)
+            headers = self.records(positions)[:, : self.header_size]
+            for key, wanted in fields.items():
+                values = field_values(wanted, headers, self.order)
+                columns[key] = columns[key].astype(np.result_type(columns[key], values), copy=False)
+                columns[key][positions] = values
         return columns
 
     def start_times(self, positions: ArrayLike) -> np.ndarray:

@@ -45,6 +45,7 @@ def open_segy(path: Path, stream: BinaryIO, size: int) -> TraceFile:
         in_feet=header.get(3255, "H") == 2,
         notes=(*_notes(header, layout), *layout.notes),
         unused=() if header.revision[0] in (1, 2) else (TIME_SCALAR,),
+        revision=header.revision[0],
         label_size=header.label_size,
     )
 

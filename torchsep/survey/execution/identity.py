@@ -7,11 +7,15 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from torchsep import __version__
 from torchsep.errors import InputError
+from torchsep.io import TraceFile
 from torchsep.survey.execution.journal import Entry
 from torchsep.survey.execution.revisions import RETIRED_WEIGHTS, REVISION, changes_since
 from torchsep.survey.execution.seals import Seal
+from torchsep.survey.planning.navigation.angles import DEGREES, SECONDS, SEXAGESIMAL
 from torchsep.survey.planning.plan import Plan
 from torchsep.survey.planning.tiles import Tiling
 
@@ -79,7 +83,14 @@ def check_resumable(before: Entry, now: Entry, plan: Plan) -> list[str]:
             f"Cannot resume: {_difference(before, now, plan)}. Repeat the command with its first "
             "inputs and options, or start again with --overwrite and no --resume."
         )
-    return changes_since(revision, method | {"srme": is_srme})
+    method["srme"] = is_srme
+    method["revision_2"] = any(file.revision == 2 for file in (plan.data, *plan.predictions))
+    method["angles"] = not plan.predictions and _has_angles(plan.data)
+    return changes_since(revision, method)
+
+
+def _has_angles(file: TraceFile) -> bool:
+    return bool(np.isin(file.headers("counit")["counit"], (SECONDS, DEGREES, SEXAGESIMAL)).any())
 
 
 def _shipped_weights() -> str:

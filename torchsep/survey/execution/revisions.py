@@ -56,6 +56,14 @@ CHANGES = (
         lambda method: "state" in method and method.get("class") not in ("Auto", "Unrolled"),
         "any dropout or batch norm now runs in evaluation mode",
     ),
+    Change(
+        lambda method: bool(method.get("revision_2")),
+        "any trace header extension 1, and the trace codes of SEG-Y revision 2, are now heeded",
+    ),
+    Change(
+        lambda method: bool(method.get("angles")),
+        "degrees, minutes and seconds, and lines across longitude 180 or 0, are now placed",
+    ),
 )
 REVISION = 1 + len(CHANGES)
 

@@ -22,11 +22,16 @@ _IDENTITIES = (
     ("fldr", "ep", "tracf"),
 )
 _FEWEST_FLIPPED = 4  # traces of a shot: fewer may disagree by rounding
+_ROUNDED = 0.99e-6  # seconds: the standard fields hold whole microseconds
 
 
 def check_sampling(data: TraceFile, prediction: TraceFile) -> None:
     """Refuse files whose traces differ in sample interval or length."""
-    if data.interval and prediction.interval and not isclose(data.interval, prediction.interval):
+    if (
+        data.interval
+        and prediction.interval
+        and not isclose(data.interval, prediction.interval, abs_tol=_ROUNDED)
+    ):
         raise InputError(
             f"The sample interval is {data.interval * 1000:g} ms in {data.path} and "
             f"{prediction.interval * 1000:g} ms in {prediction.path}. "
@@ -104,7 +109,13 @@ def _pair(
     """Return the order of `other` that goes with `own`."""
     ours, theirs = data.at(own), prediction.at(other)
     if ours and theirs:
-        _agree_on_scalars(ours, theirs, data.scalars[own], prediction.scalars[other])
+        unrounded = data.unrounded | prediction.unrounded
+        for key in unrounded:
+            step = max(data.step(key), prediction.step(key))
+            finer, coarser = (ours, theirs) if key in data.unrounded else (theirs, ours)
+            finer[key] = _rounded_as(finer[key], coarser[key], step)
+        keys = [key for key in COORDINATES if key not in unrounded]
+        _agree_on_scalars(ours, theirs, data.scalars[own], prediction.scalars[other], keys)
     shared = _comparable(ours, theirs)
     differing = [key for key in shared if not np.array_equal(ours[key], theirs[key])]
     if not differing and _distances_agree(ours, theirs, np.arange(len(own))):
@@ -147,14 +158,24 @@ def _ways(shared: Sequence[str]) -> Iterator[tuple[Sequence[str], Signs]]:
             yield identity, (np.abs, np.abs)
 
 
+def _rounded_as(values: np.ndarray, rounded: np.ndarray, step: float) -> np.ndarray:
+    """Give `values` as the other file has them, if it has the same ones rounded up or down."""
+    partners = np.sort(rounded)[values.argsort().argsort()]
+    return partners if np.allclose(values, partners, rtol=1e-12, atol=step) else values
+
+
 def _agree_on_scalars(
-    ours: dict[str, np.ndarray], theirs: dict[str, np.ndarray], mine: np.ndarray, yours: np.ndarray
+    ours: dict[str, np.ndarray],
+    theirs: dict[str, np.ndarray],
+    mine: np.ndarray,
+    yours: np.ndarray,
+    keys: Sequence[str],
 ) -> None:
     """Put the coordinates on the coarser of two grids. A scalar of 0 or 1 may be a lost one."""
     steps = [scaled(np.ones(len(scalars)), scalars) for scalars in (mine, yours)]
     if steps[0].max() == steps[1].max():
         return
-    for key in COORDINATES:
+    for key in keys:
         stored = np.rint(ours[key] / steps[0]), np.rint(theirs[key] / steps[1])
         if any((step == 1).all() for step in steps) and np.array_equal(*np.sort(stored)):
             theirs[key] = scaled(stored[1], mine[:1])

@@ -4,18 +4,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from torchsep.io.headers import scaled
 from torchsep.prediction.geometry import principal_axis
 from torchsep.prediction.navigation.arrivals import clear_best
 from torchsep.prediction.navigation.fixes import blanked
-from torchsep.survey.planning.headers import Headers
+from torchsep.survey.planning.headers import COORDINATES, Headers
+from torchsep.survey.planning.navigation.angles import (
+    DEGREES,
+    SECONDS,
+    SEXAGESIMAL,
+    TURNS,
+    are_sexagesimal,
+    to_seconds,
+    unwrapped,
+)
 from torchsep.survey.planning.navigation.shots import arrival_fits, recorded_shots
 
 FOOT = 0.3048
 
 _METRES_IN_A_DEGREE = 111_195.0
-_ANGLES = {2: ("seconds of arc", 1 / 3600), 3: ("degrees", 1.0)}  # by `counit`, each in degrees
-_SEXAGESIMAL = 4
+_ANGLES = {SECONDS: "seconds of arc", DEGREES: "degrees"}
 _FRACTIONS = {"decimetres": 0.1, "centimetres": 0.01, "millimetres": 0.001}
 _AS_ARRIVALS_SHOW = "as the direct wave or the sea floor shows"
 
@@ -31,6 +38,7 @@ class Reading:
         resolution: The step to which the coordinates were rounded.
         rounding: That of the stated offsets.
         basis: In words, where the offsets come from.
+        unit: The metres in the file's unit of length.
     """
 
     sources: np.ndarray
@@ -39,6 +47,7 @@ class Reading:
     resolution: float
     rounding: float
     basis: str
+    unit: float = 1.0
 
     @property
     def distances(self) -> np.ndarray:
@@ -90,15 +99,17 @@ class Reading:
 def read_lengths(headers: Headers, velocity: float) -> Reading:
     """Take the live traces' headers as they say or, where that cannot be, as the arrivals show."""
     plain = _as_lengths(headers)
-    code = int(np.median(headers.file.headers("counit")["counit"][headers.live]))
+    code = headers.unit
     # Files often claim an angular unit for what the offsets show to be lengths.
     declared = _as_angles(plain, code) if code in _ANGLES and not plain.agrees else plain
-    if code == _SEXAGESIMAL and not plain.agrees:
-        declared = plain.unplaced("the coordinates are degrees, minutes and seconds")
-        declared = replace(declared, sources=plain.sources * np.nan)
-    elif not np.nan_to_num(declared.sources).any() and _has_offsets(plain) and not declared.agrees:
+    if code == SEXAGESIMAL and not plain.agrees:
+        declared = _as_sexagesimal(plain)
+    lacks_sources = (
+        np.isfinite(declared.sources).any() and not np.nan_to_num(declared.sources).any()
+    )
+    if lacks_sources and _has_offsets(plain) and not declared.agrees:
         declared = declared.unplaced("there are no source coordinates")
-    if not np.nan_to_num(plain.vectors).any() and code != _SEXAGESIMAL:
+    if not np.nan_to_num(plain.vectors).any():
         declared = declared.unplaced("the coordinates give no distances")
     if np.isnan(declared.distances).all() and not _places_shots(headers):
         declared = replace(declared, sources=plain.sources * np.nan)
@@ -127,8 +138,9 @@ def _as_lengths(headers: Headers) -> Reading:
     placed = _shared_within_shots(blanked(sources, receivers), headers)
     vectors = blanked(receivers, sources) - placed
     stated = columns["offset"] if np.nan_to_num(columns["offset"]).any() else live * np.nan
-    resolution = unit * float(np.median(scaled(np.ones(1), headers.scalars[headers.live])))
-    return Reading(placed, vectors, stated, resolution, unit, "from the coordinates")
+    resolution = unit * min(map(headers.step, COORDINATES))
+    rounding = unit * headers.step("offset")
+    return Reading(placed, vectors, stated, resolution, rounding, "from the coordinates", unit)
 
 
 def _places_shots(headers: Headers) -> bool:
@@ -156,6 +168,8 @@ def _shared_within_shots(sources: np.ndarray, headers: Headers) -> np.ndarray:
 
 def _rivals(plain: Reading, declared: Reading, scalars: np.ndarray) -> list[Reading]:
     """List the readings of headers that give both coordinates and offsets, the likeliest first."""
+    undeclared = (_undeclared(plain, code) for code in _ANGLES)
+    angles = next((each for each in undeclared if each.agrees), None)
     excess = _excess(declared.distances, np.abs(declared.stated), scalars)
     if (odd := excess != 1).any():
         factor = excess[odd][0]
@@ -166,6 +180,8 @@ def _rivals(plain: Reading, declared: Reading, scalars: np.ndarray) -> list[Read
         )
         kept = replace(declared.restated(np.median(excess)), stated=declared.stated * excess)
         kept = kept.noted(f"the offset header is {1 / factor:g} times as much, and is overruled")
+        if angles is not None and angles.misfit < rescaled.misfit:  # a degree is nearly 1e5 m
+            return [_with_scatter(angles), kept]
         is_lost = (excess[odd] > 1).all() and np.isin(scalars[odd], (-1, 0, 1)).all()
         return [rescaled, kept] if is_lost or odd.mean() < 0.5 else [kept, rescaled]
     if declared.agrees:
@@ -175,22 +191,39 @@ def _rivals(plain: Reading, declared: Reading, scalars: np.ndarray) -> list[Read
         f"they give offsets up to {np.nanmax(declared.distances):.0f} m, and the offset header up "
         f"to {np.nanmax(np.abs(declared.stated)):.0f} m, so check the coordinate scalar"
     )
-    for angles in (_undeclared(plain, code) for code in _ANGLES):
-        if angles.agrees:
-            return [_with_scatter(angles), kept]
+    if angles is not None:
+        return [_with_scatter(angles), kept]
     in_feet = plain.stretched(FOOT, f"they are feet, {_AS_ARRIVALS_SHOW}")
     overruled = declared.unplaced(f"the coordinates are wrong, {_AS_ARRIVALS_SHOW}")
     return [kept, in_feet if in_feet.agrees else overruled]
 
 
 def _as_angles(plain: Reading, code: int) -> Reading:
-    degrees = _ANGLES[code][1] / plain.rounding  # an angle is in no feet
+    ends = _ends(plain)[..., 0]
+    turns = np.nan_to_num(unwrapped(ends, code, slice(None)) - ends)
+    sources, receivers = (plain.unit * np.outer(each, (1, 0)) for each in turns.T)
+    vectors = plain.vectors + receivers - sources
+    whole = replace(plain, sources=plain.sources + sources, vectors=vectors)
+    degrees = 360 / TURNS[code] / plain.unit
     latitude = np.radians(_median(plain.sources[:, 1]) * degrees)
-    return plain.stretched(_METRES_IN_A_DEGREE * degrees * np.array([abs(np.cos(latitude)), 1]))
+    return whole.stretched(_METRES_IN_A_DEGREE * degrees * np.array([abs(np.cos(latitude)), 1]))
+
+
+def _as_sexagesimal(plain: Reading) -> Reading:
+    if not are_sexagesimal(ends := _ends(plain)):
+        reason = "the coordinates are not the degrees, minutes and seconds that counit declares"
+        return replace(plain.unplaced(reason), sources=plain.sources * np.nan)
+    sources, receivers = plain.unit * to_seconds(ends).swapaxes(0, 1)
+    return _as_angles(replace(plain, sources=sources, vectors=receivers - sources), SECONDS)
+
+
+def _ends(plain: Reading) -> np.ndarray:
+    """Return `(traces, 2, 2)`: the source and the receiver as angles, which are in no feet."""
+    return np.stack([plain.sources, plain.sources + plain.vectors], 1) / plain.unit
 
 
 def _undeclared(plain: Reading, code: int) -> Reading:
-    note = f"they are taken as {_ANGLES[code][0]}, though counit does not say so"
+    note = f"they are taken as {_ANGLES[code]}, though counit does not say so"
     return _as_angles(plain, code).noted(note)
 
 
