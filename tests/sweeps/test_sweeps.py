@@ -15,7 +15,7 @@ from torchsep.io.locks import try_lock
 from torchsep.metrics import snr
 from torchsep.sweeps import GatherFolder
 from torchsep.sweeps.runner import picture
-from torchsep.sweeps.runner.files import read_table, write_table
+from torchsep.sweeps.runner.files import read_table
 
 SWEEP = "run --config-dir conf experiment=score -m data=folder data.path=gathers"
 MINE = f"{SWEEP} method=mine hydra.sweep.dir=out"
@@ -152,8 +152,3 @@ def test_any_search_is_drawn(keys, panels):
     figure = picture.draw(swept, [1, 2, np.nan, 4, 3], "score", -1)
     figure.draw_without_rendering()
     assert len(figure.axes) == panels
-
-
-def test_a_table_holds_no_formula():
-    write_table([{"name": text} for text in ("=1+1", "@a", "-3.5", "-a, b")], Path("t.csv"))
-    assert [row["name"] for row in read_table(Path("t.csv"))] == ["'=1+1", "'@a", "-3.5", "'-a, b"]

@@ -1,8 +1,6 @@
 """The tables and records in a run's folder. Each is written whole or not at all."""
 
 import csv
-import io
-import re
 from collections.abc import Sequence
 from enum import Enum
 from pathlib import Path
@@ -14,6 +12,7 @@ import yaml
 from torch import Tensor
 
 from torchsep.sweeps.report import Row
+from torchsep.sweeps.runner.spreadsheets import as_line, original
 
 _PRINTED_LINES = 40
 _PRINTED_WIDTH = 60  # of a cell
@@ -21,9 +20,7 @@ _PRINTED_WIDTH = 60  # of a cell
 
 def write_table(rows: Sequence[Row], path: Path) -> None:
     """Save the rows as CSV. Text that a spreadsheet would run as a formula gets a leading quote."""
-    text = io.StringIO()
-    csv.writer(text).writerows([map(_inert, line) for line in _lines(rows)])
-    write_text(text.getvalue(), path)
+    write_text("".join(map(as_line, _lines(rows))), path)
 
 
 def print_table(rows: Sequence[Row]) -> None:
@@ -36,9 +33,10 @@ def print_table(rows: Sequence[Row]) -> None:
 
 
 def read_table(path: Path) -> list[Row]:
-    """Return the rows of a CSV file, as text."""
+    """Return the rows of a CSV file, as the text that was saved."""
     with path.open(newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
+        lines = [list(map(original, line)) for line in csv.reader(file) if line]
+    return [dict(zip(lines[0], line, strict=False)) for line in lines[1:]]
 
 
 def cell(value: Any) -> str:
@@ -94,12 +92,6 @@ _Dumper.add_multi_representer(Enum, lambda dumper, member: dumper.represent_text
 def _lines(rows: Sequence[Row]) -> list[list[str]]:
     columns = list(dict.fromkeys(key for row in rows for key in row))
     return [list(map(str, columns)), *([cell(row.get(key)) for key in columns] for row in rows)]
-
-
-def _inert(text: str) -> str:
-    return (
-        f"'{text}" if re.match(r"[-+=@\t\r].", text, re.DOTALL) and number(text) is None else text
-    )
 
 
 def _printable(text: str) -> str:
