@@ -1,5 +1,6 @@
 """The shipped configs, and file names on the command line."""
 
+import argparse
 import subprocess
 import sys
 
@@ -130,6 +131,26 @@ def test_the_slurm_launcher_composes():
     launcher = composed("field", "hydra/launcher=slurm", return_hydra_config=True).hydra.launcher
     assert launcher._target_.endswith("SlurmLauncher")
     assert launcher.mem_gb == 8
+
+
+def test_hydras_flags_pass_the_check_of_python_3_14(monkeypatch, capsys):
+    add_argument = argparse._ActionsContainer.add_argument
+
+    def add_and_check(parser, *names, **options):
+        """Python 3.14's `_check_help`, with the first step of its `_expand_help`."""
+        action = add_argument(parser, *names, **options)
+        if action.help and hasattr(parser, "_get_formatter"):
+            formatter = parser._get_formatter()
+            try:
+                if "%" in formatter._get_help_string(action):
+                    formatter._expand_help(action)
+            except (ValueError, TypeError, KeyError) as error:
+                raise ValueError("badly formed help string") from error
+        return action
+
+    monkeypatch.setattr(argparse._ActionsContainer, "add_argument", add_and_check)
+    assert not running.torchsep("run --hydra-help")
+    assert "--shell-completion,-sc : Install or Uninstall" in capsys.readouterr().out
 
 
 def test_help_lists_the_experiments(capsys):

@@ -2,10 +2,14 @@
 
 import os
 import sys
+from argparse import Action, ArgumentParser
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
 import hydra
 import yaml
@@ -14,17 +18,19 @@ from hydra.errors import ConfigCompositionException
 from torchsep.errors import InputError
 from torchsep.numerals import misread
 from torchsep.own_code import import_from
+from torchsep.sweeps.launchers import supervised
 from torchsep.sweeps.runner import config
 from torchsep.sweeps.runner.overrides import quote_paths, quoted, split, values_of
 from torchsep.sweeps.runner.summary import summarise
 from torchsep.sweeps.runner.sweep import Sweep, unfinished
-from torchsep.sweeps.runner.task import BAD_INPUT, task
+from torchsep.sweeps.runner.task import BAD_INPUT, raised_by, task
 from torchsep.sweeps.shipped import CONF
 
 _PLUGINS = {
     "hydra/sweeper=optuna": ("hydra_optuna_sweeper", "tune"),
     "hydra/launcher=joblib": ("hydra_joblib_launcher", "cluster"),
     "hydra/launcher=slurm": ("hydra_submitit_launcher", "cluster"),
+    "hydra/launcher=submitit_local": ("hydra_submitit_launcher", "cluster"),
 }
 
 
@@ -94,7 +100,7 @@ def _run(configs: Path, words: list[str]) -> None:
     config.register()
     import_from(Path.cwd())
     try:
-        with _for_hydra(words):
+        with _for_hydra(words), _plain_help(), supervised():
             hydra.main(str(configs), config.PRIMARY, version_base="1.3")(task)()
     except BaseException as error:
         if not Sweep.started:
@@ -116,18 +122,40 @@ def _for_hydra(words: list[str]) -> Iterator[None]:
         sys.argv, os.environ["HYDRA_FULL_ERROR"] = arguments, variable
 
 
+@contextmanager
+def _plain_help() -> Iterator[None]:
+    """Hydra 1.3 gives one flag an object for its help, where Python 3.14 takes only text."""
+    add_argument = ArgumentParser.add_argument
+
+    def add_with_text(parser: ArgumentParser, *names: str, **options: Any) -> Action:
+        if options.get("help") is not None:
+            options["help"] = str(options["help"])
+        return add_argument(parser, *names, **options)
+
+    module = import_module("hydra.main")
+    with patch.object(ArgumentParser, "add_argument", add_with_text):
+        parser = module.get_args_parser()
+    with patch.object(module, "get_args_parser", lambda: parser):
+        yield
+
+
 def _end(sweep: Sweep, error: BaseException | None) -> None:
     """Sum up the jobs that ran, however the sweep ended, and then pass on what went wrong."""
-    jobs = sweep.outcomes()
+    jobs = sweep.outcomes(sweep.first_job)
     failed = sum(bool(job.error) for job in jobs)
     try:
         if jobs:
-            summarise(jobs, sweep.folder, sweep.sign)
+            summarise(sweep.outcomes(), sweep.folder, sweep.sign)
     finally:
         sweep.close(finished=not (error or failed))
     again = "Run the same command again to do the rest; finished jobs are kept."
     # A search in which every trial failed ends in an error of its own, which adds nothing.
     if error and not (isinstance(error, ValueError) and failed == len(jobs) > 0):
+        if isinstance(error, ValueError) and raised_by(error) == "optuna":
+            raise InputError(
+                f"Optuna refuses the search: {str(error).rstrip('.')}. Mend the ranges, or give a "
+                "new hydra.sweeper.study_name if they differ from those of a stored study."
+            ) from error
         if jobs:
             print(f"The sweep was stopped. {again}", file=sys.stderr)
         raise error

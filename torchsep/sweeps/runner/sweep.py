@@ -3,7 +3,8 @@
 import os
 import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
@@ -12,14 +13,17 @@ from hydra.core.utils import JobReturn, JobStatus
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
+from torchsep.errors import InputError
 from torchsep.io.locks import try_lock
 from torchsep.sweeps.report import Row
 from torchsep.sweeps.runner.files import as_yaml, cell, number, read_table, read_yaml, write_text
 from torchsep.sweeps.runner.overrides import values_of
 from torchsep.sweeps.runner.repeats import warn_early
+from torchsep.sweeps.runner.study import open_study
 
 LEDGER = ".sweep"
 VERSION = 1
+STOPPED = "It was stopped before it finished."
 
 
 class Measure(NamedTuple):
@@ -45,13 +49,18 @@ class Outcome:
     def save(self, sweep: Path, number: int) -> None:
         """Record it as that of the job with this number."""
         entry = asdict(replace(self, folder=Path(os.path.relpath(self.folder, sweep))))
-        write_text(as_yaml(entry), sweep / LEDGER / "jobs" / f"{number}.yaml")
+        write_text(as_yaml(entry), _record(sweep, number))
 
     @classmethod
     def load(cls, sweep: Path, number: int) -> "Outcome":
         """Return what was saved for the job with this number."""
-        entry = read_yaml(sweep / LEDGER / "jobs" / f"{number}.yaml")
+        entry = read_yaml(_record(sweep, number))
         return cls(**entry | {"folder": sweep / entry["folder"]})
+
+    @staticmethod
+    def is_saved(sweep: Path, number: int) -> bool:
+        """Whether the job with this number has begun."""
+        return _record(sweep, number).is_file()
 
     def table(self, name: str) -> list[Row]:
         """Return the rows of one of its tables: none if it failed, or has no such table."""
@@ -79,6 +88,8 @@ class Sweep:
 
     Attributes:
         sign: 1 if the sweeper seeks high scores, and -1 if low ones.
+        first_job: The number of this run's first job. Those before it are the trials of a stored
+            study, and stay in the table.
     """
 
     started: ClassVar[list["Sweep"]] = []
@@ -91,25 +102,43 @@ class Sweep:
             sys.exit(f"Error: a later torchsep began the sweep in {self.folder}. Upgrade torchsep.")
         ledger.mkdir(parents=True, exist_ok=True)
         self._lock = (ledger / "lock").open("a")
-        if not try_lock(self._lock.fileno()):
+        if not try_lock(self._lock.fileno()) or any(map(_is_held, ledger.glob("jobs/*.lock"))):
             self._lock.close()
             sys.exit(
                 f"Error: a sweep is running in {self.folder}. Wait for it, or give another "
                 "hydra.sweep.dir."
             )
-        shutil.rmtree(ledger / "jobs", ignore_errors=True)
+        try:
+            self.first_job = open_study(config.hydra.sweeper)
+        except InputError as error:
+            self._lock.close()
+            sys.exit(f"Error: {error}")
+        self._forget_jobs()
         self._command = _command(OmegaConf.to_container(config.hydra.overrides.task))
         self._mark(finished=False)
 
-    def outcomes(self) -> list[Outcome]:
-        """Return those of the jobs that have begun, in order."""
+    def outcomes(self, first: int = 0) -> list[Outcome]:
+        """Return those of the jobs that have begun, in order from the number `first`."""
         jobs = sorted(int(path.stem) for path in (self.folder / LEDGER / "jobs").glob("*.yaml"))
-        return [Outcome.load(self.folder, job) for job in jobs]
+        return [Outcome.load(self.folder, job) for job in jobs if job >= first]
 
     def close(self, *, finished: bool) -> None:
         """Let go of the folder. If the sweep is not `finished`, the same command goes on in it."""
         self._mark(finished=finished)
         self._lock.close()
+
+    def _forget_jobs(self) -> None:
+        records = self.folder / LEDGER / "jobs"
+        shutil.rmtree(records / "seeds", ignore_errors=True)
+        for path in records.glob("*.yaml"):
+            if int(path.stem) >= self.first_job:
+                path.unlink()
+        if self.first_job and not self.outcomes():
+            print(
+                f"Warning: the study's earlier trials are not in {self.folder}, so table.csv and "
+                "best.yaml will leave them out. To have them all, give their hydra.sweep.dir.",
+                file=sys.stderr,
+            )
 
     def _mark(self, *, finished: bool) -> None:
         state = {"version": VERSION, "command": self._command, "finished": finished}
@@ -134,14 +163,30 @@ class OpenSweep(Callback):
             warn_early(sweep / LEDGER / "jobs" / "seeds", values_of(outcome.overrides), *measure)
 
 
+@contextmanager
+def running(sweep: Path, number: int) -> Iterator[None]:
+    """Keep other sweeps out of the folder while a job runs. It may outlive its own sweep."""
+    with _record(sweep, number).with_suffix(".lock").open("a") as lock:
+        try_lock(lock.fileno())
+        yield
+
+
 def unfinished(overrides: Sequence[str], home: Path = Path("multirun")) -> Path | None:
     """Return the folder of the latest sweep of these overrides, if it stopped or had failures."""
     for ledger in sorted(home.glob(f"*/{LEDGER}"), reverse=True):
         state = read_yaml(ledger / "state.yaml")
         if state.get("command") == _command(overrides):
-            with (ledger / "lock").open("a") as lock:
-                return None if state["finished"] or not try_lock(lock.fileno()) else ledger.parent
+            return None if state["finished"] or _is_held(ledger / "lock") else ledger.parent
     return None
+
+
+def _is_held(path: Path) -> bool:
+    with path.open("a") as lock:
+        return not try_lock(lock.fileno())
+
+
+def _record(sweep: Path, number: int) -> Path:
+    return sweep / LEDGER / "jobs" / f"{number}.yaml"
 
 
 def _is_not_decibels(name: str) -> bool:
