@@ -24,7 +24,7 @@ from torchsep.training.losses import Loss, balanced_loss
 from torchsep.training.machinery.feeds import Feed
 from torchsep.training.machinery.optimiser import Choice, takes_rate
 from torchsep.training.machinery.records import Losses, Record
-from torchsep.training.machinery.trainer import Trainer
+from torchsep.training.machinery.trainer import Trainer, repeatable
 from torchsep.training.unrolled import Unrolled
 
 _RATE = 4e-3
@@ -75,8 +75,10 @@ def train(
             first ones included, that had the least loss on them.
         validate_every: The steps between looks at them; by default a twentieth of all.
         patience: Stop after this many looks with no gain; None never does.
-        checkpoint: A new file, written every 100 steps and at the end.
-        resume: Go on from `checkpoint`, to the weights that an unbroken run would reach.
+        checkpoint: A new file, written every 100 steps and at the end. If the disk is full, the
+            run warns and goes on; only the last write raises an error.
+        resume: Go on from `checkpoint`, to the weights that an unbroken run would reach. So that
+            it can, a run with a checkpoint takes a GPU's deterministic algorithms.
         callback: Called with each step's number and loss. Returning `True` stops the run.
         progress: Show a bar on a terminal, or up to ten lines in a log.
 
@@ -111,6 +113,7 @@ def train(
         learning(network),
         learning(_method_of(network)),
         _learnable(network) as (parameters, pace),
+        nullcontext() if checkpoint is None else repeatable(parameters[0].device),
     ):
         trainer = Trainer(network, parameters, loss, pace * plan.rate, optimiser)
         repeated = {
@@ -128,9 +131,11 @@ def train(
             record.begin()
         with shown("Training", "Step") if progress else nullcontext(lambda *_: None) as show:
             _descend(trainer, record, plan, feed, held_out, _watcher(plan, show, callback))
-        record.save()
-        if record.best is not None:
-            network.load_state_dict(record.best)
+        try:
+            record.save()
+        finally:
+            if record.best is not None:
+                network.load_state_dict(record.best)
     if progress and (held_out or len(record.losses) < plan.steps):
         print(_ending(record.losses), file=sys.stderr)
     return record.losses
@@ -182,7 +187,7 @@ def _descend(
             if held_out and (len(losses) % plan.validate_every == 0 or step + 1 == plan.steps):
                 record.note_validation(trainer.examine(held_out))
             if len(losses) % _SAVE_EVERY == 0 or step + 1 == plan.steps:
-                record.save()
+                record.try_to_save()
             if should_stop(losses):
                 losses.reason = "stopped by the callback"
                 return

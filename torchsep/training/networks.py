@@ -14,6 +14,7 @@ from torchsep.errors import InputError
 from torchsep.methods import Auto, Method
 from torchsep.methods.auto.method import NETWORKS
 from torchsep.own_code import OwnCode
+from torchsep.training.machinery.budget import check_description, within
 from torchsep.training.machinery.rebuilding import ForeignError, Maker, Rebuilder
 
 
@@ -59,7 +60,8 @@ def trained(
     kind = contents["network"]
     description = _description(contents, path, is_configured=maker is not None)
     try:
-        with torch.random.fork_rng(devices=[]):
+        check_description(description, options)
+        with torch.random.fork_rng(devices=[]), within(contents["weights"]):
             network = Rebuilder(code).network(description, options, maker)
     except ForeignError as error:
         raise InputError(

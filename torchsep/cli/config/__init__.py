@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from torch import nn
 
 from torchsep.cli.config import targets
+from torchsep.cli.config.bounds import check_built
 from torchsep.cli.config.reading import read_options
 from torchsep.errors import InputError, check_choice
 from torchsep.methods import METHODS, Method
@@ -50,6 +51,7 @@ def configured_method(
         raise InputError(f"--method takes a method's name. For a file, give --network {name}.")
     options = read_options(config, name, settings) | ({} if ndim is None else {"ndim": ndim})
     try:
+        check_built(options)
         return _configured(options, code)
     except InputError as error:
         raise InputError(f"{error} (With the options of {config}.)" if config else error) from error

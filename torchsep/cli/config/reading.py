@@ -10,6 +10,7 @@ import yaml
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from torchsep.cli.config.bounds import LONGEST, check_closed, check_references, check_yaml
 from torchsep.errors import InputError
 from torchsep.numerals import as_meant
 
@@ -29,6 +30,7 @@ def read_options(config: Path | None, name: str | None, settings: Sequence[str])
         tree["method"] = name
     for setting in settings:
         _apply(tree, setting)
+    check_references(config or "--set", OmegaConf.to_container(tree))
     try:
         return OmegaConf.to_container(tree, resolve=True, throw_on_missing=True)
     except OmegaConfBaseException as error:
@@ -39,7 +41,17 @@ def read_options(config: Path | None, name: str | None, settings: Sequence[str])
 
 def _read_config(path: Path) -> DictConfig:
     try:
-        tree = OmegaConf.create(as_meant(_decode(path.read_bytes())))
+        with path.open("rb") as file:
+            raw = file.read(LONGEST + 1)
+        if len(raw) > LONGEST:
+            raise InputError(
+                f"{path} is not a YAML config: it is longer than {LONGEST:,} bytes. Give a file of "
+                "a method's options."
+            )
+        check_yaml(path, text := _decode(raw))
+        tree = OmegaConf.create(as_meant(text))
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except yaml.MarkedYAMLError as error:
@@ -56,6 +68,7 @@ def _read_config(path: Path) -> DictConfig:
         raise InputError(f"{path} is empty. Write lines of 'option: value', or leave out --config.")
     if not isinstance(tree, DictConfig):
         raise InputError(f"{path} holds a list. Write lines of 'option: value'.")
+    check_closed(path, OmegaConf.to_container(tree))
     return tree
 
 
@@ -81,7 +94,10 @@ def _apply(tree: DictConfig, setting: str) -> None:
     if re.fullmatch(r"\(?[-+\d.eE ]+(,[-+\d.eE ]+)+\)?", value):  # 16,64 or (16, 64)
         value = f"[{value.strip('()')}]"
     try:
+        check_yaml(f"--set {key}", value)
         tree.merge_with_dotlist([f"{key.replace('-', '_')}={as_meant(value)}"])
+    except InputError:
+        raise
     except (yaml.YAMLError, OmegaConfBaseException, ValueError, IndexError) as error:
         raise InputError(
             f"Cannot read --set {setting}. Give a number, a word, true or false, or a list "

@@ -36,7 +36,8 @@ class Schedule(nn.Module):
         self.name, self.most = name, most
         self.per_iteration, self.per_scale = iterations is not None, scales is not None
         self.register_buffer("start", torch.tensor(start))
-        self.change = nn.Parameter(torch.zeros(iterations or 1, scales or 1))
+        self.change = nn.Parameter(torch.empty(iterations or 1, scales or 1))
+        nn.init.zeros_(self.change)  # as torch's layers do, so that a loader can refuse its size
 
     def values(self) -> Tensor:
         """Return `(iterations, scales)`, with length one along an axis that is shared."""

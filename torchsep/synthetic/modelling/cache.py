@@ -11,6 +11,8 @@ import torch
 from platformdirs import user_cache_path
 from torch import Tensor
 
+from torchsep.checkpoints.archive import packed
+
 Tensors = dict[str, Tensor]
 
 
@@ -34,7 +36,7 @@ def cached(
     tensors = make()
     try:
         _write(path, tensors)
-    except (OSError, RuntimeError) as error:
+    except OSError as error:
         warnings.warn(
             f"Could not keep {path}: {error}. Set TORCHSEP_CACHE to a folder that can be written.",
             stacklevel=3,
@@ -47,5 +49,5 @@ def _write(path: Path, tensors: Tensors) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".partial-") as folder:
         partial = Path(folder) / path.name
-        torch.save(tensors, partial)
+        partial.write_bytes(packed(tensors))
         partial.replace(path)

@@ -1,6 +1,7 @@
 """What a run has done so far, and the checkpoint that resumes it exactly."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from copy import deepcopy
 from functools import partial
@@ -12,7 +13,13 @@ from typing import Any
 import torch
 from torch import nn
 
-from torchsep.checkpoints import Weights, load_weights, read_checkpoint, write_checkpoint
+from torchsep.checkpoints import (
+    UnwritableError,
+    Weights,
+    load_weights,
+    read_checkpoint,
+    write_checkpoint,
+)
 from torchsep.descriptions import describe, differences, warn_of_unnamed
 from torchsep.errors import InputError
 from torchsep.training.losses import Loss
@@ -119,6 +126,13 @@ class Record:
         if self.best is not None:
             training |= {"validation": self.losses.validation, "latest": latest}
         write_checkpoint(self.network, self.best or latest, self.path, training)
+
+    def try_to_save(self) -> None:
+        """A full disk does not end the run: there may be room again at the next try."""
+        try:
+            self.save()
+        except UnwritableError as error:
+            warnings.warn(f"{error} Training goes on, and will try again.", stacklevel=4)
 
     def _weights(self) -> Weights:
         return deepcopy(self.network.state_dict())

@@ -1,7 +1,8 @@
 """One step of training, and one look at held-out data."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from statistics import fmean
 from typing import Any
 
@@ -17,6 +18,25 @@ from torchsep.training.losses import Loss, evaluate
 from torchsep.training.machinery.feeds import Feed, Fetch
 from torchsep.training.machinery.gradients import Lesson, learn, set_gradients, side_by_side
 from torchsep.training.machinery.optimiser import Choice, optimisers_for
+
+
+@contextmanager
+def repeatable(device: torch.device) -> Iterator[None]:
+    """Have a GPU add in one fixed order, as a CPU does. An op that cannot do so gives a warning."""
+    if device.type == "cpu":
+        yield
+        return
+    is_deterministic = torch.are_deterministic_algorithms_enabled()
+    warns = torch.is_deterministic_algorithms_warn_only_enabled()
+    benchmarks = torch.backends.cudnn.benchmark
+    os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
+    torch.use_deterministic_algorithms(True, warn_only=warns or not is_deterministic)
+    torch.backends.cudnn.benchmark = False
+    try:
+        yield
+    finally:
+        torch.use_deterministic_algorithms(is_deterministic, warn_only=warns)
+        torch.backends.cudnn.benchmark = benchmarks
 
 
 class Trainer:

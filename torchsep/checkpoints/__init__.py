@@ -14,6 +14,7 @@ import torch
 from torch import Tensor, nn
 
 from torchsep.arrays import native
+from torchsep.checkpoints.archive import load_archive, packed
 from torchsep.descriptions import describe, differences, warn_of_unnamed
 from torchsep.errors import InputError
 
@@ -63,14 +64,16 @@ def write_checkpoint(
         with draft.open("wb") as file:
             with suppress(OSError):
                 shutil.copymode(path, draft)
-            torch.save(contents, file)
+            file.write(packed(contents))
             file.flush()
             os.fsync(file.fileno())
-        torch.load(draft, map_location="cpu", weights_only=True)
+        load_archive(draft)
         draft.replace(path)
     except OSError as error:
-        raise _UnwritableError(
-            f"Cannot write {path}: {error.strerror}. Check the folder and the free disk space."
+        kept = " The earlier checkpoint there is whole." if path.is_file() else ""
+        raise UnwritableError(
+            f"Cannot write {path}: {error.strerror}.{kept} "
+            "Check the folder and the free disk space."
         ) from error
     except (pickle.PickleError, AttributeError, TypeError) as error:
         kind = re.search(r"GLOBAL (\S+)", str(error))
@@ -97,7 +100,7 @@ def _plain(value: Any) -> Any:
     return value
 
 
-class _UnwritableError(InputError, OSError):
+class UnwritableError(InputError, OSError):
     """Programs may catch either."""
 
 
@@ -151,15 +154,10 @@ def load_weights(
 def read_checkpoint(path: str | PathLike[str]) -> dict[str, Any]:
     """Return what `save_checkpoint` wrote, if this version can read it."""
     try:
-        contents = torch.load(path, map_location="cpu", weights_only=True)
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        LookupError,
-        ValueError,
-        pickle.UnpicklingError,
-    ) as error:
+        contents = load_archive(path)
+    except InputError:
+        raise
+    except Exception as error:  # a damaged pickle can raise any
         cause = getattr(error, "strerror", None) or "it is damaged, or of another kind"
         raise InputError(f"Cannot read {path}: {cause}. Give a torchsep checkpoint.") from error
     if (
@@ -167,7 +165,11 @@ def read_checkpoint(path: str | PathLike[str]) -> dict[str, Any]:
         or contents.get("format") != FORMAT
         or not contents.keys() >= _KEYS
         or not isinstance(contents["version"], int)
+        or not isinstance(contents["network"], str)
+        or not isinstance(contents.get("description"), dict | None)
         or not isinstance(contents["weights"], dict)
+        or not all(isinstance(name, str) for name in contents["weights"])
+        or not all(isinstance(weight, Tensor) for weight in contents["weights"].values())
     ):
         raise InputError(f"{path} is not a torchsep checkpoint. Give a file that training wrote.")
     if contents["version"] > VERSION:
