@@ -36,7 +36,7 @@ def test_a_value_that_is_set_overrides_and_has_no_scalar(endian, name):
     wide = {
         "fldr": 2**40 + RAMP,
         "cdp": -RAMP,
-        "sx": np.r_[0, np.nan, 1e300, RAMP[3:] + 0.25],
+        "sx": np.r_[1e-300, np.nan, 1e300, RAMP[3:] + 0.25],
         "gy": 4.35,
         "offset": 12.5 * RAMP,
         "swdep": 125,

@@ -27,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (grouped(demultiple), grouped(separate), grouped(predict), info, demo):
+for command in (grouped(demultiple), grouped(separate), grouped(predict), grouped(info), demo):
     app.command()(command)
 app.command(context_settings=SETTINGS)(run)
 

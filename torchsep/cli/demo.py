@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from torchsep.cli.demultiple import Known, Route, demultiple
-from torchsep.cli.options import Layout, Machine, MethodChoice, Outputs
+from torchsep.cli.options import Layout, Machine, MethodChoice, Outputs, Samples
 from torchsep.cli.picture import picture_format
 from torchsep.cli.report import say
 
@@ -40,7 +40,7 @@ def demo(
         )
         line.save(data)
         say("Running", "torchsep demultiple line.sgy -o out.sgy --qc qc.png, on a modelled line")
-        defaults = MethodChoice(), Route(), Layout(), Known(), Machine()
+        defaults = MethodChoice(), Route(), Layout(), Samples(), Known(), Machine()
         demultiple([data], Outputs(primaries, qc=picture), *defaults)
         copyfile(picture, drafts[output])
 

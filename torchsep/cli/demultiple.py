@@ -17,6 +17,7 @@ from torchsep.cli.options import (
     Model,
     Outputs,
     Recorded,
+    Samples,
     Velocity,
 )
 from torchsep.cli.picture import picture_format
@@ -113,6 +114,7 @@ def demultiple(
     choice: MethodChoice,
     route: Route,
     layout: Layout,
+    samples: Samples,
     known: Known,
     machine: Machine,
     save_fit: Annotated[
@@ -125,7 +127,8 @@ def demultiple(
     with outputs.piped(data) as (files, sources, pipes):
         started = time.monotonic()
         check_outside([files.output, files.multiples], sources)
-        recorded = open_series(sources)
+        recorded = open_series(sources, **asdict(samples))
+        pipes.check(recorded)
         planning = asdict(route) | layout.given()
         steering = known.steering()
         read = [Path(x) for x in steering.values() if isinstance(x, str | Path)]
@@ -140,7 +143,7 @@ def demultiple(
 
         describe_data(recorded)
         with watching(files.output, "Removing multiples", "Done", as_share=True) as show:
-            plan = plan_prediction(sources, **planning).checked()
+            plan = plan_prediction(sources, **planning, **asdict(samples)).checked()
             planning["velocity"] = plan.velocity
             if save_fit and plan.shots is None:
                 raise InputError(

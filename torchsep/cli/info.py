@@ -1,25 +1,27 @@
 """`torchsep info`: what a file holds, as `separate` would read it."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
-from torchsep.cli.options import GatherBy
+from torchsep.cli.options import GatherBy, Samples
 from torchsep.cli.pipes import piped
 from torchsep.cli.report import describe, describe_wild, say
 
 
 def info(
     file: Annotated[Path, Argument(metavar="FILE", help="A SEG-Y, SU or .npy file.")],
+    samples: Samples,
     gather_by: GatherBy = None,
 ) -> None:
     """Show a file's format, sampling, gathers and headers."""
     with piped([file]) as pipes:
-        _show(pipes.source(file), gather_by)
+        _show(pipes.source(file), samples, gather_by)
 
 
-def _show(file: Path, gather_by: str | None) -> None:
+def _show(file: Path, samples: Samples, gather_by: str | None) -> None:
     import numpy as np
 
     from torchsep import despiking
@@ -28,7 +30,7 @@ def _show(file: Path, gather_by: str | None) -> None:
     from torchsep.survey.planning.grouping import group_traces
     from torchsep.survey.planning.headers import scan_headers
 
-    traces = open_traces(file)
+    traces = open_traces(file, **asdict(samples))
     headers = scan_headers(traces, gather_by)
     describe("File", traces)
     for note in filter(None, (headers.interval_change, *headers.flagged())):

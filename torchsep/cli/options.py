@@ -47,6 +47,25 @@ Recorded = Annotated[
 
 
 @dataclass(frozen=True)
+class Samples:
+    """How the inputs' samples are stored, whatever their headers say and the reader guesses."""
+
+    sample_format: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Read the samples as ibm, ieee, ieee64, int8 to int64, uint8 to uint64, a SEG-Y "
+            "format code, or as the header says: header. separate also takes one for each file, "
+            "as in ibm,auto.",
+        ),
+    ] = None
+    byte_order: Annotated[
+        str | None,
+        Option(metavar="big|little|header", help="The samples' byte order; as --sample-format."),
+    ] = None
+
+
+@dataclass(frozen=True)
 class Layout:
     """The geometry of a towed streamer, for headers that have none."""
 

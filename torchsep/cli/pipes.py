@@ -12,9 +12,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from torchsep.errors import InputError
+
+if TYPE_CHECKING:
+    from torchsep.io import TraceFile
 
 PIPE = Path("-")
 
@@ -22,8 +25,17 @@ PIPE = Path("-")
 class Pipes:
     """Gives each `-` a file. `piped` makes one."""
 
-    def __init__(self, folder: Path | None = None) -> None:
+    def __init__(self, folder: Path | None = None, *, has_output: bool = False) -> None:
         self.folder = folder
+        self.has_output = has_output
+
+    def check(self, data: "TraceFile") -> None:
+        """Refuse to send on anything but SU."""
+        if self.has_output and data.kind != "SU":
+            raise InputError(
+                "- is a pipe, which takes SU only, and outputs have the format of the data: "
+                f"{data.path} is {data.kind}. Name a file to write, or convert the data to SU."
+            )
 
     def source(self, path: Path) -> Path:
         """Return the file to read for an input."""
@@ -46,14 +58,15 @@ def piped(
 ) -> Iterator[Pipes]:
     """Read standard input if an input is `-`, and send the output `-` on if the block succeeds.
 
-    The first input is the data. While an output is `-`, all that is printed goes to standard error.
+    While an output is `-`, all that is printed goes to standard error.
     """
     if PIPE not in (*inputs, *outputs):
         yield Pipes()
         return
     _check(inputs, outputs, resume)
     with TemporaryDirectory(prefix="torchsep-") as folder, ExitStack() as stack:
-        pipes, stdout = Pipes(Path(folder)), sys.stdout
+        pipes = Pipes(Path(folder), has_output=PIPE in outputs)
+        stdout = sys.stdout
         stack.enter_context(_naming_streams(pipes))
         if PIPE in inputs:
             with pipes.source(PIPE).open("wb") as spool:
@@ -61,7 +74,6 @@ def piped(
                 if not spool.tell():
                     raise InputError("Standard input is empty. Check the command before the pipe.")
         if PIPE in outputs:
-            _check_su(pipes.source(inputs[0]))
             stack.enter_context(redirect_stdout(sys.stderr))
         yield pipes
         if PIPE in outputs:
@@ -97,13 +109,3 @@ def _check(inputs: Sequence[Path], outputs: Sequence[Path | None], resume: bool)
             )
     if resume and PIPE in outputs:
         raise InputError("A run into a pipe keeps no work to resume. Name a file to write.")
-
-
-def _check_su(data: Path) -> None:
-    from torchsep.io import open_traces
-
-    if (kind := open_traces(data).kind) != "SU":
-        raise InputError(
-            f"- is a pipe, which takes SU only, and outputs have the format of the data: {data} is "
-            f"{kind}. Name a file to write, or convert the data to SU."
-        )

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import asdict
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from torchsep.cli.options import GatherBy, Layout, Machine, Model, Recorded, Velocity
+from torchsep.cli.options import GatherBy, Layout, Machine, Model, Recorded, Samples, Velocity
 from torchsep.cli.pipes import piped
 from torchsep.cli.report import (
     describe,
@@ -32,6 +33,7 @@ def predict(
         Path, Option("--output", "-o", metavar="FILE", help="The prediction, in the data's format.")
     ],
     layout: Layout,
+    samples: Samples,
     machine: Machine,
     model: Model = None,
     onset: Annotated[
@@ -65,7 +67,8 @@ def predict(
         target = pipes.target(output)
         started = time.monotonic()
         check_outside([target], sources)
-        recorded = open_series(sources)
+        recorded = open_series(sources, **asdict(samples))
+        pipes.check(recorded)
         check_targets([target], stored_paths(recorded), overwrite or resume)
         check_suffix(target, recorded)
         resources = machine.resources()
@@ -85,7 +88,7 @@ def predict(
             **layout.given(),
         }
         with watching(target, "Predicting", "Done", as_share=True) as show:
-            plan = plan_prediction(sources, model, **route)
+            plan = plan_prediction(sources, model, **route, **asdict(samples))
             onsets = list[float]()
             describe_route(plan)
             describe_workers(resources, within_memory(plan, resources).processes)

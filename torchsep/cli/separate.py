@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from torchsep.cli.options import GatherBy, Machine, MethodChoice, Outputs
+from torchsep.cli.options import GatherBy, Machine, MethodChoice, Outputs, Samples
 from torchsep.cli.picture import picture_format
 from torchsep.cli.pipes import Pipes
 from torchsep.cli.report import (
@@ -48,11 +48,12 @@ def separate(
     outputs: Outputs,
     choice: MethodChoice,
     layout: Layout,
+    samples: Samples,
     machine: Machine,
 ) -> None:
     """Remove the predicted multiples from a file."""
     with outputs.piped([data, *predictions]) as (files, inputs, pipes):
-        _separate(inputs[0], inputs[1:], files, choice, layout, machine, pipes)
+        _separate(inputs[0], inputs[1:], files, choice, layout, samples, machine, pipes)
 
 
 def _separate(
@@ -61,22 +62,27 @@ def _separate(
     outputs: Outputs,
     choice: MethodChoice,
     layout: Layout,
+    samples: Samples,
     machine: Machine,
     pipes: Pipes,
 ) -> None:
     from torchsep import io, survey
+    from torchsep.io.segy.encoding import for_each_file
     from torchsep.survey.diagnosis import likeliest_cause
     from torchsep.survey.planning.resources import processes_for
 
     # Whatever can be refused without torch and without reading the files through comes first.
     started = time.monotonic()
-    paths = outputs.checked(io.open_traces(data), [*predictions, *choice.files])
+    encoding, *_ = for_each_file(1 + len(predictions), **asdict(samples))
+    recorded = io.open_traces(data, **encoding)
+    pipes.check(recorded)
+    paths = outputs.checked(recorded, [*predictions, *choice.files])
     resources = machine.resources()
 
     chosen = choice.build(layout.ndim)
     machine.check_device()
     arguments = asdict(replace(layout, ndim=chosen.ndim))
-    plan = survey.plan_survey(data, *predictions, **arguments)
+    plan = survey.plan_survey(data, *predictions, **arguments, **asdict(samples))
     _describe_plan(plan)
     say("Method", f"{chosen.words} on {machine.device}")
     processes = processes_for(resources, plan.gathers)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from torchsep.errors import InputError
 from torchsep.io.headers import LIVE
 from torchsep.io.samples import SampleFormat
 from torchsep.io.traces import HEAVIEST, TraceFile
@@ -41,11 +42,28 @@ def examined(file: TraceFile) -> TraceFile:
         notes.append("bytes 169-170 of the trace headers are no weighting factors, and are ignored")
     elif weights.any():
         notes.append("the traces' weighting factors are applied, and are 0 in an output")
-    raw = live[:, file.header_size :][:, : _BYTES // 24 * 24]
-    if (found := true_format(raw, file.sample_format)) != file.sample_format:
-        notes.append(f"the samples are labelled {file.sample_format}, but look like {found}")
-        file = replace(file, sample_format=found, header_order=file.order)
-    return replace(file, notes=(*file.notes, *notes))
+    file = replace(file, notes=(*file.notes, *notes))
+    return _with_true_format(file, live[:, file.header_size :][:, : _BYTES // 24 * 24])
+
+
+def _with_true_format(file: TraceFile, raw: np.ndarray) -> TraceFile:
+    """Take the format that these samples show, unless the user has given another."""
+    stated, given = file.sample_format, file.encoding
+    if (found := true_format(raw, stated)) == stated:
+        return file
+    if given.order and given.order not in (found.order, file.order):
+        raise InputError(
+            f"{file.path} is {found.order}-endian, as both its headers and its samples show. "
+            "Leave out --byte-order."
+        )
+    if not given.allows(found, stated):
+        note = f"the samples look like {found}, but {given} overrules that"
+        return replace(file, notes=(*file.notes, note))
+    note = (
+        f"the samples are labelled {stated}, but look like {found}; --sample-format and "
+        "--byte-order overrule that"
+    )
+    return replace(file, sample_format=found, notes=(*file.notes, note))
 
 
 def _some_records(file: TraceFile, positions: range | np.ndarray) -> np.ndarray:

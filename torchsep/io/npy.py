@@ -13,6 +13,7 @@ from numpy.lib import format as npy
 from torchsep.errors import InputError
 from torchsep.io.headers import AUXILIARY
 from torchsep.io.samples import SampleFormat
+from torchsep.io.segy.encoding import Encoding
 from torchsep.io.traces import TraceFile
 
 _KINDS: dict[str, Any] = {"f": "IEEE float", "i": "integer", "u": "unsigned integer"}
@@ -46,7 +47,7 @@ class ArrayFile(TraceFile):
         return self.stored(self.records(positions))
 
 
-def open_npy(path: Path, stream: BinaryIO, size: int) -> TraceFile:
+def open_npy(path: Path, stream: BinaryIO, size: int, given: Encoding) -> TraceFile:
     """Describe the .npy file of `size` bytes that is open as `stream`."""
     stream.seek(0)
     try:
@@ -76,4 +77,5 @@ def open_npy(path: Path, stream: BinaryIO, size: int) -> TraceFile:
         ),
         first_byte=stream.tell(),
         header_size=0,
+        notes=(f"an array has its own type, so {given} does not apply",) if given.given() else (),
     )

@@ -11,13 +11,14 @@ from torchsep.io.headers import HEADER_SIZE, TIME_SCALAR
 from torchsep.io.joins import check_joins, shorts
 from torchsep.io.layout import Layout, best
 from torchsep.io.samples import BYTE_ORDERS, SampleFormat
+from torchsep.io.segy.encoding import Encoding
 from torchsep.io.traces import TraceFile
 
 _SAMPLES, _INTERVAL = 114, 116  # offsets in a trace header
 _PROBES = 64
 
 
-def open_su(path: Path, stream: BinaryIO, size: int) -> TraceFile:
+def open_su(path: Path, stream: BinaryIO, size: int, given: Encoding) -> TraceFile:
     """Describe the SU file of `size` bytes that is open as `stream`."""
     if size < HEADER_SIZE:
         raise InputError(
@@ -28,16 +29,21 @@ def open_su(path: Path, stream: BinaryIO, size: int) -> TraceFile:
     for order in BYTE_ORDERS:
         layout = Layout(stream, 0, size, HEADER_SIZE, 0, SampleFormat("IEEE float", 4, order))
         readings.append(replace(layout, samples=layout.header_value("ns")))
-    layout = best(readings := sorted(readings, key=_disorder))
+    readings.sort(key=lambda each: (each.sample_format.order != given.order, _disorder(each)))
+    layout = best(readings)
     is_order_known = layout.headers_recur() or readings[0].samples == readings[1].samples
     for each in [layout] if is_order_known else readings:
         _check_single(path, each)
     layout.check(path)
+    if (stored := given.applied(layout.sample_format)).size != 4:
+        raise InputError(f"{path} is SU, whose samples have 4 bytes. Give ieee, ibm or int32.")
     return TraceFile(
         path=path,
         kind="SU",
         shape=(layout.traces, layout.samples),
-        sample_format=layout.sample_format,
+        sample_format=stored,
+        header_order=layout.sample_format.order,
+        encoding=given,
         notes=layout.notes,
         unused=(TIME_SCALAR,),
     )

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from torchsep.errors import InputError
 from torchsep.io.headers import HEADER_SIZE, LIVE, TIME_SCALAR, field, roles_of, scaled
 from torchsep.io.samples import ByteOrder, SampleFormat
+from torchsep.io.segy.encoding import Encoding
 from torchsep.io.segy.extension import field_values
 
 _CHUNK_BYTES = 2**21
@@ -36,6 +37,7 @@ class TraceFile:
         header_order: The byte order of the headers, if the samples have the other.
         unused: The header fields that hold something else than the standard says, or nothing.
         revision: SEG-Y's major revision, or 0 for another kind.
+        encoding: The sample format and the byte order that the user gave.
     """
 
     path: Path
@@ -50,6 +52,7 @@ class TraceFile:
     header_order: ByteOrder | None = None
     unused: tuple[str, ...] = ()
     revision: int = 0
+    encoding: Encoding = Encoding()  # noqa: RUF009 (it is frozen)
 
     @property
     def traces(self) -> int:
@@ -197,10 +200,11 @@ class TraceFile:
         values = self._values(wanted, live_only)
         if not np.isfinite(values).all():
             row, sample = np.argwhere(~np.isfinite(values))[0]
+            doubt = f", or correct {self.encoding}" if self.encoding.given() else ""
             raise InputError(
                 f"{self.path}: trace {wanted[row] + 1} holds "
                 f"{'NaN' if np.isnan(values[row, sample]) else 'infinity'} at sample {sample + 1} "
-                "(both counted from 1). Repair the trace or set it to zero."
+                f"(both counted from 1). Repair the trace or set it to zero{doubt}."
             )
         return values.reshape(*np.shape(positions), self.samples)
 

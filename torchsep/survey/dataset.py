@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from torchsep.io import open_traces
+from torchsep.io.segy.encoding import Choices, for_each_file
 from torchsep.survey.planning.grouping import group_traces
 from torchsep.survey.planning.headers import scan_headers
 from torchsep.survey.planning.plan import Gather, plan_survey
@@ -25,6 +26,8 @@ class GatherDataset(Dataset[tuple[Tensor, ...]]):
             checked and paired with the data as in `plan_survey`.
         gather_by: A trace header's name or byte position; by default the file's sort key.
         pair_by_position: Pair the n-th trace with the n-th, whatever their headers say.
+        sample_format: As in `plan_survey`.
+        byte_order: As in `plan_survey`.
 
     Attributes:
         gathers: Each item's `label`, and its trace `positions` in each file.
@@ -45,12 +48,19 @@ class GatherDataset(Dataset[tuple[Tensor, ...]]):
         *others: str | PathLike[str],
         gather_by: str | None = None,
         pair_by_position: bool = False,
+        sample_format: Choices = None,
+        byte_order: Choices = None,
     ) -> None:
-        file = open_traces(data)
+        file = open_traces(data, **for_each_file(1 + len(others), sample_format, byte_order)[0])
         self.interval = file.interval
         if others:
             plan = plan_survey(
-                data, *others, gather_by=gather_by, pair_by_position=pair_by_position
+                data,
+                *others,
+                gather_by=gather_by,
+                pair_by_position=pair_by_position,
+                sample_format=sample_format,
+                byte_order=byte_order,
             )
             self.gathers = tuple(plan.gathers)
         else:

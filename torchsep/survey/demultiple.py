@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from torchsep.errors import InputError
 from torchsep.io import TraceFile
 from torchsep.io.output import PathName
 from torchsep.methods import Method
@@ -40,6 +41,8 @@ def demultiple_survey(
     progress: Show | None = None,
     report: Callable[[LineFit], None] | None = None,
     leakage: bool = False,
+    sample_format: str | int | None = None,
+    byte_order: str | None = None,
     **steering: Any,
 ) -> Summary:
     """Remove the multiples from a recorded file, as `torchsep demultiple` does.
@@ -63,6 +66,8 @@ def demultiple_survey(
             doubt that leaves the data as it is are warnings.
         leakage: Also separate a few pieces with weak events planted in them, for the summary's
             `primaries_kept`. The outputs do not change.
+        sample_format: As in `open_traces`. A plan has its own.
+        byte_order: The same.
         **steering: The keywords of `prediction.demultiple` that steer SRME. `sea_floor`, `wavelet`
             and `fit` may also be files, and `sea_floor` may be "headers".
 
@@ -74,7 +79,15 @@ def demultiple_survey(
         >>> summary.gathers, summary.energy_removed > 0
         (12, True)
     """
-    plan = data if isinstance(data, PredictionPlan) else plan_prediction(data)
+    if not isinstance(data, PredictionPlan):
+        plan = plan_prediction(data, sample_format=sample_format, byte_order=byte_order)
+    elif sample_format is None and byte_order is None:
+        plan = data
+    else:
+        raise InputError(
+            f"The plan has already read {data.record.file.path}. Give sample_format and byte_order "
+            "to plan_prediction."
+        )
     given = Steering.of(plan.checked(), steering)
     fits: list[LineFit] = []
     request = Request(

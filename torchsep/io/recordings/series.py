@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -60,13 +61,16 @@ class Series(TraceFile):
         return replace(self.files[0], path=path, shape=self.shape)
 
 
-def open_series(data: PathName | Sequence[PathName]) -> TraceFile:
-    """Open a file, or several, or those of a folder, as one in the natural order of names."""
+def open_series(data: PathName | Sequence[PathName], **encoding: Any) -> TraceFile:
+    """Open a file, or several, or those of a folder, as one in the natural order of names.
+
+    The keywords are those of `open_traces`, for every file.
+    """
     given = [Path(data)] if isinstance(data, str | os.PathLike) else list(map(Path, data))
     if not given:
         raise InputError("No data is named. Give a file, several files or a folder.")
     paths = sorted((path for each in given for path in _listed(each)), key=_natural)
-    files = list(map(open_traces, paths))
+    files = [open_traces(path, **encoding) for path in paths]
     if len(files) == 1:
         return files[0]
     _check_alike(files)

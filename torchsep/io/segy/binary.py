@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 
 from torchsep.errors import InputError
 from torchsep.io.samples import BYTE_ORDERS, ByteOrder
+from torchsep.io.text import LINE_SIZE, is_text
 
 TEXT_SIZE, FILE_HEADER_SIZE, LABEL_SIZE = 3200, 3600, 128
 FORMATS: dict[int, tuple[Any, int]] = {
@@ -27,7 +28,7 @@ FORMATS: dict[int, tuple[Any, int]] = {
 }
 FORMAT_CODE = 3224  # its offset
 _ORDER_MARK = slice(3296, 3300)
-_MARKS = {b"\1\2\3\4": "big", b"\4\3\2\1": "little"}
+_MARKS: dict[bytes, ByteOrder] = {b"\1\2\3\4": "big", b"\4\3\2\1": "little"}
 _PAIRWISE = (b"\2\1\4\3", b"\3\4\1\2")
 
 
@@ -38,6 +39,7 @@ class BinaryHeader:
     raw: bytes
     order: ByteOrder
     label_size: int  # of the tape label before it, if there is one
+    code: int  # of the sample format: its own, unless the user gives one
 
     def get(self, byte: int, letter: str) -> Any:
         mark = ">" if self.order == "big" else "<"
@@ -78,14 +80,19 @@ class BinaryHeader:
         return _MARKS.get(self.raw[_ORDER_MARK])
 
 
-def byte_order(head: bytes) -> ByteOrder | None:
+def header_order(head: bytes) -> ByteOrder | None:
     """Return the byte order in which the start of a file gives a known sample format."""
     code = head[label_size(head) + FORMAT_CODE :][:2]
     return next((order for order in BYTE_ORDERS if int.from_bytes(code, order) in FORMATS), None)
 
 
-def read_binary_header(path: Path, stream: BinaryIO) -> BinaryHeader:
-    """Return the header, if it gives a sample format and a byte order that can be read."""
+def read_binary_header(
+    path: Path, stream: BinaryIO, given_code: int | None, given_order: ByteOrder | None
+) -> BinaryHeader:
+    """Return the header, if it or the user gives a sample format that can be read.
+
+    A known format code shows the header's own byte order, whatever that of the samples is.
+    """
     stream.seek(0)
     head = stream.read(LABEL_SIZE + FILE_HEADER_SIZE)
     raw = head[label_size(head) :][:FILE_HEADER_SIZE]
@@ -99,14 +106,19 @@ def read_binary_header(path: Path, stream: BinaryIO) -> BinaryHeader:
             f"{path} has its bytes swapped in pairs, as the byte-order constant at bytes 3297-3300 "
             "shows. Export it as big-endian or little-endian SEG-Y."
         )
-    if (order := byte_order(head)) is None:
+    order = header_order(head)
+    if order is None and given_code and is_text(raw[:LINE_SIZE], 0):
+        order = given_order or _MARKS.get(raw[_ORDER_MARK], "big")
+    if order is None:
         code = min(int.from_bytes(raw[FORMAT_CODE:][:2], order) for order in BYTE_ORDERS)
         cause = "obsolete fixed point with gain" if code == 4 else "not a SEG-Y sample format"
         raise InputError(
             f"{path} gives sample format {code} at bytes 3225-3226, which is {cause}. "
-            "Correct the code, or export the data as SEG-Y with IBM or IEEE floats."
+            "Give the true one by --sample-format, with --byte-order if the file is little-endian, "
+            "or export the data as SEG-Y with IBM or IEEE floats."
         )
-    return BinaryHeader(raw, order, label_size(head))
+    code = given_code or int.from_bytes(raw[FORMAT_CODE:][:2], order)
+    return BinaryHeader(raw, order, label_size(head), code)
 
 
 def label_size(head: bytes) -> int:

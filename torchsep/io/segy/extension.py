@@ -10,7 +10,7 @@ from torchsep.io.samples import ByteOrder
 _NAME = slice(2 * HEADER_SIZE - 8, 2 * HEADER_SIZE)
 # The standard puts it first, so a first extension with no name is this one too.
 _NAMES = (b"SEG00001", "SEG00001".encode("cp037"), bytes(8))
-_LARGEST = 1e12  # a float beyond it is no length and no interval
+_SMALLEST, _LARGEST = 1e-12, 1e12  # a float beyond these is no length and no interval
 
 
 class _Override(NamedTuple):
@@ -60,7 +60,7 @@ def field_values(wanted: Field, headers: np.ndarray, order: ByteOrder) -> np.nda
     with np.errstate(invalid="ignore"):  # a signalling NaN
         is_set = _is_extension_1(headers) & (values != 0)
         if dtype.kind == "f":
-            is_set &= np.abs(values) < _LARGEST
+            is_set &= (np.abs(values) > _SMALLEST) & (np.abs(values) < _LARGEST)
     if not is_set.any():
         return standard
     values = np.where(is_set, values, 0)

@@ -9,6 +9,7 @@ from torchsep.io.headers import TIME_SCALAR
 from torchsep.io.layout import Layout
 from torchsep.io.samples import SampleFormat
 from torchsep.io.segy.binary import FORMAT_CODE, FORMATS, BinaryHeader, read_binary_header
+from torchsep.io.segy.encoding import Encoding
 from torchsep.io.segy.search import find_traces, stated_start
 from torchsep.io.traces import TraceFile
 
@@ -30,15 +31,17 @@ class SegyFile(TraceFile):
         return bytes(before), after
 
 
-def open_segy(path: Path, stream: BinaryIO, size: int) -> TraceFile:
+def open_segy(path: Path, stream: BinaryIO, size: int, given: Encoding) -> TraceFile:
     """Describe the SEG-Y file of `size` bytes that is open as `stream`."""
-    header = read_binary_header(path, stream)
+    header = read_binary_header(path, stream, given.code, given.order)
     layout = find_traces(path, stream, size, header)
     return SegyFile(
         path=path,
         kind="SEG-Y",
         shape=(layout.traces, layout.samples),
-        sample_format=layout.sample_format,
+        sample_format=given.applied(layout.sample_format),
+        header_order=header.order,
+        encoding=given,
         first_byte=layout.start,
         header_size=layout.header_size,
         interval=header.microseconds / 1e6 or None,

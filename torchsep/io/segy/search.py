@@ -61,7 +61,7 @@ def stated_start(stream: BinaryIO, header: BinaryHeader) -> int | None:
 
 def _readings(stream: BinaryIO, size: int, header: BinaryHeader) -> list[Layout]:
     """List the layouts that the headers or the text in the file allow, the header's own first."""
-    sample_format = SampleFormat(*FORMATS[header.get(3225, "H")], header.order)
+    sample_format = SampleFormat(*FORMATS[header.code], header.order)
     header_size = HEADER_SIZE * (1 + header.header_extensions)
     ahead = range(header.end, size - TEXT_SIZE + 1, TEXT_SIZE)
     leading = [_text_blocks(stream, ahead, least) for least in (16, 0)]  # and with blank blocks
@@ -134,6 +134,7 @@ def _check_format_code(path: Path, layout: Layout) -> None:
         other = replace(layout, sample_format=replace(layout.sample_format, size=size))
         if all(other.evidence()) and other.header_value("ns") == layout.samples:
             raise InputError(
-                f"{path} gives its samples as {layout.sample_format}, but its trace headers are "
-                f"spaced for {size}-byte samples. Correct the format code at bytes 3225-3226."
+                f"{path} has its samples given as {layout.sample_format}, but its trace headers "
+                f"are spaced for {size}-byte samples. Give the true format by --sample-format, or "
+                "correct the format code at bytes 3225-3226."
             )

@@ -118,17 +118,17 @@ def _difference(before: Entry, now: Entry, plan: Plan) -> str:
         if old != new:
             return f"{file.path} has changed, or is not the file that the run began with"
     for old, new in (
-        (before, {"torch": now["torch"]}),
+        ({"torch": before.get("torch")}, {"torch": now["torch"]}),
         (before.get("options", {}), now["options"]),
         (before.get("method", {}), now["method"]),
     ):
-        for key in new:
-            if old.get(key) != new[key]:
+        for key in new | old:
+            if old.get(key) != new.get(key):
                 if key == "state":
                     return "the network's weights have changed"
                 if key == "code":
-                    return _changed_code(old.get(key) or {}, new[key])
-                return f"{key} has changed from {old.get(key)!r} to {new[key]!r}"
+                    return _changed_code(old.get(key) or {}, new.get(key) or {})
+                return f"{key} has changed from {old.get(key)!r} to {new.get(key)!r}"
     return "the gathers, their pairing or the options have changed"
 
 

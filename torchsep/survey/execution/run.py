@@ -13,6 +13,7 @@ from torchsep.errors import check_flag
 from torchsep.io import TraceFile, TraceWriter
 from torchsep.io.output import PathName, check_suffix
 from torchsep.io.recordings.series import check_outside
+from torchsep.io.segy.encoding import recorded
 from torchsep.io.traces import stored_paths
 from torchsep.survey.execution import cluster
 from torchsep.survey.execution.identity import check_resumable, identify, layout
@@ -83,6 +84,7 @@ def run(
     check_outside(list(outputs.values()), [plan.data.path])
     records = [] if request.primaries is None else [record_path(request.primaries)]
     settings = {"device": job.device, "threads": job.threads, "multiples": job.keeps_multiples}
+    settings |= recorded([file.encoding for file in files])
     workspace = Workspace(
         [*outputs.values(), *request.extras, *records],
         stored_paths(*files),

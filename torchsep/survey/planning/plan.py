@@ -12,6 +12,7 @@ from torchsep.errors import InputError, check_ndim
 from torchsep.io import TraceFile, open_traces
 from torchsep.io.headers import LIVE
 from torchsep.io.npy import ArrayFile
+from torchsep.io.segy.encoding import Choices, for_each_file
 from torchsep.survey.planning import pairing
 from torchsep.survey.planning.grouping import Grouping, group_array, group_by_keys, group_traces
 from torchsep.survey.planning.headers import Headers, scan_headers
@@ -102,6 +103,8 @@ def plan_survey(
     gather_by: str | None = None,
     ndim: int = 2,
     pair_by_position: bool = False,
+    sample_format: Choices = None,
+    byte_order: Choices = None,
 ) -> Plan:
     """Check that the files belong together, pair their traces, and divide them into gathers.
 
@@ -111,6 +114,8 @@ def plan_survey(
         gather_by: A trace header's name or byte position; by default the file's sort key.
         ndim: 2 for gather by gather, 3 for the gathers stacked as one volume.
         pair_by_position: Pair the n-th trace with the n-th, whatever their headers say.
+        sample_format: As in `open_traces`: one for all the files, or a list with one for each.
+        byte_order: The same.
 
     Examples:
         >>> from torchsep.survey import plan_survey
@@ -123,7 +128,9 @@ def plan_survey(
     check_ndim(ndim)
     if not predictions:
         raise InputError("There is no prediction. Give a file that predicts the multiples.")
-    files = tuple(open_traces(path) for path in (data, *predictions))
+    paths = (data, *predictions)
+    encodings = for_each_file(len(paths), sample_format, byte_order)
+    files = tuple(open_traces(path, **x) for path, x in zip(paths, encodings, strict=True))
     for file in files[1:]:
         pairing.check_sampling(files[0], file)
         pairing.check_shapes(files[0], file)

@@ -81,6 +81,8 @@ def plan_prediction(
     shot_spacing: float | None = None,
     near_offset: float | None = None,
     group_spacing: float | None = None,
+    sample_format: str | int | None = None,
+    byte_order: str | None = None,
 ) -> PredictionPlan:
     """Read a file's geometry, and choose how to predict its multiples.
 
@@ -95,6 +97,8 @@ def plan_prediction(
         shot_spacing: Metres from one shot to the next, in place of the sources' coordinates.
         near_offset: Metres from the source to the nearest channel, in place of the headers.
         group_spacing: Metres from one channel to the next. It goes with `near_offset`.
+        sample_format: As in `open_traces`, for every file.
+        byte_order: The same.
 
     Examples:
         >>> from torchsep.survey.predict import plan_prediction
@@ -110,7 +114,7 @@ def plan_prediction(
     if velocity is not None and not 100 <= velocity < math.inf:
         raise InputError(f"velocity is {velocity}. Give that of water in metres per second.")
     nominal = Nominal(shot_spacing, near_offset, group_spacing)
-    file = open_series(data)
+    file = open_series(data, sample_format=sample_format, byte_order=byte_order)
     if not file.header_size:
         raise InputError(f"{file.path} is an array with no trace headers. Use SEG-Y or SU.")
     headers = scan_headers(file, gather_by).checked()
