@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from torch import Tensor, nn
 
 from torchsep.arrays import check_device
+from torchsep.checkpoints.archive import packed
 from torchsep.plot.panels import draw_gathers
 from torchsep.sweeps import Data, MakeMethod, Report, Row
 from torchsep.sweeps.scoring import Case, cases_of, measure
@@ -33,7 +34,8 @@ def run(settings: Settings, data: Data, method: MakeMethod, folder: Path) -> Rep
     with TemporaryDirectory(dir=folder, prefix=".panels") as spool:
         for case in cases_of(data(), getattr(separator, "ndim", 2)):
             score = measure(separator, case, device)
-            torch.save((_panels(case, score.estimate), case.interval), Path(spool, str(len(rows))))
+            panels = packed((_panels(case, score.estimate), case.interval))
+            Path(spool, str(len(rows))).write_bytes(panels)
             rows.append(
                 {
                     "gather": case.name,

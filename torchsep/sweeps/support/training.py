@@ -10,6 +10,7 @@ from typing import Any
 
 from torchsep import plot
 from torchsep.errors import InputError, check_count
+from torchsep.io import staged
 from torchsep.methods import Method
 from torchsep.sweeps import Report, Row
 from torchsep.sweeps.scoring import Case, cases_of, measure
@@ -93,6 +94,7 @@ def bring(earlier: Path, checkpoint: Path) -> None:
     if not earlier.is_file():
         raise InputError(f"There is no file {earlier}. Give an earlier run's checkpoint.pt.")
     if not checkpoint.exists():
-        shutil.copyfile(earlier, checkpoint)
+        with staged([checkpoint]) as drafts:
+            shutil.copyfile(earlier, drafts[checkpoint])
     elif not checkpoint.samefile(earlier):
         raise InputError(f"{checkpoint} exists. Resume from it, or run in another folder.")
