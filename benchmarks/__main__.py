@@ -2,13 +2,16 @@
 
 import sys
 from importlib import import_module
+from pathlib import Path
 
-from benchmarks.timing import show
+from benchmarks.timing import save, show
 from torchsep.errors import unknown
 
+RESULTS = Path("outputs", "papers")  # where scripts/reproduce looks for them
 LONG = ("cores", "survey", "demultiple", "full_size", "swath")
 BENCHMARKS = (
     "curvelets",
+    "tilings",
     "scaling",
     "backward",
     "wavelets",
@@ -31,7 +34,9 @@ def main(names: list[str]) -> None:
             sys.exit(str(unknown("benchmark", name, BENCHMARKS)))
     for name in names or BENCHMARKS[: -len(LONG)]:
         module = import_module(f"benchmarks.{name}")
-        show(list(module.rows()), str(module.__doc__).splitlines()[0])
+        rows = list(module.rows())
+        show(rows, str(module.__doc__).splitlines()[0])
+        save(rows, RESULTS / f"benchmark_{name}")
 
 
 if __name__ == "__main__":

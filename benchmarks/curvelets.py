@@ -41,9 +41,9 @@ def _compare(shape: tuple[int, ...], scales: int) -> Iterator[Row]:
             "ms": 1e3 * own,
             "times as fast": other / own,
             "over own FFTs": own / ffts,
-            "build s": build,
+            "seconds to build": build,
             "redundancy": ours.redundancy,
-            "K-term error": _k_term(x, ours, ours.adjoint),
+            **_k_term(x, ours, ours.adjoint),
         }
     yield {
         "shape": shape,
@@ -51,11 +51,9 @@ def _compare(shape: tuple[int, ...], scales: int) -> Iterator[Row]:
         "ms": 1e3 * other,
         "times as fast": "",
         "over own FFTs": "",
-        "build s": peer_build,
+        "seconds to build": peer_build,
         "redundancy": peer.vect(peer.forward(x)).numel() / x.numel(),
-        "K-term error": _k_term(
-            x, lambda v: peer.vect(peer.forward(v)), lambda c: peer.backward(peer.struct(c))
-        ),
+        **_k_term(x, lambda v: peer.vect(peer.forward(v)), lambda c: peer.backward(peer.struct(c))),
     }
 
 
@@ -73,7 +71,7 @@ def _ffts(frame: Frame, x: Tensor) -> Callable[[], None]:
     return work
 
 
-def _k_term(x: Tensor, analyse: Map, synthesise: Map) -> str:
+def _k_term(x: Tensor, analyse: Map, synthesise: Map) -> Row:
     """The relative error of the largest coefficients: as they are, and after iterating."""
     kept, left, errors = torch.zeros_like(analyse(x)), x, []
     for _ in range(THRESHOLDINGS):
@@ -82,4 +80,4 @@ def _k_term(x: Tensor, analyse: Map, synthesise: Map) -> str:
         kept = torch.zeros_like(kept).index_copy(0, largest, coefficients[largest])
         left = x - synthesise(kept)
         errors.append(float(left.norm() / x.norm()))
-    return f"{errors[0]:.3f}, {errors[-1]:.3f}"
+    return {"K-term error": errors[0], "iterated": errors[-1]}

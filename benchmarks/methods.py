@@ -12,7 +12,7 @@ from torchsep.synthetic import layered_shot
 def rows() -> Iterator[Row]:
     shot = layered_shot()
     frame = Curvelet(shot.data.shape)
-    for name in METHODS:
-        work = partial(separate, shot.data, shot.prediction, name)
-        seconds, trip = race(work, lambda: frame.adjoint(frame(shot.data)), rounds=5)
-        yield {"method": name, "seconds": seconds, "round trips": seconds / trip}
+    work = [partial(separate, shot.data, shot.prediction, name) for name in METHODS]
+    trip, *times = race(lambda: frame.adjoint(frame(shot.data)), *work, rounds=7)
+    for seconds, name in sorted(zip(times, METHODS, strict=True)):
+        yield {"method": name, "seconds": seconds, "curvelet round trips": seconds / trip}

@@ -13,14 +13,12 @@ ROOT = Path(__file__).parents[1]
 _PAUSE = 0.02  # seconds between looks at the memory
 
 
-def measure(
-    *arguments: object, source: Path = ROOT, meanwhile: Callable[[], None] = lambda: None
-) -> dict[str, float]:
-    """Run the `torchsep` of a `source` tree. Memory and CPU time include those of its workers."""
+def measure(*arguments: object, meanwhile: Callable[[], None] = lambda: None) -> dict[str, float]:
+    """Run `torchsep`. Memory and CPU time include those of its workers."""
     command = [sys.executable, "-m", "torchsep", *map(str, arguments)]
     start = time.perf_counter()
     peak = 0
-    with subprocess.Popen(command, cwd=source, stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.DEVNULL) as process:
         while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
             peak = max(peak, _resident(process.pid))
             meanwhile()

@@ -48,7 +48,7 @@ class Settings:
 
 
 def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
-    """Subtract by iterative matched filtering, then by curvelets in 3-D."""
+    """Subtract by iterative matching filters, then by curvelets in 3-D."""
     line = data()
     stations, samples = len(line.data), line.data.shape[-1]
     if line.data.shape != (stations, stations, samples):
@@ -63,11 +63,11 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     sparse = tune(curvelets, [block], settings.tuning_moves)
 
     steps: dict[str, tuple[Method, str | None, object]] = {
-        "matched filter": (Windowed(), None, ""),
-        "matched filter, tuned": (filters.method, None, filters),
-        **({"2-D curvelets": (method(), "matched filter", "")} if settings.shot_by_shot else {}),
-        "3-D curvelets": (curvelets(), "matched filter", ""),
-        "3-D curvelets, tuned": (sparse.method, "matched filter, tuned", sparse),
+        "matching filter": (Windowed(), None, ""),
+        "matching filter, tuned": (filters.method, None, filters),
+        **({"2-D curvelets": (method(), "matching filter", "")} if settings.shot_by_shot else {}),
+        "3-D curvelets": (curvelets(), "matching filter", ""),
+        "3-D curvelets, tuned": (sparse.method, "matching filter, tuned", sparse),
     }
     gain = torch.arange(samples) * line.interval
     true_stack, near = stack(line.primaries) * gain, line.offsets.abs() <= _NEAR
@@ -89,9 +89,9 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
         cost = {"seconds": round(time.perf_counter() - started, 1), "options": str(options)}
         rows.append(row(name, estimates[name]) | cost)
     gained = {each["method"]: each["gained_snr_db"] for each in rows}
-    pair = gained["3-D curvelets, tuned"], gained["matched filter, tuned"]
+    pair = gained["3-D curvelets, tuned"], gained["matching filter, tuned"]
     tables = {
-        "claims": [beats("3-D curvelets improve on iterative matched filters, both tuned", *pair)],
+        "claims": [beats("3-D curvelets improve on iterative matching filters, both tuned", *pair)],
         "suspects": _suspects(curvelets, cropped(scored, settings.block)),
     }
     estimates = {name: x for name, x in estimates.items() if name == "input" or "tuned" in name}
@@ -144,7 +144,7 @@ def _suspects(curvelets: MakeMethod, block: Case) -> list[Row]:
         "true_multiples": block._replace(prediction=block.data - block.primaries),
     }
     alone: Row = {
-        "change": "the matched filter alone",
+        "change": "the matching filter alone",
         "given_matched_filter_db": measure(Windowed(), block).snr,
     }
     rows = [alone]

@@ -1,4 +1,4 @@
-"""Herrmann, Böniger and Verschuur (2007), figures 7 to 9: against matched filters, and in noise."""
+"""Herrmann, Böniger and Verschuur (2007), figures 7 to 9: against matching filters; in noise."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -63,7 +63,7 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     stray = relative_error(noise, parts.residual)
     claims = [
         beats(
-            "Curvelets beat matched filters, both tuned",
+            "Curvelets beat matching filters, both tuned",
             score["sparse, tuned"],
             score["windowed, tuned"],
         ),

@@ -111,7 +111,7 @@ def _claims(scores: dict[str, float], cells: list[float]) -> list[Row]:
     span, published = max(cells) - min(cells), max(PUBLISHED) - min(PUBLISHED)
     return [
         beats("It beats a single threshold, both tuned", ours, scores["single threshold, tuned"]),
-        beats("It beats SRME's matched filters, both tuned", ours, filters),
+        beats("It beats SRME's matching filters, both tuned", ours, filters),
         beats(
             "It improves on the tuned filters' result",
             scores["bayesian after windowed, tuned"],

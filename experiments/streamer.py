@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from inspect import signature
+from itertools import product
 from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
@@ -13,7 +14,7 @@ from torch import Tensor
 
 from torchsep import io, plot
 from torchsep.errors import check_choice
-from torchsep.methods import Method, build
+from torchsep.methods import Method, Windowed, build
 from torchsep.metrics import snr
 from torchsep.prediction import SRME, Shots, close_loop, fit_surface, regularize, subtract
 from torchsep.survey.predict import plan_prediction, predict_survey
@@ -24,7 +25,8 @@ REQUIRES = ("deepwave",)
 FIRST_SEED = 900_000  # beyond the seeds of the lines that the defaults were chosen on
 STAGES = ("one pass", "iterated", "closed loop")
 PREDICT = "predict"
-STRETCH = 8  # shots
+BLOCK = 8  # shots
+TUNED = "windowed, tuned with the truth"
 
 
 @dataclass
@@ -35,6 +37,8 @@ class Settings:
         troubles: What `StreamerLine.spoiled` does to each line.
         stages: Those of `demultiple`, and "predict" for that command followed by `separate`.
         methods: The subtractions that follow each.
+        windows: With `taps` and `dampings`, the settings of `windowed` from which the truth picks
+            the best for each line, after iterated SRME. That is the baseline.
     """
 
     kinds: list[str] = field(default_factory=lambda: ["deep", "rugged", "shallow", "salt"])
@@ -42,6 +46,9 @@ class Settings:
     troubles: list[str] = field(default_factory=list)
     stages: list[str] = field(default_factory=lambda: [PREDICT, *STAGES])
     methods: list[str] = field(default_factory=lambda: ["windowed", "wedge", "auto"])
+    windows: list[list[int]] = field(default_factory=list)
+    taps: list[int] = field(default_factory=lambda: [3, 11])
+    dampings: list[float] = field(default_factory=lambda: [0.1, 1.0, 10.0])
 
 
 @torch.no_grad()
@@ -51,12 +58,16 @@ def run(settings: Settings, seed: int) -> Report:
     for name in settings.line:
         check_choice("argument of the line", name, list(signature(streamer_line).parameters)[2:])
     methods = {name: build(name) for name in settings.methods}
+    grid = product(settings.windows, settings.taps, settings.dampings)
+    filters = [
+        Windowed(window=window, taps=taps, damping=damping) for window, taps, damping in grid
+    ]
     scores: dict[tuple[str, str], dict[str, Row]] = {}
     figures = {}
     for number, kind in enumerate(settings.kinds):
         line = streamer_line(FIRST_SEED + 1000 * seed + number, kind, **settings.line)
         line = line.spoiled(seed, settings.troubles)
-        for key, primaries in _estimates(line, stages, methods):
+        for key, primaries in _estimates(line, stages, methods, filters):
             scores.setdefault(key, {})[kind] = _score(line, primaries)
         shot, gain = 2 * len(primaries) // 3, torch.arange(primaries.shape[-1])
         panels = {"data": line.data, "found": primaries, "error": primaries - line.primaries}
@@ -66,14 +77,14 @@ def run(settings: Settings, seed: int) -> Report:
         {"stage": stage, "subtraction": method}
         | {f"{kind}_snr_db": score["snr"] for kind, score in lines.items()}
         | {"mean_gain_db": mean(score["gain"] for score in lines.values())}
-        | {"worst_stretch_gain_db": min(score["worst"] for score in lines.values())}
+        | {"worst_block_gain_db": min(score["worst"] for score in lines.values())}
         for (stage, method), lines in scores.items()
     ]
     return Report(rows, figures, score=rows[-1]["mean_gain_db"])
 
 
 def _estimates(
-    line: StreamerLine, stages: list[str], methods: dict[str, Method]
+    line: StreamerLine, stages: list[str], methods: dict[str, Method], filters: list[Method]
 ) -> Iterator[tuple[tuple[str, str], Tensor]]:
     yield ("input", "none"), line.data
     wavefield = regularize(Shots.of(line.data, line.sources, line.offsets, line.interval))
@@ -91,6 +102,9 @@ def _estimates(
             own = close_loop(wavefield, fit) if stage == "closed loop" else wavefield
             prediction = SRME(fit.surface, passes=fit.passes)(own)
             yield (stage, "none"), line.data - prediction
+            if stage == "iterated" and filters:
+                tries = (line.data - subtract(own, prediction, each) for each in filters)
+                yield (stage, TUNED), max(tries, key=lambda found: _score(line, found)["snr"])
             for name, method in methods.items():
                 yield (stage, name), line.data - subtract(own, prediction, method)
 
@@ -113,6 +127,6 @@ def _score(line: StreamerLine, estimate: Tensor) -> Row:
     def gain(shots: slice) -> float:
         return snr(true[shots], found[shots]) - snr(true[shots], data[shots])
 
-    starts = range(max(len(true) - STRETCH, 0) + 1)
-    worst = min(gain(slice(first, first + STRETCH)) for first in starts)
+    starts = range(max(len(true) - BLOCK, 0) + 1)
+    worst = min(gain(slice(first, first + BLOCK)) for first in starts)
     return {"snr": snr(true, found), "gain": gain(slice(None)), "worst": worst}

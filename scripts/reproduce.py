@@ -2,6 +2,8 @@
 
 A page asks for a table by `<!-- EXPERIMENT/TABLE -->` and `<!-- end -->`; what lies between is
 replaced. Several may be named, to be stacked. The table `cost` has the run's time and memory.
+`EXPERIMENT/TABLE:TEXT` keeps the first column and those whose names end in TEXT, and `:-TEXT` the
+others. The experiment `benchmark_NAME` is that benchmark.
 A picture is asked for by a link to `images/papers/EXPERIMENT-FIGURE.png`.
 """
 
@@ -17,9 +19,11 @@ from PIL import Image
 from torchsep.sweeps.runner.files import number, read_table, read_yaml
 
 ROOT = Path(__file__).resolve().parents[1]
-BLOCK = re.compile(r"(<!-- ((?:\w+/\w+ )+)-->\n).*?(<!-- end -->)", re.DOTALL)
+BLOCK = re.compile(r"(<!-- ((?:\w+/[\w:-]+ )+)-->\n).*?(<!-- end -->)", re.DOTALL)
 PICTURE = re.compile(r"images/papers/(\w+)-(\w+)\.png")
+BENCHMARK = "benchmark_"
 WORDS = {"db": "(dB)", "snr": "SNR", "srme": "SRME", "rms": "RMS", "percent": "(%)", "mb": "(MB)"}
+WORDS |= {"cpu": "CPU", "dB": "(dB)"}
 
 
 def main() -> None:
@@ -36,7 +40,7 @@ def main() -> None:
     for name in (name for name in known if name.startswith(tuple(given.names) or "")):
         if not given.pages:
             run(name, runs / name)
-        if not (runs / name / "run.yaml").is_file():
+        if not (runs / name / "table.csv").is_file():
             sys.exit(f"There is no run of {name} in {runs}. Leave out --pages.")
         for page in pages:
             rewrite(page, name, runs, ROOT / "docs")
@@ -49,12 +53,15 @@ def quoted(text: str) -> set[str]:
 
 
 def run(name: str, folder: Path) -> None:
-    """Use one thread, so that the times compare."""
-    words = ["run", f"experiment={name}", "size=paper", f"hydra.run.dir={folder.relative_to(ROOT)}"]
-    environment = os.environ | {"OMP_NUM_THREADS": "1"}
-    if subprocess.run(
-        [sys.executable, "-m", "torchsep", *words], cwd=ROOT, env=environment
-    ).returncode:
+    """An experiment has one thread, so that the times compare. A benchmark has the machine."""
+    if name.startswith(BENCHMARK):
+        words = ["benchmarks", name.removeprefix(BENCHMARK)]
+        environment = dict(os.environ)
+    else:
+        place = f"hydra.run.dir={folder.relative_to(ROOT)}"
+        words = ["torchsep", "run", f"experiment={name}", "size=paper", place]
+        environment = os.environ | {"OMP_NUM_THREADS": "1"}
+    if subprocess.run([sys.executable, "-m", *words], cwd=ROOT, env=environment).returncode:
         sys.exit(f"{name} failed, so its tables and pictures are as they were.")
 
 
@@ -63,7 +70,7 @@ def rewrite(page: Path, name: str, runs: Path, docs: Path) -> None:
 
     def block(found: re.Match[str]) -> str:
         sources = [source.split("/") for source in found[2].split()]
-        is_ready = all((runs / experiment / "run.yaml").is_file() for experiment, _ in sources)
+        is_ready = all((runs / experiment / "table.csv").is_file() for experiment, _ in sources)
         if name not in dict(sources) or not is_ready:
             return found[0]
         rows = [row for experiment, table in sources for row in rows_of(runs / experiment, table)]
@@ -82,10 +89,18 @@ def rewrite(page: Path, name: str, runs: Path, docs: Path) -> None:
 
 def rows_of(folder: Path, table: str) -> list[dict[str, str]]:
     if table != "cost":
-        return read_table(folder / f"{table}.csv")
+        name, _, ending = table.partition(":")
+        return [_columns(row, ending) for row in read_table(folder / f"{name}.csv")]
     record = read_yaml(folder / "run.yaml")
     cost = {key: f"{record[key]:.0f}" for key in ("cpu_seconds", "peak_memory_mb")}
     return [{"experiment": f"`{record['experiment']}`", **cost}]
+
+
+def _columns(row: dict[str, str], ending: str) -> dict[str, str]:
+    first, *others = row
+    is_wanted = not ending.startswith("-")
+    kept = [key for key in others if key.endswith(ending.removeprefix("-")) == is_wanted]
+    return {key: row[key] for key in (first, *kept)}
 
 
 def markdown(rows: list[dict[str, str]]) -> str:
@@ -93,7 +108,7 @@ def markdown(rows: list[dict[str, str]]) -> str:
     columns = [key for key in rows[0] if any(row.get(key) for row in rows)]
     headings = [" ".join(WORDS.get(word, word) for word in key.split("_")) for key in columns]
     lines = [
-        [(words[0].upper() + words[1:]).replace("Cpu", "CPU") for words in headings],
+        [re.sub("^Ms$", "ms", words[0].upper() + words[1:]) for words in headings],
         ["---"] * len(columns),
         *([cell(key, row.get(key, "")) for key in columns] for row in rows),
     ]

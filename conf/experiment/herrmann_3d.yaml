@@ -3,7 +3,7 @@ defaults:
   - override /data: salt
   - override /method: relaxation
 
-# As in the paper, the curvelets start from the matched filter's multiples.
+# As in the paper, the curvelets start from the matching filter's multiples.
 method:
   match: false
 

@@ -4,6 +4,7 @@ import pytest
 import torch
 from PIL import Image
 
+from benchmarks.timing import save
 from scripts import reproduce
 from tests.running import write
 from torchsep.methods import Threshold
@@ -61,6 +62,14 @@ def test_a_page_gets_its_own_experiments_tables_and_pictures(tmp_path):
         reproduce.rewrite(page, "one", tmp_path / "runs", tmp_path / "docs")
         assert page.read_text() == f"Text\n<!-- one/table -->\n\n{table}\n\n<!-- end -->\n{other}"
     assert Image.open("docs/images/papers/one-shot.png").size == (1300, 50)
+
+
+def test_a_page_may_take_some_columns_of_a_benchmark(tmp_path):
+    save([{"shape": (2, 3), "a_db": 1.26, "seconds": 0.5}], tmp_path / "benchmark_one")
+    for ending, row in {"db": "| 2 x 3 | 1.3 |", "-db": "| 2 x 3 | 0.500 |"}.items():
+        write("page.md", f"<!-- benchmark_one/table:{ending} -->\n<!-- end -->")
+        reproduce.rewrite(tmp_path / "page.md", "benchmark_one", tmp_path, tmp_path)
+        assert row in (tmp_path / "page.md").read_text().splitlines()
 
 
 def test_every_papers_experiment_has_a_page():
