@@ -100,7 +100,10 @@ def describe_workers(resources: "Resources", processes: int) -> None:
     elif resources.workers is not None:
         say("Workers", f"{processes} on this machine")
     elif processes > 1:
-        say("Workers", f"{processes} on this machine, within {resources.memory} together")
+        from torchsep.survey.planning.resources import as_size, shared_bytes
+
+        together = as_size(shared_bytes(resources))
+        say("Workers", f"{processes} on this machine, within {together} together")
 
 
 def summarise(summary: "Summary", cause: Callable[[], str] | None) -> None:
