@@ -8,7 +8,7 @@ from torchsep.errors import InputError
 if TYPE_CHECKING:
     from torchsep.methods import Separation, separate
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["InputError", "Separation", "separate"]
 
 _SUBPACKAGES = (
