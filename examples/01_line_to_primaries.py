@@ -35,7 +35,7 @@ torchsep("info shots.sgy")
 torchsep("demultiple shots.sgy -o primaries.sgy --qc qc.png --overwrite")
 
 # %% [markdown]
-# With field data, that picture is all that you have to judge by. Here we know the answer too.
+# With recorded data, you judge the result by that picture. Here we know the answer too.
 
 # %%
 primaries = io.open_traces("primaries.sgy").read().reshape(line.data.shape)

@@ -25,7 +25,7 @@ def check(picture, method, **options):
 # ## Too little
 #
 # Compare the third panel with the second. If events of the prediction are still among the
-# primaries, multiples were left. One filter for the whole gather is too stiff for them.
+# primaries, multiples were left. One matching filter for the whole gather cannot follow them.
 
 # %%
 stiff = check("too-little.png", "global")

@@ -2,7 +2,7 @@
 # # What a curvelet is
 #
 # A curvelet is a short piece of a wavefront, with one place, one frequency band and one dip. The
-# transform writes a gather as a sum of them. To see one, set a single coefficient and go back.
+# transform writes a gather as a sum of them. To see one, set one coefficient and apply the adjoint.
 
 # %%
 import torch

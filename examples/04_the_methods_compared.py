@@ -23,11 +23,11 @@ for name, score in scores.items():
 assert min(scores, key=scores.get) == "input"
 
 # %% [markdown]
-# One number can hide what went wrong, so draw each estimate less the true primaries. An event
-# there is either a multiple that was left or a primary that was harmed.
+# One number can hide what went wrong, so subtract the true primaries from each estimate. An event
+# that remains is either a multiple that was left or a primary that was harmed.
 #
-# One gather ranks nothing, and these methods are at their defaults. The manual's leaderboard has
-# many gathers, and a tuned baseline.
+# One gather is too few to rank methods, and these are at their defaults. The manual's leaderboard
+# has many gathers, and a tuned baseline.
 
 # %%
 errors = {f"{name}: {scores[name]:.1f} dB": x - shot.primaries for name, x in found.items()}

@@ -27,7 +27,7 @@ recorded = R(shot)
 # \min_x \frac{1}{2} \|y - R C^H x\|^2 + \lambda \|w x\|_1 .
 # $$
 #
-# The threshold $\lambda$ falls from step to step, which takes the strong events first.
+# The threshold $\lambda$ falls from step to step, so the strong events are recovered first.
 
 # %%
 C = Padded(Curvelet((80, 360)), shot.shape)  # the margin keeps events from wrapping round

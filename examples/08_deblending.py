@@ -21,8 +21,8 @@ delay = FunctionOperator(lambda x: x.gather(1, times), one.shape)
 blended = one + delay(other)
 
 # %% [markdown]
-# In either source's own time, its events are smooth and the other's are scattered. So the right
-# split is the sparsest one. `HStack` poses the record as a sum of the two.
+# Aligned on one source's firing times, that source's events are coherent and the other's are not.
+# So the right split is the sparsest in curvelets. `HStack` models the record as the sum of the two.
 
 # %%
 C = Padded(Curvelet((80, 360)), one.shape)

@@ -1,8 +1,8 @@
 # %% [markdown]
 # # A plug-and-play denoiser
 #
-# Any denoiser can stand in for a solver's soft threshold. This one is a small network, trained for
-# a moment on four modelled gathers.
+# Any denoiser can stand in for a solver's soft threshold. This one is a small network, trained
+# briefly on four modelled gathers.
 
 # %%
 import torch

@@ -30,7 +30,7 @@ class Ghost(LinearOperator):
 
 # %% [markdown]
 # A solver given a wrong adjoint finds a wrong answer, and does not say so. `dot_test` shows whether
-# the two belong together: it should leave only rounding.
+# the adjoint is right: it should return no more than rounding error.
 
 # %%
 G = Ghost((64, 320), delay=4)
@@ -38,7 +38,7 @@ print(dot_test(G))
 assert dot_test(G) < 1e-12
 
 # %% [markdown]
-# Now take the ghost out again. `VStack` puts a penalty on roughness under the operator, so that
+# Now for the deghosting. `VStack` adds a roughness penalty $D$ to the operator, so that
 # `LSQR` minimises $\|y - G x\|^2 + \|0.3 D x\|^2$.
 
 # %%

@@ -2,7 +2,8 @@
 # # `demultiple` from its parts
 #
 # `demultiple` is a few public calls. Make them yourself to look at a step, or to replace it.
-# `regularize` fills in the traces that SRME needs and the streamer did not record.
+# `regularize` does the regularization and near-offset extrapolation: it fills in the traces that
+# SRME needs and the streamer did not record.
 
 # %%
 import torch
@@ -29,7 +30,7 @@ assert fit.doubt is None
 
 # %% [markdown]
 # `SRME` predicts the multiples, with the data's wavelet and amplitude. `subtract` is the adaptive
-# subtraction: it mends the prediction shot by shot, and returns the multiples to take away.
+# subtraction: it corrects the prediction shot by shot, and returns the multiples to remove.
 
 # %%
 prediction = SRME(fit.surface, aperture=fit.aperture, passes=fit.passes)(field)

@@ -1,9 +1,9 @@
 # %% [markdown]
 # # Training through SRME
 #
-# A streamer records no near offsets, and SRME needs them. Here a small network mends those that
-# `regularize` extrapolated. It never sees the true ones: it learns from the multiples that they
-# predict. We train on the first half of a line, and test on the second.
+# A streamer records no near offsets, and SRME needs them. Here a small network corrects the
+# near-offset extrapolation of `regularize`. It never sees the true near offsets: its loss is the
+# error in the primaries after SRME. We train on the first half of a line, and test on the second.
 
 # %%
 import torch
@@ -23,8 +23,8 @@ test = regularize(Shots.of(data[1], sources[1], line.offsets, line.interval), fi
 srme = SRME(fit.surface, passes=fit.passes)
 
 # %% [markdown]
-# A wavefield's traces are `(distances, stations, steps)`. The network takes the distances in the
-# gap as its channels, and filters along time. It starts by changing nothing.
+# A wavefield's traces are `(distances, stations, steps)`. The network takes the missing near
+# offsets as its channels, and filters along time. Untrained, it changes nothing.
 
 # %%
 torch.manual_seed(0)

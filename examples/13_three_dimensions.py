@@ -3,7 +3,7 @@
 #
 # Where the sea floor slopes across the sail line, multiples bounce to one side of it. This small
 # survey has two sail lines, which run opposite ways, and three feathered cables. Give `demultiple`
-# x and y, and it takes 3-D SRME by itself.
+# x and y coordinates, and it uses 3-D SRME.
 
 # %%
 import torch
@@ -37,7 +37,7 @@ print(", ".join(f"{name}: {score:.1f} dB" for name, score in scores.items()))
 assert scores["3-D"] > scores["2-D"] + 2
 
 # %% [markdown]
-# Here is one shot, with its three cables side by side, under a gain of time.
+# Here is one shot, with its three cables side by side, with a gain of time squared.
 
 # %%
 gain = torch.arange(280) ** 2

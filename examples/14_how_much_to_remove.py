@@ -1,10 +1,10 @@
 # %% [markdown]
 # # How much to remove
 #
-# A freer fit removes more multiples, and takes more of the primaries with them. On recorded data
-# the energy that goes is easy to measure, but it counts both. `primaries_kept` measures the other
-# side with no true answer: it plants weak events under the multiples, and finds how much of them
-# stays in the primaries.
+# A more flexible adaptive subtraction removes more multiples, and more of the primaries with them.
+# On recorded data the energy removed is easy to measure, but it includes both. `primaries_kept`
+# measures the harm without a true answer: it adds weak events under the multiples, and finds how
+# much of them stays in the primaries.
 #
 # This gather has a poor prediction, so there is a real choice to make.
 

@@ -22,8 +22,8 @@ recorded = Ghost(*grid, depth=12.0)(upcoming) + 0.02 * torch.randn_like(upcoming
 # %% [markdown]
 # With a wrong depth, each event rings. So we ask for the depth whose result is sparsest. The
 # gradient of its l1 norm passes back through every step of the solver, to the `Parameter`.
-# Start too deep rather than too shallow: a ghost whose notch lies above the band never rings, so
-# from 10 m the depth would shrink away.
+# Start too deep rather than too shallow. A shallow ghost has its notch above the data's band and
+# never rings, so from a start of 10 m the depth would keep falling.
 
 # %%
 G = Ghost(*grid, depth=torch.nn.Parameter(torch.tensor(14.0)))

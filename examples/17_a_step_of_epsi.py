@@ -1,8 +1,8 @@
 # %% [markdown]
 # # A step of EPSI
 #
-# Estimation of primaries by sparse inversion subtracts nothing. It looks for the earth's impulse
-# response $G$ that explains the primaries and the multiples of the data $P$ together:
+# Estimation of primaries by sparse inversion (EPSI) needs no adaptive subtraction. It finds the
+# earth's impulse response $G$ that explains the primaries and multiples of the data $P$ together:
 #
 # $$
 # P = G S - G P .

@@ -1,15 +1,16 @@
 # %% [markdown]
 # # An internal multiple, from a horizon
 #
-# An internal multiple turns downward under the sea surface, here at the sea floor. Jakubowicz
-# (1998) builds it from three primaries: two from below that horizon, less the path of one from it.
+# An internal multiple is reflected downward by a buried horizon, here the sea floor. Jakubowicz
+# (1998) predicts it by convolving two primaries from below that horizon, and correlating the result
+# with the horizon's own primary.
 #
 # $$
 # M = -P_\text{below} \, P_\text{horizon}^* \, P_\text{below}
 # $$
 #
-# The layers differ only in density. So each true primary is the echo of one interface alone, less
-# what the interfaces above it reflect, and we know the answer.
+# The layers differ only in density. So each true primary is the reflection from one interface
+# alone, times the transmission through those above it, and we know the answer.
 
 # %%
 import torch
@@ -32,8 +33,8 @@ true = line([200], [1, 3]) + 0.75 * line([370], [3, 1]) + 0.75**2 * line([660], 
 
 # %% [markdown]
 # We cut the data 60 ms under the sea floor's arrival. The adjoint of a convolution is a
-# correlation, which takes a path away. The prediction has the wavelet three times, and adaptive
-# subtraction mends that.
+# correlation, which subtracts a travel time. The prediction has the wavelet three times, and
+# adaptive subtraction corrects that.
 
 # %%
 offsets = 12.5 * (torch.arange(96) - torch.arange(96)[:, None])
