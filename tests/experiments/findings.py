@@ -1,6 +1,9 @@
-"""What each experiment finds at `size=quick`, by a margin that broken code would miss."""
+"""What each experiment must reach at `size=quick`: a score that broken code would miss.
 
-from itertools import pairwise
+Each bound is fixed and one-sided, so a better method, or a better baseline, passes. Where a paper
+ranks two methods and the quick run agrees, the winner's bound lies beyond the loser's score.
+"""
+
 from pathlib import Path
 
 from torchsep.sweeps.runner.files import number, read_table
@@ -14,12 +17,15 @@ def column(name, table="table", by=None):
 
 
 def adapt():
-    assert 0 < abs(column("gain_db")["mean"]) < 0.5  # two steps move it, and do no harm
+    """Two steps are too few to show a gain. This checks only that they run and are stable."""
+    gain = column("gain_db")["mean"]
+    assert gain != 0
+    assert gain > -0.03  # it is -0.003
 
 
 def blend():
-    snr = column("snr_db")
-    assert snr["blend"] > min(snr["prediction"], snr["method"]) + 0.3
+    assert column("spoiled_db")["blend"] > 5.2  # the spoiled prediction alone scores 4.4
+    assert column("line_db")["blend"] > 8.8  # the method alone scores 8.0
 
 
 def field():
@@ -30,64 +36,74 @@ def field():
 
 def herrmann_3d():
     snr, exact = column("gained_snr_db"), column("given_true_multiples_db", "suspects")
-    assert snr["3-D curvelets, tuned"] > snr["matched filter, tuned"] + 0.4 > snr["input"] + 3
-    assert exact["a tenth of the first multiplier"] > exact["none"] + 5
+    assert snr["matching filter, tuned"] > 11.4  # the input scores 8.7
+    assert snr["3-D curvelets, tuned"] > 12.3  # the filter scores 11.9
+    assert exact["a tenth of the first multiplier"] > 24
 
 
 def herrmann_field():
     snr = column("snr_db", by=("errors", "method"))
-    for errors in ("in the plane", "out of the plane"):
-        assert snr[errors, "3-D curvelets, tuned"] > snr[errors, "windowed, tuned"] + 0.5
-    assert snr["in the plane", "3-D curvelets"] < snr["in the plane", "global filter"] - 0.3
+    assert snr["in the plane", "3-D curvelets, tuned"] > 6.7  # tuned filters score 6.1 in both
+    assert snr["out of the plane", "3-D curvelets, tuned"] > 7.1
 
 
 def herrmann_moveout():
     snr = column("snr_db")
-    assert snr["threshold, tuned"] > snr["windowed, tuned"] + 5 > snr["input"] + 6
+    assert snr["windowed, tuned"] > 1.7  # the input scores -0.5
+    assert snr["threshold, tuned"] > 11  # the filters score 2.3
 
 
 def herrmann_noise():
     snr = column("snr_db")
-    assert snr["sparse, tuned"] > snr["windowed, tuned"] + 0.5
-    assert snr["noisy, sparse, tuned"] > snr["noisy, windowed, tuned"] + 0.5
+    assert snr["windowed, tuned"] > 18  # the input scores 6.1
+    assert snr["sparse, tuned"] > 19.4  # the filters score 18.9
+    assert snr["noisy, sparse, tuned"] > 17.8  # the filters score 17.1
 
 
 def herrmann_sparsity():
     error, overlap = column("error_1"), column("overlap")
-    assert error["curvelet"] < 0.8 * error["wavelet"] < 0.8 * error["identity"]
-    assert 0.1 < overlap["identity"] < overlap["curvelet"] < overlap["fourier"] / 2
+    assert 0 < error["curvelet"] < 0.42  # wavelets, the next best, leave 0.53
+    assert error["wavelet"] < 0.6
+    assert 0 < overlap["curvelet"] < 0.3  # it is 0.87 in the Fourier frame
 
 
 def herrmann_table3():
     plain, tuned = column("snr_db"), column("snr_db", "tuned")
-    assert plain["curvelet"] > plain["wavelet"] + 0.5 > plain["fourier"] + 3
-    assert tuned["curvelet, tuned"] > plain["global filter"] + 1
+    assert plain["fourier"] > 7.4  # the input scores 6.1
+    assert plain["wavelet"] > 13.4  # the Fourier frame scores 8.0
+    assert plain["curvelet"] > 14.5  # wavelets score 14.0
+    assert tuned["curvelet, tuned"] > 19.4
 
 
 def kumar_ranking():
     snr, swept = column("srme_db"), column("srme_db", "sweep", ("ndim", "damping"))
-    assert snr["2-D curvelets"] > snr["2-D windowed filter"] + 0.3 > snr["input"] + 4
-    assert swept["2", "0"] + 1 < swept["3", "0"] < swept["3", "0.5"] - 3  # 3-D over-fits less
+    assert snr["2-D windowed filter"] > 12.3  # the input scores 8.4
+    assert snr["2-D curvelets"] > 13.15  # the untuned global filter scores 13.0
+    assert snr["3-D curvelets"] > 12.5
+    assert swept["3", "0"] > 6.5  # with no damping, as in the paper; 2-D then scores 5.5
+    assert swept["3", "0.5"] > 12
 
 
 def leaderboard():
     snr = column("random_snr_db")
-    assert snr["auto"] > snr["windowed, tuned with the truth"] + 3
-    assert snr["windowed, tuned with the truth"] > snr["windowed"]
+    assert snr["auto"] > 12  # no other method reaches 8
+    assert snr["windowed, tuned with the truth"] > 6.7  # its defaults score 6.5
 
 
 def pham_table1():
     error = column("rms_0.04")
-    ranked = ("undecimated-l12", "orthogonal-l12", "1d-l12", "observed")
-    assert all(error[better] < 0.9 * error[worse] for better, worse in pairwise(ranked))
-    assert error["dualtree-l12-estimated"] < 0.9 * error["1d-l12-estimated"]
+    assert error["1d-l12"] < 2.9  # the observed error is 5.4
+    assert error["orthogonal-l12"] < 2.4  # 1-D leaves 2.65
+    assert error["undecimated-l12"] < 2.0  # orthogonal wavelets leave 2.2
+    assert error["dualtree-l12-estimated"] < 2.9  # 1-D leaves 3.8
 
 
 def saab_table():
     snr = column("snr_db", "compared")
     objective = column("last_objective", "convergence", ("cell", "iteration"))
-    assert snr["bayesian, tuned"] > snr["single threshold, tuned"] + 2 > snr["input"] + 7
-    assert snr["bayesian, tuned"] > snr["bayesian, starred"] + 2
+    assert snr["single threshold, tuned"] > 13  # the input scores 6.1
+    assert snr["bayesian, starred"] > 14.4  # the threshold scores 14.0
+    assert snr["bayesian, tuned"] > 17.5
     assert objective["starred", "accelerated"] < objective["starred", "printed"]
 
 
@@ -98,19 +114,23 @@ def score():
 
 def shahidi_separation():
     snr, mean = column("snr_db"), column("mean_db")
-    assert snr["equation 5"] > snr["equation 4"] + 0.5
-    assert abs(snr["equation 5"] - snr["heavier angles"]) < 0.3
-    assert mean["equation 5, tuned"] > mean["global match"] + 1
+    assert snr["equation 4"] > 12.5  # the input scores 7.0
+    assert snr["equation 5"] > 13.8  # equation 4 scores 13.1
+    assert snr["heavier angles"] > 13.8
+    assert mean["equation 5, tuned"] > 8.6  # tuned filters score 8.4
 
 
 def shahidi_symbol():
     error = column("error_everywhere")
-    assert error["equation 4, DCT"] < 0.25 < 0.5 * error["equation 4"]
+    assert error["equation 4, DCT"] < 0.25  # it is 1.0 without the preconditioner
+    assert error["equation 5, DCT"] < 0.28
 
 
 def streamer():
     gain = column("mean_gain_db", by=("stage", "subtraction"))
-    assert gain["closed loop", "windowed"] > gain["predict", "windowed"] + 3 > 8
+    assert gain["predict", "windowed"] > 8
+    assert gain["iterated", "windowed"] > 14
+    assert gain["closed loop", "windowed"] > 14
 
 
 def train():
@@ -119,5 +139,4 @@ def train():
 
 
 def train_auto():
-    snr = column("snr_db")
-    assert snr["trained"] > snr["global match"]
+    assert column("snr_db")["trained"] > 4.1  # the global match scores 4.05
