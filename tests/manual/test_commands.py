@@ -220,7 +220,7 @@ def only_begun(experiment):
             arguments["method"]()
         for value in vars(arguments["settings"]).values() if "settings" in arguments else ():
             assert not isinstance(value, Path) or value.exists(), f"There is no {value}."
-        with suppress(Begun), Countdown(300):
+        with suppress(Begun), Countdown():
             experiment(**arguments)
         return Report([{"snr_db": 0.0}], score=0.0)
 
@@ -232,17 +232,16 @@ class Begun(BaseException):
 
 
 class Countdown(TorchFunctionMode):
-    """Raises `Begun` after so many calls of torch."""
+    """Raises `Begun` when torch has done more work than it takes to build a few networks."""
 
-    def __init__(self, calls):
-        super().__init__()
-        self.calls = calls
+    numbers = 10_000_000
 
     def __torch_function__(self, function, types, args=(), kwargs=None):
-        self.calls -= 1
-        if self.calls == 0:
+        result = function(*args, **(kwargs or {}))
+        self.numbers -= 1000 + (result.numel() if isinstance(result, torch.Tensor) else 0)
+        if self.numbers < 0:
             raise Begun
-        return function(*args, **(kwargs or {}))
+        return result
 
 
 # What is never run
@@ -323,6 +322,7 @@ def test_a_page_with_a_test_of_its_own_has_no_other_programs(page):
         ("torchsep run experiment=train size=paper method.dampng=1", "dampng"),
         ("torchsep run experiment=train size=paper experiment.resume=lost.pt", "no lost.pt"),
         ("torchsep run experiment=train size=paper experiment.shared=[dampng]", "dampng"),
+        ("torchsep run experiment=streamer size=paper experiment.kinds=[depe]", "depe"),
         ("torchsep run --multirun experiment=herrmann_moveout data.eror=0", "1 of 1 jobs"),
         ("torchsep run experiment=score hydra.launcher.partiton=NAME", "partiton"),
         ("torchsep info shots.sgy && true", "syntax is not known"),
