@@ -1,5 +1,6 @@
 """Settings that keep the tests quick and repeatable."""
 
+import gc
 import os
 
 import pytest
@@ -19,10 +20,15 @@ settings.load_profile("torchsep")
 
 os.environ["MPLBACKEND"] = "Agg"
 keep_freed_memory()
+gc.set_threshold(20_000)  # most of what the collector would search is torch itself
 
 if "PYTEST_XDIST_WORKER" in os.environ:
     torch.set_num_threads(1)
     os.environ["OMP_NUM_THREADS"] = "1"  # for the processes that tests start
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

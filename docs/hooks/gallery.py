@@ -27,6 +27,7 @@ from PIL import Image
 
 ROOT = Path(__file__).resolve().parents[2]
 _NEXT_CELL = "\f"
+_QUICK_START = "import gc; gc.set_threshold(100_000)"  # a third of importing torch is collection
 
 
 class Example:
@@ -52,7 +53,7 @@ class Example:
         program = mark.join(cell.source * (cell.cell_type == "code") for cell in self.cells)
         environment = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONUTF8": "1"}
         with TemporaryDirectory() as work:
-            command = [sys.executable, "-u", "-c", program]
+            command = [sys.executable, "-u", "-c", _QUICK_START + program]
             done = subprocess.run(command, cwd=work, env=environment, capture_output=True)
             if done.returncode:
                 raise PluginError(f"{self.script.name} failed:\n{done.stderr.decode()}")
