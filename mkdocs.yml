@@ -67,17 +67,28 @@ nav:
       - Gallery: [gallery/index.md]
       - sweeps.md
   - How-to guides:
-      - demultiple.md
-      - recorded-lines.md
-      - three-d.md
-      - which-method.md
-      - surveys.md
-      - prediction.md
-      - experiments.md
-      - training.md
-      - own-network.md
-      - devices.md
-      - extending.md
+      - Process:
+          - first-line.md
+          - demultiple.md
+          - estimates.md
+          - recorded-lines.md
+          - three-d.md
+          - which-method.md
+          - protecting-primaries.md
+          - surveys.md
+          - clusters.md
+      - Research:
+          - prediction.md
+          - demultiple-parts.md
+          - experiments.md
+          - own-code.md
+          - devices.md
+          - extending.md
+      - Train:
+          - training.md
+          - own-network.md
+          - training-details.md
+          - vmap-and-export.md
   - Explanation:
       - demultiple-method.md
       - auto.md
@@ -95,10 +106,13 @@ nav:
   - Reference:
       - command-line.md
       - files.md
+      - segy-overrides.md
       - methods.md
       - operators.md
+      - seismic-operators.md
       - solvers.md
       - synthetic.md
       - plots.md
       - formats.md
+      - untrusted-files.md
       - API: [api.md]

@@ -23,4 +23,9 @@ def rows() -> Iterator[Row]:
         one = measure("separate", data, model, "-o", outputs[0], "--workers", 1)["seconds"]
         every = measure("separate", data, model, "-o", outputs[1])["seconds"]
         same = filecmp.cmp(*outputs, shallow=False)
-    yield {"one process, s": one, "no flag, s": every, "times as fast": one / every, "same": same}
+    yield {
+        "seconds in one process": one,
+        "seconds by default": every,
+        "times as fast": one / every,
+        "same bytes": same,
+    }

@@ -140,12 +140,12 @@ def _suspects(curvelets: MakeMethod, block: Case) -> list[Row]:
         changes = {"none": {}}
     matched = after(Windowed(), block)
     cases = {
-        "matched_filter": matched,
+        "matching_filter": matched,
         "true_multiples": block._replace(prediction=block.data - block.primaries),
     }
     alone: Row = {
         "change": "the matching filter alone",
-        "given_matched_filter_db": measure(Windowed(), block).snr,
+        "given_matching_filter_db": measure(Windowed(), block).snr,
     }
     rows = [alone]
     for name, options in changes.items():

@@ -106,7 +106,9 @@ def _columns(row: dict[str, str], ending: str) -> dict[str, str]:
 def markdown(rows: list[dict[str, str]]) -> str:
     """Return a table with headings in words, decibels to one decimal, and no empty column."""
     columns = [key for key in rows[0] if any(row.get(key) for row in rows)]
-    headings = [" ".join(WORDS.get(word, word) for word in key.split("_")) for key in columns]
+    headings = [
+        " ".join(WORDS.get(word, word) for word in re.split("_|, (?=dB)", key)) for key in columns
+    ]
     lines = [
         [re.sub("^Ms$", "ms", words[0].upper() + words[1:]) for words in headings],
         ["---"] * len(columns),
