@@ -121,7 +121,7 @@ def cell(column: str, text: str) -> str:
     if (value := number(text)) is None:
         return f"**{text}**" if column == "verdict" else text.replace("|", r"\|")
     if column.endswith("_db"):
-        return f"{value:.1f}"
+        return f"{value:z.1f}"
     is_whole = value.is_integer() or abs(value) >= 100
     return f"{value:.0f}" if is_whole else f"{value:#.3g}"
 
