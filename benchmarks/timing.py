@@ -40,7 +40,7 @@ def save(rows: list[Row], folder: Path) -> None:
     """Write the rows as an experiment writes its table."""
     folder.mkdir(parents=True, exist_ok=True)
     cells = [{k: v if isinstance(v, float) else _text(v) for k, v in row.items()} for row in rows]
-    write_table(folder / "table.csv", cells)
+    write_table(cells, folder / "table.csv")
 
 
 def _text(value: object) -> str:

@@ -84,7 +84,7 @@ def run(settings: Settings, seed: int) -> Report:
 
 
 def _estimates(
-    line: StreamerLine, stages: list[str], methods: dict[str, Method], filters: list[Method]
+    line: StreamerLine, stages: list[str], methods: dict[str, Method], filters: list[Windowed]
 ) -> Iterator[tuple[tuple[str, str], Tensor]]:
     yield ("input", "none"), line.data
     wavefield = regularize(Shots.of(line.data, line.sources, line.offsets, line.interval))
