@@ -42,8 +42,8 @@ def rows(line: Path | None = None, *flags: str) -> Iterator[Row]:
             "CPU seconds a shot": each,
             "unit, ms": 1e3 * median(unit.seconds),
             "units a shot": each / median(unit.seconds),
-            "input, dB": decibels(line, line),
-            "dB": decibels(line, out),
+            "input_db": decibels(line, line),
+            "snr_db": decibels(line, out),
         }
 
 

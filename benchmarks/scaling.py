@@ -13,7 +13,7 @@ def rows() -> Iterator[Row]:
     for side in (200, 400, 1000, 2000):
         seconds, samples = _round_trip(side), side**2
         cost = 1e9 * seconds / (samples * math.log2(samples))
-        yield {"shape": (side, side), "ms": 1e3 * seconds, "ns per n log2 n": cost}
+        yield {"shape": (side, side), "ms": 1e3 * seconds, "nanoseconds per n log2 n": cost}
 
 
 def _round_trip(side: int) -> float:

@@ -36,7 +36,7 @@ def rows(survey: Path | None = None) -> Iterator[Row]:
 
 def _run(name: str, survey: Path, out: Path, *flags: object) -> Row:
     cost = measure("demultiple", survey, "-o", out, *flags)
-    scores = {"input, dB": decibels(survey, survey), "dB": decibels(survey, out)}
+    scores = {"input_db": decibels(survey, survey), "snr_db": decibels(survey, out)}
     return {"run": name, "traces": open_traces(survey).traces, **cost, **scores}
 
 

@@ -23,7 +23,7 @@ BLOCK = re.compile(r"(<!-- ((?:\w+/[\w:-]+ )+)-->\n).*?(<!-- end -->)", re.DOTAL
 PICTURE = re.compile(r"images/papers/(\w+)-(\w+)\.png")
 BENCHMARK = "benchmark_"
 WORDS = {"db": "(dB)", "snr": "SNR", "srme": "SRME", "rms": "RMS", "percent": "(%)", "mb": "(MB)"}
-WORDS |= {"cpu": "CPU", "dB": "(dB)"}
+WORDS |= {"cpu": "CPU"}
 
 
 def main() -> None:
@@ -106,9 +106,7 @@ def _columns(row: dict[str, str], ending: str) -> dict[str, str]:
 def markdown(rows: list[dict[str, str]]) -> str:
     """Return a table with headings in words, decibels to one decimal, and no empty column."""
     columns = [key for key in rows[0] if any(row.get(key) for row in rows)]
-    headings = [
-        " ".join(WORDS.get(word, word) for word in re.split("_|, (?=dB)", key)) for key in columns
-    ]
+    headings = [" ".join(WORDS.get(word, word) for word in key.split("_")) for key in columns]
     lines = [
         [re.sub("^Ms$", "ms", words[0].upper() + words[1:]) for words in headings],
         ["---"] * len(columns),
