@@ -1,5 +1,7 @@
 import gzip
 import struct
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from hypothesis import strategies as st
 from tests.io.files import DTYPES, noise, patch, shot_headers, write_segy, write_su
 from torchsep import InputError
 from torchsep.io import open_traces
+from torchsep.io.create import create_segy
 from torchsep.io.headers import field
 from torchsep.io.samples import SampleFormat
 
@@ -198,3 +201,18 @@ def test_damaged_headers_give_a_result_or_a_refusal(tmp_path_factory, damage):
     except InputError as error:
         outcome = str(path) in str(error)
     assert outcome
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads Linux's count of memory")
+def test_opening_a_long_file_does_not_hold_it_in_memory(tmp_path):
+    create_segy(path := tmp_path / "long.sgy", np.ones((30_000, 1000), "f4"), 0.004, {})
+    program = f"""
+from torchsep.io import open_traces
+def peak():
+    return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+before = peak()
+open_traces({str(path)!r})
+print(peak() - before)
+"""
+    kilobytes = int(subprocess.check_output([sys.executable, "-c", program]))
+    assert 1024 * kilobytes < path.stat().st_size / 3

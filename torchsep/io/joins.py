@@ -9,6 +9,7 @@ from torchsep.errors import InputError
 from torchsep.io.layout import Layout
 
 _BREAKS, _REACH = 64, 2**22  # how many are searched, and how many bytes of each
+_AT_ONCE = 2048  # offsets
 
 
 def check_joins(
@@ -33,10 +34,16 @@ def check_joins(
             )
 
 
-def shorts(stored: np.ndarray, offsets: np.ndarray, order: str) -> np.ndarray:
+def shorts(path: Path, offsets: np.ndarray, order: str) -> np.ndarray:
     """Return the unsigned 2-byte numbers at `offsets` of a file's bytes."""
-    high, low = (stored.take(offsets + at, mode="clip") for at in (order != "big", order == "big"))
-    return np.asarray(high).astype(int) << 8 | np.asarray(low)
+    numbers = np.empty(len(offsets), int)
+    for first in range(0, len(offsets), _AT_ONCE):
+        part = slice(first, first + _AT_ONCE)
+        stored = np.memmap(path, mode="r")  # a page counts as memory until its map is closed
+        high = stored.take(offsets[part] + (order != "big"), mode="clip")
+        low = stored.take(offsets[part] + (order == "big"), mode="clip")
+        numbers[part] = high.astype(int) << 8 | low
+    return numbers
 
 
 def _breaks(is_odd: np.ndarray) -> Iterator[tuple[int, int]]:

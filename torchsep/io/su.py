@@ -56,9 +56,9 @@ def _check_single(path: Path, layout: Layout) -> None:
 
     def is_odd(places: np.ndarray) -> np.ndarray:
         interval = layout.header_value("dt")
-        ours, theirs = (shorts(stored, places + _INTERVAL, each) for each in (order, swapped.order))
+        ours, theirs = (shorts(path, places + _INTERVAL, each) for each in (order, swapped.order))
         is_swapped = (ours != interval) & (theirs == interval)
-        return is_swapped | (shorts(stored, places + _SAMPLES, order) != layout.samples)
+        return is_swapped | (shorts(path, places + _SAMPLES, order) != layout.samples)
 
     def find(first: int, last: int) -> int | None:
         filled = np.flatnonzero(stored[first:last])

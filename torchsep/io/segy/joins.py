@@ -27,18 +27,18 @@ def check_single(path: Path, layout: Layout, header: BinaryHeader) -> None:
     stored = np.memmap(path, mode="r")
 
     def is_alike(places: np.ndarray, order: str) -> np.ndarray:
-        interval, samples = (shorts(stored, places + at, order) for at in (_INTERVAL, _SAMPLES))
+        interval, samples = (shorts(path, places + at, order) for at in (_INTERVAL, _SAMPLES))
         return (interval == header.get(3217, "H")) & (samples == header.get(3221, "H"))
 
     def binary_headers(first: int, last: int, order: str) -> dict[int, tuple[bool, int]]:
         """Map each place where file headers could begin to the evidence for it."""
         codes = stored[first + FORMAT_CODE + (order == "big") :][: max(last - first, 0)]
         places = first + np.flatnonzero((codes > 0) & (codes <= max(FORMATS)))
-        places = places[np.isin(shorts(stored, places + FORMAT_CODE, order), list(FORMATS))]
-        samples, blocks = (shorts(stored, places + at, order) for at in (_SAMPLES, _TEXT_COUNT))
+        places = places[np.isin(shorts(path, places + FORMAT_CODE, order), list(FORMATS))]
+        samples, blocks = (shorts(path, places + at, order) for at in (_SAMPLES, _TEXT_COUNT))
         starts = places + FILE_HEADER_SIZE + TEXT_SIZE * blocks * (blocks < 2**8)
-        claims = shorts(stored, starts + _TRACE_SAMPLES, order)
-        intervals, is_followed = shorts(stored, places + _INTERVAL, order), claims == samples
+        claims = shorts(path, starts + _TRACE_SAMPLES, order)
+        intervals, is_followed = shorts(path, places + _INTERVAL, order), claims == samples
         is_blank = (claims == 0) & (intervals > 0) & (intervals == header.get(3217, "H"))
         is_header = (samples > 0) & (is_followed | is_blank | is_alike(places, order))
         kept = np.flatnonzero(is_header)[:_TRIED]
@@ -57,7 +57,7 @@ def check_single(path: Path, layout: Layout, header: BinaryHeader) -> None:
         return None
 
     places = layout.places(len(stored))
-    claims = shorts(stored, places + _TRACE_SAMPLES, header.order)
+    claims = shorts(path, places + _TRACE_SAMPLES, header.order)
     is_odd = (claims != layout.header_value("ns")) & (claims != layout.samples)
     if not layout.header_value("ns"):  # blank headers look like a blank text header
         is_odd |= is_alike(places, header.order)
