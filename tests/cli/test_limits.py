@@ -22,14 +22,15 @@ import torchsep.cli.config, torchsep.survey
 from torchsep.cli import main
 
 held = int(open("/proc/self/statm").read().split()[5]) * resource.getpagesize()
-before = resource.getrusage(resource.RUSAGE_SELF)
+peak = lambda: int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+before, used = peak(), resource.getrusage(resource.RUSAGE_SELF)
 resource.setrlimit(resource.RLIMIT_DATA, (held + 2**30,) * 2)
-resource.setrlimit(resource.RLIMIT_CPU, (int(before.ru_utime + before.ru_stime) + 30,) * 2)
+resource.setrlimit(resource.RLIMIT_CPU, (int(used.ru_utime + used.ru_stime) + 30,) * 2)
 for name in sys.argv[1:]:
     flag = "--network" if name.endswith(".pt") else "--config"
     with contextlib.redirect_stderr(io.StringIO()) as said, contextlib.suppress(SystemExit):
         main(["separate", "d.npy", "d.npy", "-o", "out.npy", flag, name])
-    grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before.ru_maxrss
+    grown = peak() - before
     print(json.dumps([name, [said.getvalue(), grown / 1024]]))
 """
 

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from tests.io.files import DTYPES, noise, patch, shot_headers, write_segy, write_su
 from torchsep import InputError
 from torchsep.io import open_traces
-from torchsep.io.create import create_segy
 from torchsep.io.headers import field
 from torchsep.io.samples import SampleFormat
 
@@ -205,7 +204,11 @@ def test_damaged_headers_give_a_result_or_a_refusal(tmp_path_factory, damage):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads Linux's count of memory")
 def test_opening_a_long_file_does_not_hold_it_in_memory(tmp_path):
-    create_segy(path := tmp_path / "long.sgy", np.ones((30_000, 1000), "f4"), 0.004, {})
+    head = np.zeros(1800, ">u2")
+    head[[1608, 1610, 1612]] = 4000, 1000, 5  # with blank trace headers, all of which are looked at
+    traces = np.ones((30_000, 1060), ">f4")
+    traces[:, :60] = 0
+    (path := tmp_path / "long.sgy").write_bytes(head.tobytes() + traces.tobytes())
     program = f"""
 from torchsep.io import open_traces
 def peak():
