@@ -1,7 +1,7 @@
 """How much a file may ask for. A few bytes can stand for a huge value, by referring to others."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from torchsep.errors import InputError
@@ -45,6 +45,14 @@ def too_deep(name: object) -> InputError:
         f"{name} is nested more than {DEEPEST} deep, or refers to itself. No method needs that: "
         "check where it came from."
     )
+
+
+def walk(tree: Any) -> Iterator[Any]:
+    """Yield a value and all within its dicts and lists. Its extent must have been checked."""
+    yield tree
+    if isinstance(tree, dict | list):
+        for part in tree.values() if isinstance(tree, dict) else tree:
+            yield from walk(part)
 
 
 def check_sizes(constructions: Iterable[Mapping[str, Any]], remedy: str) -> None:

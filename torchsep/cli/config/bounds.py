@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from torchsep.errors import InputError
-from torchsep.limits import check_extent, check_sizes, too_deep
+from torchsep.limits import check_extent, check_sizes, too_deep, walk
 
 LONGEST = 2**16
 """Bytes."""
@@ -33,7 +33,7 @@ def check_references(name: object, options: Any) -> None:
 
 def check_closed(name: object, options: Any) -> None:
     """Refuse any other `${...}`: with `oc.env`, a file would read the environment."""
-    for text in _values(options):
+    for text in walk(options):
         if isinstance(text, str) and "${" in _REFERENCE.sub("", text):
             raise InputError(
                 f"{name} has {text!a}. A config may refer only to its own options, as ${{taps}}, "
@@ -43,18 +43,11 @@ def check_closed(name: object, options: Any) -> None:
 
 def check_built(options: Any) -> None:
     """Refuse frames and operators that are too large to build."""
-    inner = [x for x in _values(options) if isinstance(x, dict) and x is not options]
+    inner = [x for x in walk(options) if isinstance(x, dict) and x is not options]
     check_sizes(
         (x for x in inner if str(x.get("_target_")).startswith("torchsep.")),
         "Leave that out: a frame takes the shape of the gather.",
     )
-
-
-def _values(tree: Any) -> Iterator[Any]:
-    yield tree
-    if isinstance(tree, dict | list):
-        for part in tree.values() if isinstance(tree, dict) else tree:
-            yield from _values(part)
 
 
 def _nodes(node: Any) -> list[Any]:

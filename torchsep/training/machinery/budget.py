@@ -13,7 +13,7 @@ from torch.nn.parameter import is_lazy
 
 from torchsep.checkpoints import Weights
 from torchsep.errors import InputError
-from torchsep.limits import check_sizes
+from torchsep.limits import check_sizes, walk
 
 # A constructor may make layers that it then replaces, as `Auto` does for an earlier network.
 _MARGIN = 2
@@ -44,19 +44,11 @@ def within(weights: Weights) -> Iterator[None]:
 
 def check_description(description: Any, given: Mapping[str, Any]) -> None:
     """Refuse what our classes would spend without weights to show for it: counts, and frames."""
+    ours = [x.get("options", {}) for x in walk(description) if isinstance(x, dict) and "class" in x]
     check_sizes(
-        ({k: x for k, x in each.items() if k not in given} for each in _options(description)),
+        ({k: x for k, x in each.items() if k not in given} for each in ours),
         "If you trust the file, build the network in Python and call training.load_checkpoint.",
     )
-
-
-def _options(node: Any) -> Iterator[dict[str, Any]]:
-    """Yield the options of each of our classes in a description."""
-    if isinstance(node, dict) and "class" in node:
-        yield node.get("options", {})
-    if isinstance(node, dict | list):
-        for part in node.values() if isinstance(node, dict) else node:
-            yield from _options(part)
 
 
 @cache
