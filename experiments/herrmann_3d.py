@@ -91,7 +91,7 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     gained = {each["method"]: each["gained_snr_db"] for each in rows}
     pair = gained["3-D curvelets, tuned"], gained["matching filter, tuned"]
     tables = {
-        "claims": [beats("3-D curvelets improve on iterative matching filters, both tuned", *pair)],
+        "claims": [beats("Over salt, 3-D curvelets improve on iterated SRME's filters", *pair)],
         "suspects": _suspects(curvelets, cropped(scored, settings.block)),
     }
     estimates = {name: x for name, x in estimates.items() if name == "input" or "tuned" in name}
@@ -131,10 +131,10 @@ def _suspects(curvelets: MakeMethod, block: Case) -> list[Row]:
     """Change one thing at a time that could hold the untuned curvelets back."""
     changes: dict[str, Row] = {
         "none": {},
-        "directions at the finest scale": {"frame": partial(Curvelet, finest="curvelet")},
-        "narrow windows, with those directions": {"frame": "narrow"},
+        "the finest scale split by direction": {"frame": partial(Curvelet, finest="curvelet")},
+        "the same, with narrow windows": {"frame": "narrow"},
         "debiased": {"debias": True},
-        "a tenth of the first multiplier": {"first_multiplier": 0.03},
+        "a tenth of the first threshold": {"first_multiplier": 0.03},
     }
     if not isinstance(curvelets(), Relaxation):
         changes = {"none": {}}

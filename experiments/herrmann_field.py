@@ -17,6 +17,12 @@ from torchsep.sweeps.support.volumes import (
     towed_volume,
 )
 
+_CLAIMS = {
+    "3-D curvelets, tuned": "3-D curvelets of 8 angles beat filters",
+    "3-D curvelets, 16 angles, tuned": "3-D curvelets of 16 angles beat filters",
+    "3-D curvelets after windowed, tuned": "3-D curvelets improve on the filters' result",
+}
+
 
 @dataclass
 class Settings:
@@ -31,8 +37,8 @@ def run(settings: Settings, method: MakeMethod, seed: int) -> Report:
     line = towed_volume(seed, settings.shots, scored=True)
     other = towed_volume(seed, settings.shots, scored=False)
     surveys = {
-        "in the plane": (line, other),
-        "out of the plane": (out_of_plane(line, seed), out_of_plane(other, seed + 1)),
+        "on time": (line, other),
+        "late": (out_of_plane(line, seed), out_of_plane(other, seed + 1)),
     }
     rows: list[Row] = []
     claims = []
@@ -48,7 +54,7 @@ def run(settings: Settings, method: MakeMethod, seed: int) -> Report:
             "windowed, tuned": (filters.method, scored, filters),
             "3-D curvelets": (curvelets(), scored, ""),
             "3-D curvelets, tuned": (sparse.method, scored, sparse),
-            "3-D curvelets, fine frame, tuned": (fine.method, scored, fine),
+            "3-D curvelets, 16 angles, tuned": (fine.method, scored, fine),
             "3-D curvelets after windowed, tuned": (second.method, matched[0], second),
         }
         found = {key: measure(each, case) for key, (each, case, _) in cases.items()}
@@ -57,13 +63,10 @@ def run(settings: Settings, method: MakeMethod, seed: int) -> Report:
             | {"middle_shots_db": middle_snr(scored, score.estimate), "options": str(cases[key][2])}
             for key, score in found.items()
         ]
-        rival, alone = found["windowed, tuned"].snr, found["3-D curvelets, tuned"].snr
-        finer = found["3-D curvelets, fine frame, tuned"].snr
-        later = found["3-D curvelets after windowed, tuned"].snr
+        rival = found["windowed, tuned"].snr
         claims += [
-            beats(f"With errors {name}, 3-D curvelets beat filters, both tuned", alone, rival),
-            beats(f"With errors {name}, they do so in a finer frame", finer, rival),
-            beats(f"With errors {name}, they improve on the filters' result", later, rival),
+            beats(f"When the prediction is {name}, {claim}", found[key].snr, rival)
+            for key, claim in _CLAIMS.items()
         ]
 
     volumes = {

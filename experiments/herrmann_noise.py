@@ -48,31 +48,35 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     cases = {
         "windowed": (clean, Windowed(), ""),
         "windowed, tuned": (clean, filters.method, filters),
-        "sparse": (clean, method(), ""),
-        "sparse, tuned": (clean, curvelets.method, curvelets),
-        "sparse after windowed, tuned": (replace(clean, prediction=first), second.method, second),
+        "curvelets": (clean, method(), ""),
+        "curvelets, tuned": (clean, curvelets.method, curvelets),
+        "curvelets after windowed, tuned": (
+            replace(clean, prediction=first),
+            second.method,
+            second,
+        ),
         "noisy, windowed, tuned": (noisy, noisy_filters.method, noisy_filters),
-        "noisy, sparse, tuned": (noisy, noisy_curvelets.method, noisy_curvelets),
-        "noisy, sparse": (noisy, method(), ""),
+        "noisy, curvelets, tuned": (noisy, noisy_curvelets.method, noisy_curvelets),
+        "noisy, curvelets": (noisy, method(), ""),
     }
     found = {name: separated(name, shot, each) for name, (shot, each, _) in cases.items()}
     rows = [row | {"options": str(cases[name][2])} for name, (row, _) in found.items()]
     score = {name: row["snr_db"] for name, (row, _) in found.items()}
-    parts = found["noisy, sparse"][1]
-    loss = score["sparse, tuned"] - score["noisy, sparse, tuned"]
+    parts = found["noisy, curvelets"][1]
+    loss = score["curvelets, tuned"] - score["noisy, curvelets, tuned"]
     stray = relative_error(noise, parts.residual)
     claims = [
         beats(
             "Curvelets beat matching filters, both tuned",
-            score["sparse, tuned"],
+            score["curvelets, tuned"],
             score["windowed, tuned"],
         ),
         beats(
-            "They improve on the tuned filters' result",
-            score["sparse after windowed, tuned"],
+            "Curvelets improve on the tuned filters' result",
+            score["curvelets after windowed, tuned"],
             score["windowed, tuned"],
         ),
-        judged("Noise costs them little", f"{loss:.1f} dB", loss < 1),
+        judged("Noise costs curvelets little", f"{loss:.1f} dB", loss < 1),
         judged("The residual is the noise", f"a relative error of {stray:.2f}", stray < 0.5),
     ]
     figure8 = {
@@ -81,7 +85,7 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
         "prediction, matched": Global()(clean.data, clean.prediction).multiples,
         "true primaries": clean.primaries,
         "windowed, tuned": found["windowed, tuned"][1].primaries,
-        "sparse, tuned": found["sparse, tuned"][1].primaries,
+        "curvelets, tuned": found["curvelets, tuned"][1].primaries,
     }
     figure9 = {"noisy data": noisy.data, "primaries": parts.primaries}
     figure9 |= {"multiples": parts.multiples, "residual": parts.residual}

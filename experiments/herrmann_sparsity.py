@@ -42,7 +42,7 @@ def run(settings: Settings, data: Data, seed: int) -> Report:
     rows = [_row(name, frame, example, settings.percents) for name, frame in frames.items()]
     claims = [
         _least("Curvelets give the least error for a share of their coefficients", rows, "error"),
-        _least("They do so for an equal count of numbers too", rows, "budget_error"),
+        _least("Curvelets give the least error for the same storage", rows, "budget_error"),
         _least("Primaries and multiples overlap least in curvelets", rows, "overlap"),
     ]
     return Report(rows, figures, {"claims": claims})

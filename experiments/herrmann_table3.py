@@ -116,6 +116,6 @@ def _claims(tuned: list[Row], earths: list[Row], frames: list[str]) -> list[Row]
         wins = sum(all(row["curvelet_db"] > row[f"{name}_db"] for name in scores) for row in earths)
         words = f"on {wins} of {len(earths)}"
         claims.append(
-            judged("They are the best frame over other earths", words, 2 * wins > len(earths))
+            judged("Curvelets are the best frame over other earths", words, 2 * wins > len(earths))
         )
     return claims

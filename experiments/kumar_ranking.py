@@ -30,7 +30,7 @@ from torchsep.synthetic import Example, salt_velocity
 
 REQUIRES = ("deepwave",)
 _BOUNDS = dict.fromkeys(("amplitude_bound", "phase_bound"), (0.05, 0.1, 0.2, 0.3, 0.5, 0.8, 1.2))
-# The fine frame has so many wedges that the smallest windows would take over 10 GB.
+# A 3-D frame of 16 angles has so many wedges that the smallest windows would take over 10 GB.
 _ROOMY = {**LADDERS[Wedge], "window": LADDERS[Wedge]["window"][1:]}
 _COARSE = partial(Curvelet, scales=4, angles=8, finest="wavelet")  # the defaults of 3-D
 
@@ -90,18 +90,18 @@ def run(settings: Settings, data: Data, method: MakeMethod, seed: int) -> Report
         estimates[name] = found["srme"].estimate
 
     tuned = {row["method"].removesuffix(", tuned"): row["srme_db"] for row in rows}
-    makers["2-D curvelets, coarse"] = partial(method, frame=_COARSE)
-    makers["3-D curvelets, fine"] = partial(method, frame=finely_tiled, ndim=3)
+    makers["2-D curvelets, 8 angles"] = partial(method, frame=_COARSE)
+    makers["3-D curvelets, 16 angles"] = partial(method, frame=finely_tiled, ndim=3)
     towed, sweep = _towed(makers, settings, seed), _sweep(settings, method, salt)
     claims = _claims("Over salt", tuned)
     for ndim in (2, 3) if 0 in settings.dampings else ():
         best_db = max(row["srme_db"] for row in sweep if (row["ndim"], row["damping"]) == (ndim, 0))
-        claim = f"With no damping, as printed, {ndim}-D curvelets beat the global filter"
+        claim = f"Undamped, as in the paper, {ndim}-D curvelets beat the global filter"
         claims.append(beats(claim, best_db, tuned["global filter"]))
     aside = {row["method"]: row["tuned_db"] for row in towed}
-    claims += _claims("Out of the plane", aside)
-    claim = "Out of the plane, with the same scales and angles, 3-D curvelets beat 2-D ones"
-    claims.append(beats(claim, aside["3-D curvelets, fine"], aside["2-D curvelets"]))
+    claims += _claims("With a late prediction", aside)
+    claim = "With a late prediction and 16 angles each, 3-D curvelets beat 2-D ones"
+    claims.append(beats(claim, aside["3-D curvelets, 16 angles"], aside["2-D curvelets"]))
     figures = _figures(salt, estimates, radon, moveout, line.interval)
     figures["sweep"] = _sweep_figure(sweep, tuned["global filter"])
     tables = {"claims": claims, "towed": towed, "sweep": sweep}
@@ -109,7 +109,7 @@ def run(settings: Settings, data: Data, method: MakeMethod, seed: int) -> Report
 
 
 def _tuned(name: str, make: MakeMethod, lesson: Case, settings: Settings) -> Tuned:
-    ladders = _BOUNDS if "Neelamani" in name else _ROOMY if name.endswith("fine") else None
+    ladders = _BOUNDS if "Neelamani" in name else _ROOMY if "16 angles" in name else None
     return tune(make, [lesson], settings.tuning_moves, ladders)
 
 
@@ -137,8 +137,8 @@ def _claims(where: str, tuned: dict[str, float]) -> list[Row]:
     return [
         beats(f"{where}, 2-D curvelets beat the global filter", flat, tuned["global filter"]),
         beats(f"{where}, 3-D curvelets beat 2-D ones", solid, flat),
-        beats(f"{where}, they beat windowed filters", solid, filters),
-        beats(f"{where}, they beat Neelamani's bounded fit", solid, tuned["3-D Neelamani"]),
+        beats(f"{where}, 3-D curvelets beat windowed filters", solid, filters),
+        beats(f"{where}, 3-D curvelets beat Neelamani's fit", solid, tuned["3-D Neelamani"]),
     ]
 
 
@@ -238,6 +238,6 @@ def _sweep_figure(sweep: list[Row], baseline: float) -> Figure:
         axes.set(title=f"{ndim}-D curvelets", xlabel="Window (traces)", xscale="log")
         axes.set_xticks(windows, map(str, windows))
         axes.minorticks_off()
-    figure.axes[0].set_ylabel("SNR with gain (dB)")
+    figure.axes[0].set_ylabel("Time-weighted SNR (dB)")
     figure.axes[1].legend()
     return figure

@@ -36,7 +36,7 @@ class Settings(Tuning):
 
     Attributes:
         iterations: The steps of each separation.
-        race_iterations: The steps for which the printed and the accelerated iteration race.
+        race_iterations: The steps for which the plain and the accelerated iteration race.
         orders: How many orders of multiples become sources of their own; 0 for no such rows.
     """
 
@@ -59,7 +59,7 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     single = partial(Threshold, frame=starred.frame)
     lessons, moves = others(data, example, settings.tuning_gathers), settings.tuning_moves
     makers: dict[str, MakeMethod] = {"SRME, windowed filters": Windowed, "single threshold": single}
-    makers["bayesian, starred"] = bayesian
+    makers["bayesian"] = bayesian
     tuned = {name: tune(make, lessons, moves) for name, make in makers.items()}
     filters = tuned["SRME, windowed filters"].method
     matched = [after(filters, lesson) for lesson in lessons]
@@ -68,17 +68,17 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
     estimates = {"input": observed, "SRME, global filter": Global()(observed, predicted).primaries}
     options = {}
     for name, make in makers.items():
-        better = f"{name.removesuffix(', starred')}, tuned"
+        better = f"{name}, tuned"
         estimates[name], options[better] = make()(observed, predicted).primaries, tuned[name]
         estimates[better] = tuned[name].method(observed, predicted).primaries
     first, options["bayesian after windowed, tuned"] = filters(observed, predicted), second
     estimates["bayesian after windowed, tuned"] = second.method(observed, first.multiples).primaries
     if example.orders:  # These two are given true multiples: compare them only with each other.
         for name, given in (
-            ("one source", sum(example.orders)),
-            ("a source each", [*example.orders]),
+            ("summed", sum(example.orders)),
+            ("one by one", [*example.orders]),
         ):
-            estimates[f"oracle orders, {name}"] = bayesian()(observed, given).primaries
+            estimates[f"given the true orders, {name}"] = bayesian()(observed, given).primaries
 
     scores = {name: snr(example.primaries, estimate) for name, estimate in estimates.items()}
     compared: list[Row] = [
@@ -86,14 +86,14 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
         for name, value in scores.items()
     ]
     cells = _cells(starred, example, settings.iterations)
-    centred = _cells(tuned["bayesian, starred"].method, example, settings.iterations)
+    centred = _cells(tuned["bayesian"].method, example, settings.iterations)
     shown = ("input", "SRME, windowed filters, tuned", "single threshold, tuned", "bayesian, tuned")
     panels = {name: estimates[name] for name in shown} | {"true primaries": example.primaries}
     race, curves = _race(starred, example, settings.race_iterations)
     figures = {"comparison": plot.gathers(panels, example.interval), "convergence": curves}
     tables = {"compared": compared, "cells": centred, "convergence": race}
     tables["claims"] = _claims(scores, [row["snr_db"] for row in centred])
-    return Report(cells + compared, figures, tables, score=scores["bayesian, starred"])
+    return Report(cells + compared, figures, tables, score=scores["bayesian"])
 
 
 def _cells(starred: Any, example: Example, iterations: int) -> list[Row]:
@@ -110,7 +110,11 @@ def _claims(scores: dict[str, float], cells: list[float]) -> list[Row]:
     ours, filters = scores["bayesian, tuned"], scores["SRME, windowed filters, tuned"]
     span, published = max(cells) - min(cells), max(PUBLISHED) - min(PUBLISHED)
     return [
-        beats("It beats a single threshold, both tuned", ours, scores["single threshold, tuned"]),
+        beats(
+            "`bayesian` beats a single threshold, both tuned",
+            ours,
+            scores["single threshold, tuned"],
+        ),
         beats("It beats SRME's matching filters, both tuned", ours, filters),
         beats(
             "It improves on the tuned filters' result",
@@ -119,7 +123,7 @@ def _claims(scores: dict[str, float], cells: list[float]) -> list[Row]:
         ),
         judged(
             "It is robust to its parameters",
-            f"the cells span {span:.1f} dB; the published ones {published:.1f}",
+            f"a range of {span:.1f} dB; {published:.1f} in the talk",
             span < published + 1,
         ),
     ]
@@ -137,17 +141,17 @@ def _scaled(starred: Bayesian, cell: Cell = STARRED, **changes: Any) -> Bayesian
 
 
 def _race(starred: Bayesian, example: Example, iterations: int) -> tuple[list[Row], Figure]:
-    """Count the transforms that each iteration needs to reach the printed one's last objective."""
+    """Count the transforms that each iteration needs to reach the plain one's last objective."""
     rows = []
     figure = Figure(figsize=(9, 3.6), layout="constrained")
-    cells = {"starred": STARRED, "hundredfold": HUNDREDFOLD}
+    cells = {"the defaults": STARRED, "100 times the defaults": HUNDREDFOLD}
     for axes, (name, cell) in zip(figure.subplots(1, 2), cells.items(), strict=True):
         objectives: dict[str, Tensor] = {}
-        for label, accelerated in (("printed", False), ("accelerated", True)):
+        for label, accelerated in (("plain", False), ("accelerated", True)):
             racer = _scaled(starred, cell, accelerated=accelerated, iterations=iterations)
             result = racer(example.data, example.prediction)
             objective = objectives[label] = result.history["objective"]
-            reached = (objective <= objectives["printed"][-1]).nonzero()
+            reached = (objective <= objectives["plain"][-1]).nonzero()
             needed = TRANSFORMS_PER_STEP * (int(reached[0]) + 1) if len(reached) else None
             rows.append(
                 {
@@ -160,6 +164,6 @@ def _race(starred: Bayesian, example: Example, iterations: int) -> tuple[list[Ro
             )
             transforms = [TRANSFORMS_PER_STEP * (step + 1) for step in range(len(objective))]
             axes.plot(transforms, objective, label=label)
-        axes.set(title=f"The {name} cell", xlabel="Transforms", ylabel="Objective")
+        axes.set(title=name.capitalize(), xlabel="Transforms", ylabel="Objective")
         axes.legend()
     return rows, figure

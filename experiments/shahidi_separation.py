@@ -59,7 +59,8 @@ def run(settings: Settings, data: Data, method: MakeMethod) -> Report:
         "equation 4": paper,
         "equation 5": paper | {"fourier_smoothness": mu},
         # Half of each spectrum is kept, so on equal grids the term adds about mu^2 / 2.
-        "heavier angles": paper | {"angle_weight": (1 + (mu / smoothness) ** 2 / 2) ** 0.5},
+        "equation 4, smoother in angle": paper
+        | {"angle_weight": (1 + (mu / smoothness) ** 2 / 2) ** 0.5},
         "equation 4, DCT": paper | {"precondition": True},
     }
     count, moves = check_count("gathers", settings.gathers), settings.tuning_moves

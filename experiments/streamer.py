@@ -68,16 +68,16 @@ def run(settings: Settings, seed: int) -> Report:
         line = streamer_line(FIRST_SEED + 1000 * seed + number, kind, **settings.line)
         line = line.spoiled(seed, settings.troubles)
         for key, primaries in _estimates(line, stages, methods, filters):
-            scores.setdefault(key, {})[kind] = _score(line, primaries)
+            scores.setdefault(key, {})[kind] = score(line, primaries)
         shot, gain = 2 * len(primaries) // 3, torch.arange(primaries.shape[-1])
         panels = {"data": line.data, "found": primaries, "error": primaries - line.primaries}
         gained = {name: traces[shot] * gain for name, traces in panels.items()}
         figures[kind] = plot.gathers(gained, line.interval)
     rows: list[Row] = [
         {"stage": stage, "subtraction": method}
-        | {f"{kind}_snr_db": score["snr"] for kind, score in lines.items()}
-        | {"mean_gain_db": mean(score["gain"] for score in lines.values())}
-        | {"worst_block_gain_db": min(score["worst"] for score in lines.values())}
+        | {f"{kind}_snr_db": own["snr"] for kind, own in lines.items()}
+        | {"mean_gain_db": mean(own["gain"] for own in lines.values())}
+        | {"worst_block_gain_db": min(own["worst"] for own in lines.values())}
         for (stage, method), lines in scores.items()
     ]
     return Report(rows, figures, score=rows[-1]["mean_gain_db"])
@@ -104,7 +104,7 @@ def _estimates(
             yield (stage, "none"), line.data - prediction
             if stage == "iterated" and filters:
                 tries = (line.data - subtract(own, prediction, each) for each in filters)
-                yield (stage, TUNED), max(tries, key=lambda found: _score(line, found)["snr"])
+                yield (stage, TUNED), max(tries, key=lambda found: score(line, found)["snr"])
             for name, method in methods.items():
                 yield (stage, name), line.data - subtract(own, prediction, method)
 
@@ -117,7 +117,7 @@ def _predicted(line: StreamerLine) -> Tensor:
         return torch.from_numpy(writer.written.read()).view_as(line.data)
 
 
-def _score(line: StreamerLine, estimate: Tensor) -> Row:
+def score(line: StreamerLine, estimate: Tensor) -> Row:
     """Judge from each trace's first multiple on, under a gain of time, the line's ends included."""
     size = (line.data - line.primaries).abs()
     begun = (size > 0.1 * size.amax(-1, keepdim=True)).cummax(-1).values

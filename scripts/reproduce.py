@@ -22,8 +22,19 @@ ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"(<!-- ((?:\w+/[\w:-]+ )+)-->\n).*?(<!-- end -->)", re.DOTALL)
 PICTURE = re.compile(r"images/papers/(\w+)-(\w+)\.png")
 BENCHMARK = "benchmark_"
-WORDS = {"db": "(dB)", "snr": "SNR", "srme": "SRME", "rms": "RMS", "percent": "(%)", "mb": "(MB)"}
-WORDS |= {"cpu": "CPU"}
+WORDS = {
+    # How a heading spells each word of a column's name. The name itself stays, for users' scripts.
+    "cell": "parameters",
+    "cpu": "CPU",
+    "db": "(dB)",
+    "errors": "prediction",
+    "gained": "time-weighted",
+    "mb": "(MB)",
+    "percent": "(%)",
+    "rms": "RMS",
+    "snr": "SNR",
+    "srme": "SRME",
+}
 
 
 def main() -> None:

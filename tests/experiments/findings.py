@@ -38,13 +38,13 @@ def herrmann_3d():
     snr, exact = column("gained_snr_db"), column("given_true_multiples_db", "suspects")
     assert snr["matching filter, tuned"] > 11.4  # the input scores 8.7
     assert snr["3-D curvelets, tuned"] > 12.3  # the filter scores 11.9
-    assert exact["a tenth of the first multiplier"] > 24
+    assert exact["a tenth of the first threshold"] > 24
 
 
 def herrmann_field():
     snr = column("snr_db", by=("errors", "method"))
-    assert snr["in the plane", "3-D curvelets, tuned"] > 6.7  # tuned filters score 6.1 in both
-    assert snr["out of the plane", "3-D curvelets, tuned"] > 7.1
+    assert snr["on time", "3-D curvelets, tuned"] > 6.7  # tuned filters score 6.1 in both
+    assert snr["late", "3-D curvelets, tuned"] > 7.1
 
 
 def herrmann_moveout():
@@ -56,8 +56,8 @@ def herrmann_moveout():
 def herrmann_noise():
     snr = column("snr_db")
     assert snr["windowed, tuned"] > 18  # the input scores 6.1
-    assert snr["sparse, tuned"] > 19.4  # the filters score 18.9
-    assert snr["noisy, sparse, tuned"] > 17.8  # the filters score 17.1
+    assert snr["curvelets, tuned"] > 19.4  # the filters score 18.9
+    assert snr["noisy, curvelets, tuned"] > 17.8  # the filters score 17.1
 
 
 def herrmann_sparsity():
@@ -102,9 +102,9 @@ def saab_table():
     snr = column("snr_db", "compared")
     objective = column("last_objective", "convergence", ("cell", "iteration"))
     assert snr["single threshold, tuned"] > 13  # the input scores 6.1
-    assert snr["bayesian, starred"] > 14.4  # the threshold scores 14.0
+    assert snr["bayesian"] > 14.4  # the threshold scores 14.0
     assert snr["bayesian, tuned"] > 17.5
-    assert objective["starred", "accelerated"] < objective["starred", "printed"]
+    assert objective["the defaults", "accelerated"] < objective["the defaults", "plain"]
 
 
 def score():
@@ -116,7 +116,7 @@ def shahidi_separation():
     snr, mean = column("snr_db"), column("mean_db")
     assert snr["equation 4"] > 12.5  # the input scores 7.0
     assert snr["equation 5"] > 13.8  # equation 4 scores 13.1
-    assert snr["heavier angles"] > 13.8
+    assert snr["equation 4, smoother in angle"] > 13.8
     assert mean["equation 5, tuned"] > 8.6  # tuned filters score 8.4
 
 
