@@ -13,7 +13,10 @@ FRAME_SAMPLES = 2**22
 """In the shapes of all the frames that a file builds."""
 
 LARGEST_COUNT = 10_000
-"""Of a whole number among their options, or a checkpoint's, such as `iterations`."""
+"""Of a whole number among their options, or a checkpoint's, such as `iterations`.
+
+A `window` is free, as one that is larger than the gather costs no more than the gather.
+"""
 
 _LETTERS = 100  # of text count as one value
 
@@ -64,7 +67,7 @@ def check_sizes(constructions: Iterable[Mapping[str, Any]], remedy: str) -> None
             counts = [max(each, 1) for each in listed if isinstance(each, int)]
             if name == "shape":
                 samples += math.prod(counts)
-            elif max(counts, default=0) > LARGEST_COUNT:
+            elif name != "window" and max(counts, default=0) > LARGEST_COUNT:
                 raise InputError(f"Its {name} is above {LARGEST_COUNT:,}. {remedy}")
     if samples > FRAME_SAMPLES:
         raise InputError(f"Its frames have more than {FRAME_SAMPLES:,} samples. {remedy}")

@@ -58,8 +58,8 @@ def write_checkpoint(
         "weights": weights,
         "training": _plain(training),
     }
-    path = Path(path)
-    draft = path.with_name(f"{path.name}.{os.getpid()}.partial")
+    real = Path(os.path.realpath(path))  # a link stays, and leads to the new file
+    draft = Path(f"{real}.{os.getpid()}.partial")
     try:
         with draft.open("wb") as file:
             with suppress(OSError):
@@ -68,9 +68,9 @@ def write_checkpoint(
             file.flush()
             os.fsync(file.fileno())
         load_archive(draft)
-        draft.replace(path)
+        draft.replace(real)
     except OSError as error:
-        kept = " The earlier checkpoint there is whole." if path.is_file() else ""
+        kept = " The earlier checkpoint there is whole." if real.is_file() else ""
         raise UnwritableError(
             f"Cannot write {path}: {error.strerror}.{kept} "
             "Check the folder and the free disk space."

@@ -142,7 +142,7 @@ def demultiple(
         from torchsep.survey.predict import plan_prediction
 
         describe_data(recorded)
-        with watching(files.output, "Removing multiples", "Done", as_share=True) as show:
+        with watching(files.output, pipes, "Removing multiples", "Done", as_share=True) as show:
             plan = plan_prediction(sources, **planning, **asdict(samples)).checked()
             planning["velocity"] = plan.velocity
             if save_fit and plan.shots is None:

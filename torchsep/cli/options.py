@@ -185,6 +185,7 @@ class MethodChoice:
         return [
             self.config,
             self.network,
+            *(Path(each.partition("=")[2]) for each in self.settings or () if "weights=" in each),
             *(Path(x) for x in self.modules or () if x[-3:] == ".py"),
         ]
 

@@ -87,7 +87,7 @@ def predict(
             "velocity": velocity,
             **layout.given(),
         }
-        with watching(target, "Predicting", "Done", as_share=True) as show:
+        with watching(target, pipes, "Predicting", "Done", as_share=True) as show:
             plan = plan_prediction(sources, model, **route, **asdict(samples))
             onsets = list[float]()
             describe_route(plan)

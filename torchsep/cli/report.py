@@ -148,7 +148,7 @@ def list_outputs(paths: Mapping[str, Path], pipes: "Pipes") -> None:
 
 @contextmanager
 def watching(
-    output: Path, title: str, logged: str, *, as_share: bool = False
+    output: Path, pipes: "Pipes", title: str, logged: str, *, as_share: bool = False
 ) -> Iterator[Callable[..., None]]:
     """Yield a function that shows progress. If the run stops with work kept, say how to go on."""
     from torchsep.survey.execution.workspace import journal_path
@@ -164,5 +164,5 @@ def watching(
 
             yield watch
     finally:
-        if has_begun and journal_path(output).exists():
+        if has_begun and not pipes.has_output and journal_path(output).exists():
             print("Stopped. To continue, repeat the command with --resume.", file=sys.stderr)

@@ -95,7 +95,7 @@ def _separate(
         from torchsep.survey.pictures import save_middle
 
         extras[outputs.qc] = partial(save_middle, plan, picture_format(outputs.qc))
-    with watching(outputs.output, "Separating", "Separated") as show:
+    with watching(outputs.output, pipes, "Separating", "Separated") as show:
         summary = survey.separate_survey(
             plan,
             chosen.method,

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from torchsep.errors import InputError
-from torchsep.io.evidence import examined
+from torchsep.io.evidence import with_true_samples, without_junk
 from torchsep.io.npy import open_npy
 from torchsep.io.recordings.segd import is_segd
 from torchsep.io.segy.binary import FILE_HEADER_SIZE, LABEL_SIZE, header_order
@@ -53,7 +53,14 @@ def open_traces(
         >>> file.kind, file.shape, file.interval
         ('SEG-Y', (32, 128), 0.004)
     """
-    path = Path(path)
+    file = open_part(Path(path), sample_format=sample_format, byte_order=byte_order)
+    return without_junk(file) if file.header_size else file
+
+
+def open_part(
+    path: Path, *, sample_format: str | int | None = None, byte_order: str | None = None
+) -> TraceFile:
+    """`open_traces` for a part of a recording, which cannot show alone which fields are junk."""
     given = Encoding.of(sample_format, byte_order)
     try:
         if path.exists() and not path.is_file():
@@ -61,7 +68,7 @@ def open_traces(
             raise InputError(f"{path} is {what}. Give a SEG-Y, SU or .npy file.")
         with path.open("rb") as stream:
             file = _open(path, stream, path.stat().st_size, given)
-        return examined(file) if file.header_size else file
+        return with_true_samples(file) if file.header_size else file
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
 

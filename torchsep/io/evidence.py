@@ -17,15 +17,10 @@ _FEWEST, _FEWEST_FOR_ORDER = 100, 16  # different words for a statistic, and for
 _CALM = 8  # octaves: neighbouring samples usually differ in size by less, and swapped ones by 70
 
 
-def examined(file: TraceFile) -> TraceFile:
-    """Return the file with its live traces' interval and format, and without fields of junk."""
-    notes, records = [], _some_records(file, range(file.traces))
-    if not len(live := records[file.roles(records) == LIVE]):
-        if len(positions := np.flatnonzero(file.roles() == LIVE)):
-            live = _some_records(file, positions)
-        else:
-            file, live = replace(file, unused=(*file.unused, "trid")), records
-            notes.append("every trace is flagged as dead or auxiliary, so the flags are ignored")
+def with_true_samples(file: TraceFile) -> TraceFile:
+    """Return the file with its live traces' interval and sample format."""
+    notes = []
+    live = _some_live_records(file)
     lengths = file.column("ns", live)  # a header with another length is junk
     intervals = file.column("dt", live[lengths == lengths[0]])
     microseconds = float(next(iter(intervals[intervals > 1e-6]), 0))
@@ -37,13 +32,33 @@ def examined(file: TraceFile) -> TraceFile:
         )
     elif not stated or (stated.is_integer() and not microseconds.is_integer()):
         file = replace(file, interval=microseconds / 1e6 or None)
+    file = replace(file, notes=(*file.notes, *notes))
+    return _with_true_format(file, live[:, file.header_size :][:, : _BYTES // 24 * 24])
+
+
+def without_junk(file: TraceFile) -> TraceFile:
+    """Return the file, told to ignore any trace flags and weighting factors that cannot be so."""
+    unused = list(file.unused)
+    notes = list(file.notes)
+    live = _some_live_records(file)
+    if (file.roles(live) != LIVE).all():
+        unused.append("trid")
+        notes.append("every trace is flagged as dead or auxiliary, so the flags are ignored")
     if (np.abs(weights := file.column("trwf", live)) > HEAVIEST).any():
-        file = replace(file, unused=(*file.unused, "trwf"))
+        unused.append("trwf")
         notes.append("bytes 169-170 of the trace headers are no weighting factors, and are ignored")
     elif weights.any():
         notes.append("the traces' weighting factors are applied, and are 0 in an output")
-    file = replace(file, notes=(*file.notes, *notes))
-    return _with_true_format(file, live[:, file.header_size :][:, : _BYTES // 24 * 24])
+    return replace(file, unused=tuple(unused), notes=tuple(notes))
+
+
+def _some_live_records(file: TraceFile) -> np.ndarray:
+    """Return the stored bytes of a few live traces or, if the file has none, of any."""
+    records = _some_records(file, range(file.traces))
+    if len(live := records[file.roles(records) == LIVE]):
+        return live
+    positions = np.flatnonzero(file.roles() == LIVE)
+    return _some_records(file, positions) if len(positions) else records
 
 
 def _with_true_format(file: TraceFile, raw: np.ndarray) -> TraceFile:

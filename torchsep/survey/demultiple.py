@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -99,6 +100,7 @@ def demultiple_survey(
         options or {},
         extras or {},
         leakage=leakage,
+        also_read=[Path(x) for x in steering.values() if isinstance(x, str | PathLike)],
     )
     local = local_method(method)
     summary = run_multiples(plan, local, given, request, progress, report or fits.append)

@@ -53,3 +53,28 @@ def test_seg_d_is_named_with_the_remedy(name, head, tmp_path):
     (tmp_path / name).write_bytes(head + np.random.default_rng(0).bytes(5001))
     with pytest.raises(InputError, match=r"is SEG-D.*segdread"):
         open_traces(tmp_path / name)
+
+
+@pytest.mark.parametrize("odd", [0, 1])
+@pytest.mark.parametrize("fault", [{"trid": np.full(4, 2)}, {"trwf": np.array([9, 20, 99, 300])}])
+def test_several_files_are_read_as_one_file_of_their_traces_would_be(tmp_path, odd, fault):
+    sound = {"trid": np.array([9, 1, 2, 1]), "trwf": np.zeros(4, int)}
+    headers = [sound | (fault if shot == odd else {}) for shot in range(3)]
+    paths = [tmp_path / f"{shot}.sgy" for shot in range(3)]
+    for path, traces, own in zip(paths, noise(12, 32).reshape(3, 4, 32), headers, strict=True):
+        write_segy(path, traces, own)
+    joined = {key: np.concatenate([own[key] for own in headers]) for key in sound}
+    write_segy(tmp_path / "whole.sgy", noise(12, 32), joined)
+
+    series, whole = open_series(paths), open_traces(tmp_path / "whole.sgy")
+    assert series.notes[1:] == whole.notes
+    assert whole.roles().any()
+    np.testing.assert_array_equal(series.read_live(), whole.read_live())
+    np.testing.assert_array_equal(series.files[odd].read_live(), whole.read_live()[4 * odd :][:4])
+
+
+def test_files_that_are_numbered_in_their_suffix_are_read_in_order(tmp_path):
+    for shot in (10, 2, 9, 1):
+        write_segy(tmp_path / f"shot.{shot}", noise(4, 32), {"fldr": np.full(4, shot)})
+    series = open_series(sorted(tmp_path.glob("shot.*")))
+    assert series.headers("fldr")["fldr"][::4].tolist() == [1, 2, 9, 10]

@@ -1,7 +1,9 @@
 import errno
+import hashlib
 import json
 import os
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,9 +11,11 @@ import torch
 
 from tests.io.files import noise, patch, shot_headers, write_segy
 from torchsep import InputError
-from torchsep.io import TraceWriter
-from torchsep.methods import Global, Threshold
+from torchsep.io import TraceWriter, open_traces
+from torchsep.io.recordings.series import open_series
+from torchsep.methods import Global, Threshold, Unary
 from torchsep.survey import Resources, plan_survey, separate_survey
+from torchsep.survey.execution.seals import Seal
 
 PREDICTION = noise(48, 64, seed=1)
 DATA = noise(48, 64) - 2 * PREDICTION
@@ -232,3 +236,46 @@ def test_a_name_taken_during_the_run_loses_nothing(unbroken):
 def test_the_longest_name_will_do(unbroken):
     run(output=(name := "x" * 251 + ".sgy"))
     assert Path(name).read_bytes() == unbroken[0]
+
+
+class Inheriting(Threshold):
+    def __init__(self, **options):
+        super().__init__(**options)
+
+
+@pytest.mark.parametrize(
+    ("kind", "option"), [(Unary, "voices"), (Inheriting, "strength")], ids=["frame's", "inherited"]
+)
+def test_an_option_that_no_signature_or_attribute_shows_is_held(kind, option):
+    stop_after(2, kind(**{option: 1}))
+    with pytest.raises(InputError, match=f"{option} is 1 there and 2 here"):
+        run(kind(**{option: 2}), resume=True)
+    assert run(kind(**{option: 1}), resume=True).resumed_pieces == 2
+
+
+@pytest.mark.parametrize(
+    ("method", "found"),
+    [(lambda data, _: data[:, 1:], r"the shape \(8, 63\)"), (lambda *_: None, "a NoneType")],
+)
+def test_a_method_that_returns_no_primaries_is_told_so(method, found):
+    with pytest.raises(InputError, match=f"fldr 101: The method returned {found}"):
+        run(method)
+
+
+def test_a_method_may_return_an_array():
+    run(lambda data, _: data.numpy() / 4)
+    np.testing.assert_allclose(open_traces("m.sgy").read(), 0.75 * DATA, atol=1e-5)
+
+
+def test_many_files_with_new_stamps_are_hashed_once_each(monkeypatch):
+    paths = [Path(f"shot{shot}.sgy") for shot in range(70)]
+    for path in paths:
+        write_segy(path, DATA[:2], {})
+    seal = Seal.of(open_series(paths))
+    for path in paths:
+        os.utime(path, (0, 0))
+    digest = Mock(wraps=hashlib.file_digest)
+    monkeypatch.setattr(hashlib, "file_digest", digest)
+    seal.check()
+    seal.check()
+    assert digest.call_count == len(paths)

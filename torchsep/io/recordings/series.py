@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from torchsep.errors import InputError
-from torchsep.io.detect import KIND_OF_SUFFIX, open_traces
+from torchsep.io.detect import KIND_OF_SUFFIX, open_part, open_traces
+from torchsep.io.evidence import without_junk
 from torchsep.io.output import PathName
 from torchsep.io.samples import SampleFormat
 from torchsep.io.traces import TraceFile
@@ -70,9 +71,9 @@ def open_series(data: PathName | Sequence[PathName], **encoding: Any) -> TraceFi
     if not given:
         raise InputError("No data is named. Give a file, several files or a folder.")
     paths = sorted((path for each in given for path in _listed(each)), key=_natural)
-    files = [open_traces(path, **encoding) for path in paths]
-    if len(files) == 1:
-        return files[0]
+    if len(paths) == 1:
+        return open_traces(paths[0], **encoding)
+    files = [open_part(path, **encoding) for path in paths]
     _check_alike(files)
     first = files[0]
     shared = {each.name: getattr(first, each.name) for each in fields(TraceFile)}
@@ -80,7 +81,9 @@ def open_series(data: PathName | Sequence[PathName], **encoding: Any) -> TraceFi
     shared["shape"] = sum(file.traces for file in files), first.samples
     order = f"{len(files)} files are taken as one, from {paths[0].name} to {paths[-1].name}"
     shared["notes"] = order, *dict.fromkeys(note for file in files for note in file.notes)
-    return Series(**shared, files=tuple(replace(x, path=x.path.absolute()) for x in files))
+    series = without_junk(Series(**shared, files=tuple(files)))
+    parts = (replace(x, path=x.path.absolute(), unused=series.unused) for x in files)
+    return replace(series, files=tuple(parts))
 
 
 def check_outside(outputs: Sequence[PathName | None], data: Sequence[PathName]) -> None:
@@ -104,10 +107,12 @@ def _listed(path: Path) -> list[Path]:
     return [x for x in shown if KIND_OF_SUFFIX.get(x.suffix.lower()) in ("SEG-Y", "SU")] or shown
 
 
-def _natural(path: Path) -> list[tuple[str, int]]:
-    """Let shot9 come before shot10."""
-    runs = re.findall(r"([^0-9]*)([0-9]*)", str(path.absolute().with_suffix("")).lower())
-    return [(words, int(digits or -1)) for words, digits in runs]
+def _natural(path: Path) -> tuple[list[tuple[str, int]], str]:
+    """Let shot9 come before shot10, and shot.9 before shot.10. No two names tie."""
+    whole = path.absolute()
+    name = whole.with_suffix("") if whole.suffix.lower() in KIND_OF_SUFFIX else whole
+    runs = re.findall(r"([^0-9]*)([0-9]*)", str(name).lower())
+    return [(words, int(digits or -1)) for words, digits in runs], str(whole)
 
 
 def _check_alike(files: Sequence[TraceFile]) -> None:

@@ -28,6 +28,8 @@ def identify(
     """Describe a run in plain JSON values."""
     import torch
 
+    from torchsep.descriptions import describe
+
     identity = {
         "torchsep": __version__,
         "torch": torch.__version__,
@@ -35,9 +37,15 @@ def identify(
         "inputs": [seal.digest for seal in seals],
         "options": {**options, "tiles": describe_tiles(tilings)},
         "method": {} if method is None else _describe(method),
+        "description": describe(method),
         "layout": layout(plan, tilings),
     }
-    return json.loads(json.dumps(identity, default=_describe))
+    return json.loads(json.dumps(identity, default=_describe), object_hook=_without_tensors)
+
+
+def _without_tensors(node: dict[str, Any]) -> Any:
+    """In a description, a tensor's digest stands for the tensor."""
+    return node["tensor"] if node.keys() == {"tensor"} else node
 
 
 def layout(plan: Plan, tilings: Sequence[Tiling]) -> str:
@@ -63,6 +71,8 @@ def check_resumable(before: Entry, now: Entry, plan: Plan) -> list[str]:
 
     A run of an earlier torchsep may go on. Return what has changed in its method's result since.
     """
+    from torchsep.descriptions import differences
+
     revision = before.get("revision", 1)
     if revision not in range(1, REVISION + 1):
         raise InputError(
@@ -71,6 +81,7 @@ def check_resumable(before: Entry, now: Entry, plan: Plan) -> list[str]:
             "--resume."
         )
     is_srme = "stations" in before.get("options", {})
+    built_otherwise = differences(before.get("description", now["description"]), now["description"])
     before, now = _comparable(before), _comparable(now)
     method = dict(before.get("method", {}))
     method["odd_files"] = bool(plan.notes or any(f.notes for f in (plan.data, *plan.predictions)))
@@ -79,14 +90,20 @@ def check_resumable(before: Entry, now: Entry, plan: Plan) -> list[str]:
     elif method.get("class") == "Auto":  # weights that the user stored give what they gave
         method = {"odd_files": method["odd_files"], "match": False}
     if before != now:
-        raise InputError(
-            f"Cannot resume: {_difference(before, now, plan)}. Repeat the command with its first "
-            "inputs and options, or start again with --overwrite and no --resume."
-        )
+        raise _changed(_difference(before, now, plan))
+    if option := next(built_otherwise, None):
+        raise _changed(f"the method differs from the stopped run's: {option}")
     method["srme"] = is_srme
     method["revision_2"] = any(file.revision == 2 for file in (plan.data, *plan.predictions))
     method["angles"] = not plan.predictions and _has_angles(plan.data)
     return changes_since(revision, method)
+
+
+def _changed(difference: str) -> InputError:
+    return InputError(
+        f"Cannot resume: {difference}. Repeat the command with its first inputs and options, or "
+        "start again with --overwrite and no --resume."
+    )
 
 
 def _has_angles(file: TraceFile) -> bool:
@@ -100,10 +117,11 @@ def _shipped_weights() -> str:
 
 
 def _comparable(identity: Entry) -> Entry:
-    """Leave out torchsep's version, where its classes lay then, options that it lacked, and
-    the stations, which follow from the data.
+    """Leave out torchsep's version, where its classes lay then, options that it lacked, the
+    stations, which follow from the data, and the description, which earlier journals lack.
     """
-    kept = {key: value for key, value in identity.items() if key not in ("torchsep", "revision")}
+    apart = "torchsep", "revision", "description"
+    kept = {key: value for key, value in identity.items() if key not in apart}
     text = re.sub(r', "stations": [^,}]+', "", json.dumps(kept))
     for option in _ADDED_DEFAULTS:
         text = text.replace(f", {option}", "")

@@ -229,12 +229,29 @@ def _separate(
     tensors = [torch.from_numpy(array).to(device) for array in (data, *predictions)]
     try:
         with torch.no_grad():
-            result: Any = method(tensors[0], tensors[1] if len(predictions) == 1 else tensors[1:])
+            result = method(tensors[0], tensors[1] if len(predictions) == 1 else tensors[1:])
+        return _parts(result, data)
     except InputError as error:
         raise InputError(f"{gather.files[0].path}, {gather.label}: {error}") from error
-    is_bare = isinstance(result, torch.Tensor)  # the primaries alone
-    parts = (result, tensors[0] - result) if is_bare else (result.primaries, result.multiples)
-    return tuple(torch.as_tensor(part).detach().cpu().numpy() for part in parts)
+
+
+def _parts(result: Any, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the primaries and the multiples, from a `Separation` or from the primaries alone."""
+    import torch
+
+    def checked(part: Any) -> np.ndarray:
+        is_array = isinstance(part, torch.Tensor | np.ndarray)
+        if not is_array or part.shape != data.shape:
+            found = f"the shape {tuple(part.shape)}" if is_array else f"a {type(part).__name__}"
+            raise InputError(
+                f"The method returned {found}. Return a Separation, or the primaries in the "
+                f"data's shape, {data.shape}."
+            )
+        return part.detach().cpu().numpy() if isinstance(part, torch.Tensor) else part
+
+    primaries = checked(getattr(result, "primaries", result))
+    has_multiples = hasattr(result, "multiples")
+    return primaries, checked(result.multiples) if has_multiples else data - primaries
 
 
 def _tally(

@@ -43,6 +43,7 @@ class Request:
     """What a run writes, and how. The attributes are the arguments of `separate_survey`.
 
     With no `primaries` it is a prediction, which has no record. `watch` is shown each outcome.
+    No output may replace a file that is `also_read`.
     """
 
     primaries: PathName | None
@@ -55,6 +56,7 @@ class Request:
     progress: Callable[[int, int], None] | None = None
     watch: Callable[[Outcome], None] = lambda _: None
     leakage: bool = False
+    also_read: Sequence[Path] = ()
 
 
 def record_path(output: PathName) -> Path:
@@ -87,7 +89,7 @@ def run(
     settings |= recorded([file.encoding for file in files])
     workspace = Workspace(
         [*outputs.values(), *request.extras, *records],
-        stored_paths(*files),
+        [*stored_paths(*files), *request.also_read],
         request.overwrite,
         replaceable=list(filter(is_record, records)),
     )

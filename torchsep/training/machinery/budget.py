@@ -47,7 +47,8 @@ def check_description(description: Any, given: Mapping[str, Any]) -> None:
     ours = [x.get("options", {}) for x in walk(description) if isinstance(x, dict) and "class" in x]
     check_sizes(
         ({k: x for k, x in each.items() if k not in given} for each in ours),
-        "If you trust the file, build the network in Python and call training.load_checkpoint.",
+        "If you trust the file, give that option yourself, or build the network in Python and "
+        "call training.load_checkpoint.",
     )
 
 
