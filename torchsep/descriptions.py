@@ -9,7 +9,7 @@ A number, a word or a list is itself. Anything else is a dict with one of these 
     tensor      one that is a fixed tensor
     mapping     a dict
 
-A user's module that a config built also has the `arguments` that it was given.
+A user's module that a config built also has the `arguments` that it was given, or defaulted.
 """
 
 import inspect
@@ -68,7 +68,9 @@ def constructed(maker: Callable[..., Any], options: Mapping[str, Any]) -> Any:
     """Call a class or a function. A user's module notes the options, which it may not keep."""
     made = maker(**options)
     if type(made) is maker and isinstance(made, nn.Module) and "foreign" in _named(maker):
-        vars(made)[_GIVEN] = dict(options)
+        named = options_of(maker, inherited=False).values()
+        defaults = {each.name: each.default for each in named if each.default is not each.empty}
+        vars(made)[_GIVEN] = defaults | dict(options)
     return made
 
 
@@ -111,6 +113,8 @@ def differences(
         theirs, ours = _within(saved), _within(own)
         for name in (key for key in theirs if key in ours and key not in free):
             yield from differences(theirs[name], ours[name], name, free)
+        if "mapping" in saved and theirs.keys() != ours.keys():
+            yield f"{place} has the keys {sorted(theirs)} there and {sorted(ours)} here"
         if "tensor" in saved and not _is_close(saved["tensor"], own["tensor"]):
             yield f"{place} has other values"
     elif isinstance(saved, list) and isinstance(own, list) and len(saved) == len(own):

@@ -29,17 +29,17 @@ class OwnCode:
         """Import each module, by its name or by the path of its `.py` file."""
         return cls(tuple(map(_imported, names)))
 
-    def find(self, target: str) -> Callable[..., Any] | None:
+    def find(self, target: str, *, may_have_moved: bool = False) -> Callable[..., Any] | None:
         """Return the class or function of a dotted name, if these modules define it.
 
-        What they only import does not count. A class may have moved, as from a script to a module,
-        so its name alone is enough where no other has it.
+        What they only import does not count. If it `may_have_moved`, as from a script to a module,
+        its name alone is enough where no other has it.
         """
         home, _, name = target.rpartition(".")
         members = {key: vars(x).get(name) for key, x in _loaded().items() if self._covers(key)}
         defined = {key: member for key, member in members.items() if self._defines(member)}
-        if home in defined:
-            return defined[home]
+        if home in defined or not may_have_moved:
+            return defined.get(home)
         if len(set(defined.values())) > 1:
             raise InputError(
                 f"{target!a} may be that of {' or of '.join(defined)}. Give --module only one."

@@ -166,6 +166,8 @@ def test_a_count_that_the_user_gives_has_no_limit(tmp_path):
     [
         "damping: ${oc.env:SECRET}",
         "window: ['${oc.decode:${oc.env:SECRET}}']",
+        "damping: '${oc.select:absent,${oc.env:SECRET}}'",
+        "damping: ${oc.decode:'\\${oc.env:SECRET}'}",
         "a: oc.env\ndamping: ${${a}:SECRET}",
         'damping: "\\x24{oc.env:SECRET}"',
         "norm: '${damping}'\ndamping: '${window}{oc.env:SECRET}'\nwindow: $",
@@ -190,3 +192,17 @@ def test_aliases_and_references_within_a_config_still_work(tmp_path, monkeypatch
     settings = ["taps=${oc.decode:${oc.env:TAPS}}"]  # what the user types is the user's own
     built = configured_method(None, tmp_path / "a.yaml", settings, None).method
     assert (built.window, built.iterations, built.damping) == ((16, 16), 16, 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "settings"),
+    [
+        ("window: ${oc.create:[16,64]}", []),
+        ("window: ${oc.decode:'[16, 64]'}", []),
+        ("iterations: 16\nwindow: ['${oc.select:iterations,1}', '${oc.select:absent,64}']", []),
+        ("window: ${oc.env:ABSENT}", ["window=16,64"]),
+    ],
+)
+def test_resolvers_that_read_nothing_outside_a_config_still_work(tmp_path, text, settings):
+    (tmp_path / "a.yaml").write_text(f"method: windowed\n{text}")
+    assert configured_method(None, tmp_path / "a.yaml", settings, None).method.window == (16, 64)

@@ -247,6 +247,7 @@ def test_a_run_resumes_only_with_its_weights_and_code(run, monkeypatch, words):
         ("--network noisy.pt --module lab", "--module nets"),
         ("--network noisy.pt --module nets --set widht=3", "widht"),
         ("--network moved.pt --module nets --module twin", "Give --module only one"),
+        ("--method twin.Noisy --module nets", "--module twin"),
         ("--method lab.Path --module lab", "--module pathlib"),
         ("--method lab.Absent --module lab", "file that defines it"),
         ("--method nets.modes --module nets", "Cannot build modes"),

@@ -10,8 +10,10 @@ import torch
 
 from tests.io.files import patch, write_segy
 from tests.survey.lines import few, hopeless, in_memory, read, towed, write_line
+from torchsep import InputError
 from torchsep.metrics import snr
 from torchsep.prediction import LineFit
+from torchsep.survey import demultiple_survey
 
 LINE = ("demultiple", "line.sgy", "--method", "windowed", "--workers", "1", "-o")
 
@@ -202,3 +204,10 @@ def test_a_bad_value_is_explained_and_leaves_no_output(command, usual, words, ca
     assert cause in message
     assert "--resume" not in message
     assert {path.name for path in Path().iterdir()} == {"line.sgy", *files}
+
+
+def test_python_does_not_write_over_a_table_that_it_reads():
+    (table := Path("floors")).write_text(text := "0 0.3\n9999 0.3\n")
+    with pytest.raises(InputError, match="floors is an input"):
+        demultiple_survey("line.sgy", "out.sgy", table, sea_floor=table, overwrite=True)
+    assert table.read_text() == text

@@ -163,3 +163,8 @@ def test_the_recipe_of_train_is_for_bayesian_alone():
     assert (own["method"]().data_weight, own["settings"].shrink_steps) == (2.8, [7, 8, 9])
     assert (other["method"].keywords, other["settings"].shrink_steps) == ({}, [])
     assert arguments("train", "method=wedge", "~method.data_weight")["method"].keywords == {}
+
+
+@pytest.mark.parametrize("word", ["method.weights=[1,2]", "method.weights=0.5"])
+def test_weights_that_are_numbers_are_no_file_name(word):
+    assert quote_paths([word]) == [word]

@@ -164,3 +164,16 @@ def test_a_stored_study_goes_on_with_new_trials(capsys):
 def test_a_storage_that_cannot_be_used_is_refused(storage):
     needs("optuna_sweeper")
     assert "such as sqlite:///" in torchsep(f"{SEARCH} {RANGE} hydra.sweeper.storage={storage}")
+
+
+def test_a_stored_study_does_not_adopt_the_trials_of_another_in_its_folder(capsys):
+    needs("optuna_sweeper")
+    for study in ("mine", "other", "mine"):
+        assert not torchsep(f"{STORED} {RANGE}".replace("study_name=mine", f"study_name={study}"))
+    assert column("job") == list("23")
+    assert "earlier trials are not in out" in capsys.readouterr().err
+
+
+def test_no_workers_is_refused():
+    needs("joblib_launcher")
+    assert "n_jobs is 0" in torchsep(f"{SWEEP} hydra/launcher=joblib hydra.launcher.n_jobs=0")

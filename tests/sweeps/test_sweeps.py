@@ -152,3 +152,38 @@ def test_any_search_is_drawn(keys, panels):
     figure = picture.draw(swept, [1, 2, np.nan, 4, 3], "score", -1)
     figure.draw_without_rendering()
     assert len(figure.axes) == panels
+
+
+def test_a_job_that_cannot_be_built_is_not_charged_to_its_folders_earlier_setting():
+    write_lab()
+    write("conf/method/good.yaml", "_target_: lab.Mine\nmatch: false\nshare: 0.9\n")
+    write("conf/method/broken.yaml", "_target_: lab.Absent\n")
+    assert not torchsep(f"{SWEEP} hydra.sweep.dir=out method=good,mine")
+    assert "1 of 3" in torchsep(f"{SWEEP} hydra.sweep.dir=out method=broken,good,mine")
+    assert yaml.safe_load(Path("out/best.yaml").read_text())["share"] == 0.9
+
+
+@pytest.mark.parametrize("changed", ["../code/outside/layers.py", "share.txt"])
+def test_a_job_runs_again_when_its_package_or_a_file_of_its_method_changes(changed, monkeypatch):
+    write("code/outside/layers.py", "")
+    write("code/outside/__init__.py", "")
+    takes_file = LAB.replace("boost=1.0", "boost=1.0, file=None")
+    write("code/outside/lab.py", f"import outside.layers{takes_file}")
+    write("work/share.txt", "")
+    monkeypatch.syspath_prepend(Path("code").absolute())
+    monkeypatch.chdir("work")
+    write_lab()
+    write("conf/method/mine.yaml", "_target_: outside.lab.Mine\nfile: share.txt\n")
+    for expected in ([0.5], []):
+        assert not torchsep(MINE)
+        assert calls() == expected
+    write(changed, "# changed")
+    assert not torchsep(MINE)
+    assert calls() == [0.5]
+
+
+def test_a_sweep_whose_records_cannot_be_written_does_not_begin():
+    write_lab()
+    write("out/.sweep", "a file")
+    assert "another hydra.sweep.dir" in torchsep(MINE)
+    assert not calls()

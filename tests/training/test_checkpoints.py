@@ -1,4 +1,5 @@
 import os
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from torchsep import InputError
 from torchsep.methods import METHODS, Auto, Bayesian, Threshold, Unary
 from torchsep.methods.auto.cascade import Cascade
 from torchsep.operators import Curvelet, Padded, Wavelet
+from torchsep.own_code import OwnCode
 from torchsep.training import (
     LearnedShrinkage,
     Unrolled,
@@ -18,6 +20,7 @@ from torchsep.training import (
     save_checkpoint,
     train,
 )
+from torchsep.training.networks import configured
 
 
 def unrolled(iterations=2, **options):
@@ -158,3 +161,44 @@ def test_a_checkpoint_that_cannot_be_flushed_leaves_the_old_one(tmp_path, monkey
     with pytest.raises(InputError, match="Cannot write"):
         save_checkpoint(unrolled(3), path)
     assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], before)
+
+
+def test_a_checkpoint_is_written_through_a_link(tmp_path):
+    (tmp_path / "link.pt").symlink_to(tmp_path / "real.pt")
+    save_checkpoint(Threshold(strength=3), tmp_path / "link.pt")
+    assert load_network(tmp_path / "real.pt").strength == 3
+
+
+def test_a_window_may_be_larger_than_any_gather(tmp_path):
+    save_checkpoint(Unary(window=(10**6, 64)), tmp_path / "a.pt")
+    assert load_network(tmp_path / "a.pt").window == (10**6, 64)
+
+
+class Tapered(torch.nn.Linear):
+    def __init__(self, scale=1.0, gains={"low": 1}):  # noqa: B006
+        super().__init__(2, 2)
+        self.hidden_scale = scale
+        self.gains = gains
+        self.register_buffer("taper", torch.from_numpy(np.hanning(4)))
+
+
+def test_a_users_network_comes_back_with_its_defaults_keys_and_dtypes(tmp_path, monkeypatch):
+    code = OwnCode((sys.modules[__name__],))
+    saved = configured(Tapered, {"gains": {"low": 1, "high": 3}}, code)
+    save_checkpoint(saved, tmp_path / "a.pt")
+    monkeypatch.setattr(Tapered.__init__, "__defaults__", (0.25, {"low": 1}))
+    loaded = configured(Tapered, {"weights": tmp_path / "a.pt"}, code)
+    assert (loaded.hidden_scale, loaded.gains) == (1.0, {"low": 1, "high": 3})
+    torch.testing.assert_close(loaded.state_dict(), saved.state_dict())
+
+
+def test_a_function_of_any_options_gets_weights_that_are_no_checkpoint(tmp_path):
+    torch.save(torch.nn.Linear(1, 1).state_dict(), path := str(tmp_path / "plain.pt"))
+    assert configured(lambda **options: options, {"weights": path}, OwnCode()) == {"weights": path}
+
+
+def test_autos_weights_may_lie_in_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    save_checkpoint(saved := Auto(), tmp_path / "a.pt")
+    loaded = configured(Auto, {"weights": "~/a.pt"}, OwnCode())
+    torch.testing.assert_close(loaded.state_dict(), saved.state_dict())

@@ -90,3 +90,15 @@ def test_a_resumed_run_on_cuda_reaches_the_same_weights(tmp_path):
     train(network(), ITEMS, checkpoint=tmp_path / "b.pt", callback=lambda n, _: n == 2, **options)
     train(resumed, ITEMS, checkpoint=tmp_path / "b.pt", resume=True, **options)
     torch.testing.assert_close(resumed.state_dict(), unbroken.state_dict(), atol=0, rtol=0)
+
+
+def test_a_run_on_data_with_random_noise_resumes(tmp_path):
+    class Noisy(list):
+        def __getitem__(self, index):
+            return SHOT.data + torch.randn_like(SHOT.data), SHOT.prediction, SHOT.primaries
+
+    options = {"steps": 4, "progress": False, "checkpoint": tmp_path / "a.pt"}
+    begun = train(network(), Noisy(ITEMS), callback=lambda step, _: step == 1, **options)
+    resumed = train(network(), Noisy(ITEMS), resume=True, **options)
+    assert len(begun) < len(resumed) == 4
+    assert resumed[: len(begun)] == begun

@@ -120,10 +120,11 @@ def train(
             "steps": plan.steps,
             "rate": plan.rate,
             "batch": plan.batch,
-            "first_gather": feed.signature(),
             "optimiser": None if optimiser is None else type(trainer.optimisers[0]).__name__,
             "validate_every": plan.validate_every if held_out else None,
         }
+        if signature := feed.signature():
+            repeated["first_gather"] = signature
         record = Record(network, trainer.optimisers, repeated, loss, checkpoint)
         if resume:
             record.resume()

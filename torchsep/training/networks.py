@@ -1,5 +1,6 @@
 """A trained network, built again from its checkpoint."""
 
+import inspect
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -42,10 +43,12 @@ def configured(maker: Maker, options: Mapping[str, Any], code: OwnCode) -> Any:
     """Build the method that a config names. With the option `weights`, it is the trained one."""
     others = {key: value for key, value in options.items() if key != "weights"}
     path = options.get("weights")
+    if isinstance(path, str) and path.startswith("~"):
+        path = str(Path(path).expanduser())
     if path is None:
         return constructed(maker, options if "weights" in options_of(maker) else others)
     if _reads_weights(maker, path):
-        method = constructed(maker, options)
+        method = constructed(maker, others | {"weights": path})
         return method.eval() if isinstance(method, nn.Module) else method
     if not isinstance(path, str | PathLike):
         raise InputError(f"weights is {path!r}. Give the file that training wrote.")
@@ -67,8 +70,9 @@ def trained(
         raise InputError(
             f"The network in {path} needs {str(error)!a}, which is no part of torchsep, and no "
             f"code is imported on a file's word. If you trust it, give separate or demultiple "
-            f"{code.flag_for(str(error))}; give torchsep run method=NAME weights={path}; or, from "
-            "Python, build it as for training and call torchsep.training.load_checkpoint."
+            f"{code.flag_for(str(error))}; give torchsep run method=NAME weights={path}, if that "
+            "module defines the method; or, from Python, build it as for training and call "
+            "torchsep.training.load_checkpoint."
         ) from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
@@ -78,17 +82,32 @@ def trained(
         ) from error
     if not isinstance(network, Method) and "foreign" not in description:
         raise InputError(f"{path} holds a {kind}, which is no method. Give a method's checkpoint.")
-    if any(weight.dtype == torch.float64 for weight in contents["weights"].values()):
+    if {x.dtype for x in contents["weights"].values() if x.is_floating_point()} == {torch.float64}:
         network.double()
     load_weights(network, contents, path, strict=False)
     return network.eval()
 
 
 def _reads_weights(maker: Maker, path: Any) -> bool:
-    """Whether `weights` is an argument of the maker itself. `Auto`'s takes no unrolled network."""
+    """Whether `weights` is an argument of the maker itself. `Auto`'s takes no unrolled network.
+
+    A maker that takes any option gets whatever is no checkpoint, unless it hands them to `Method`.
+    """
     if maker is Auto:
         return read_checkpoint(str(path))["network"] != "Unrolled"
-    return "weights" in options_of(maker)
+    if "weights" in options_of(maker):
+        return True
+    is_method = isinstance(maker, type) and issubclass(maker, Method)
+    takes_any = any(x.kind is x.VAR_KEYWORD for x in inspect.signature(maker).parameters.values())
+    return takes_any and not is_method and not _is_checkpoint(path)
+
+
+def _is_checkpoint(path: Any) -> bool:
+    try:
+        read_checkpoint(path)
+    except InputError:
+        return False
+    return True
 
 
 def _description(

@@ -13,7 +13,10 @@ LONGEST = 2**16
 """Bytes."""
 
 _VALUES = 5000
-_REFERENCE = re.compile(r"\$\{\s*(\.*)([\w.\[\]-]+)\s*\}")
+_LITERAL = r"""[\w\s.,\[\]'"+-]*"""  # with no $ and no escape, it can refer to nothing
+_LOOKUP = r"oc\.(?:select|deprecated|dict\.keys|dict\.values)\s*:\s*"
+_REFERENCE = re.compile(rf"\$\{{\s*(?:{_LOOKUP})?(\.*)([\w.\[\]-]+)\s*(?:,{_LITERAL})?\}}")
+_CLOSED = re.compile(rf"{_REFERENCE.pattern}|\$\{{\s*oc\.(?:create|decode)\s*:{_LITERAL}\}}")
 
 Place = tuple[Any, ...]  # the containers that lead to a value, and then the value
 
@@ -34,7 +37,7 @@ def check_references(name: object, options: Any) -> None:
 def check_closed(name: object, options: Any) -> None:
     """Refuse any other `${...}`: with `oc.env`, a file would read the environment."""
     for text in walk(options):
-        if isinstance(text, str) and "${" in _REFERENCE.sub("", text):
+        if isinstance(text, str) and "${" in _CLOSED.sub("", text):
             raise InputError(
                 f"{name} has {text!a}. A config may refer only to its own options, as ${{taps}}, "
                 "and never to the environment. Write the value, or give it by --set."

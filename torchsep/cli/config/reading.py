@@ -25,6 +25,12 @@ _MARKS = (
 def read_options(config: Path | None, name: str | None, settings: Sequence[str]) -> Any:
     """Return the config's options, under the method of this `name` and then the `settings`."""
     tree = OmegaConf.create() if config is None else _read_config(config)
+    replaced = [_key(setting) for setting in settings]
+    if name is not None:
+        replaced += ["method", "_target_"]
+    for key in [key for key in tree if key in replaced and OmegaConf.is_interpolation(tree, key)]:
+        del tree[key]
+    check_closed(config, OmegaConf.to_container(tree))
     if name is not None:
         tree.pop("_target_", None)
         tree["method"] = name
@@ -68,7 +74,6 @@ def _read_config(path: Path) -> DictConfig:
         raise InputError(f"{path} is empty. Write lines of 'option: value', or leave out --config.")
     if not isinstance(tree, DictConfig):
         raise InputError(f"{path} holds a list. Write lines of 'option: value'.")
-    check_closed(path, OmegaConf.to_container(tree))
     return tree
 
 
@@ -95,7 +100,7 @@ def _apply(tree: DictConfig, setting: str) -> None:
         value = f"[{value.strip('()')}]"
     try:
         check_yaml(f"--set {key}", value)
-        tree.merge_with_dotlist([f"{key.replace('-', '_')}={as_meant(value)}"])
+        tree.merge_with_dotlist([f"{_key(setting)}={as_meant(value)}"])
     except InputError:
         raise
     except (yaml.YAMLError, OmegaConfBaseException, ValueError, IndexError) as error:
@@ -103,6 +108,10 @@ def _apply(tree: DictConfig, setting: str) -> None:
             f"Cannot read --set {setting}. Give a number, a word, true or false, or a list "
             "such as [16,64]."
         ) from error
+
+
+def _key(setting: str) -> str:
+    return setting.partition("=")[0].strip().replace("-", "_")
 
 
 def _first_line(error: Exception) -> str:

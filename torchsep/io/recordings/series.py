@@ -81,9 +81,10 @@ def open_series(data: PathName | Sequence[PathName], **encoding: Any) -> TraceFi
     shared["shape"] = sum(file.traces for file in files), first.samples
     order = f"{len(files)} files are taken as one, from {paths[0].name} to {paths[-1].name}"
     shared["notes"] = order, *dict.fromkeys(note for file in files for note in file.notes)
-    series = without_junk(Series(**shared, files=tuple(files)))
-    parts = (replace(x, path=x.path.absolute(), unused=series.unused) for x in files)
-    return replace(series, files=tuple(parts))
+    judged = without_junk(Series(**shared, files=tuple(files)))
+    shared |= {"unused": judged.unused, "notes": judged.notes}
+    parts = (replace(x, path=x.path.absolute(), unused=judged.unused) for x in files)
+    return Series(**shared, files=tuple(parts))
 
 
 def check_outside(outputs: Sequence[PathName | None], data: Sequence[PathName]) -> None:

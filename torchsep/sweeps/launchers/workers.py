@@ -16,6 +16,7 @@ from hydra_plugins.hydra_joblib_launcher._core import execute_job, log
 from joblib import ParallelBackendBase, cpu_count, effective_n_jobs
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
+from torchsep.errors import InputError
 from torchsep.sweeps.launchers.lost import Jobs, Lost, Results
 
 _IDLE_SECONDS = 300  # as joblib's; it also ends the workers of a sweep that was itself killed
@@ -26,6 +27,8 @@ class Workers(AbstractContextManager["Workers"]):
 
     def __init__(self, launcher: Any) -> None:
         self._launcher = launcher
+        if launcher.joblib["n_jobs"] == 0:
+            raise InputError("hydra.launcher.n_jobs is 0. Give 1 or more, or -1 for every core.")
         count = effective_n_jobs(launcher.joblib["n_jobs"])
         threads = str(max(cpu_count() // count, 1))
         names = ParallelBackendBase.MAX_NUM_THREADS_VARS

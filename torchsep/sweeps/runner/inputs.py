@@ -26,23 +26,26 @@ _imported: WeakKeyDictionary[ModuleType, str] = WeakKeyDictionary()
 def code(job: Job) -> dict[str, str]:
     """Return a digest of each of the user's modules that is loaded, by its path."""
     named = [job.function, *(getattr(each, "func", None) for each in job.arguments.values())]
-    homes, here = [inspect.getmodule(target) for target in filter(None, named)], Path.cwd()
+    homes = [home for target in filter(None, named) if (home := inspect.getmodule(target))]
+    packages = {home.__name__.partition(".")[0] for home in homes}
+    here = f"{Path.cwd()}{os.sep}"
     digests = {}
-    for module in list(sys.modules.values()):
+    for name, module in sys.modules.copy().items():
         if not isinstance(module, ModuleType) or not (file := vars(module).get("__file__")):
             continue
-        is_local = file.startswith(f"{here}{os.sep}") and not file.startswith(LIBRARIES)
-        if (is_local or module in homes) and not Path(file).resolve().is_relative_to(_PACKAGE):
+        is_near = file.startswith(here) or name.partition(".")[0] in packages
+        is_own = module in homes or (is_near and not file.startswith(LIBRARIES))
+        if is_own and not Path(file).resolve().is_relative_to(_PACKAGE):
             digests[file] = _imported.setdefault(module, digest(Path(file)))
     return digests
 
 
 def data(job: Job) -> dict[str, str]:
-    """Return the size and time of each file or folder of data or weights that the config names."""
+    """Return the size and time of each file, or folder of data, that the config names."""
     stamps = {}
     for group, options in job.config.items():
         for path in _paths(options):
-            if group in ("data", "experiment") or path.suffix in _ARRAYS:
+            if group in ("data", "experiment") or path.is_file():
                 stamps[str(path)] = _stamp(path)
     return stamps
 

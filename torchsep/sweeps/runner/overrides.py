@@ -23,6 +23,7 @@ _PATH_KEYS = (
     "method.weights",
     "method.path",
 )
+_NUMBERS = re.compile(r"\[?[-+\d.][-+\d.eE, ]*\]?")  # a user's `weights` need be no file
 
 
 def split(words: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -47,6 +48,7 @@ def quote_paths(overrides: Sequence[str], *, is_sweep: bool = False) -> list[str
     def is_name(key: str, value: str) -> bool:
         is_grammar = value.startswith(("'", '"')) or value == "null"
         is_grammar |= is_sweep and ("," in value or value.startswith(("glob(", "choice(")))
+        is_grammar |= key == "method.weights" and bool(_NUMBERS.fullmatch(value))
         if key in keys and not is_grammar:
             return True
         with suppress(OSError, ValueError):

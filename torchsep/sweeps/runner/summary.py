@@ -86,15 +86,26 @@ def _swept(jobs: Sequence[Outcome]) -> list[dict[str, str]]:
 def _best(jobs: Sequence[Outcome], sign: int) -> tuple[float, str] | None:
     """Return the best mean score of a method's setting, over its seeds and data, and its file."""
     scores: dict[str, list[float]] = {}
-    for job in jobs:
+    files = {}
+    for job in (job for job in jobs if not job.error):
         config, record = read_yaml(job.folder / "config.yaml"), read_yaml(job.folder / "run.yaml")
         if config.get("method"):
-            score = None if job.error else record.get("score")
-            scores.setdefault(_method_file(config), []).append(math.nan if score is None else score)
+            files[_setting(job)] = text = _method_file(config)
+            score = record.get("score")
+            scores.setdefault(text, []).append(math.nan if score is None else score)
+    for job in jobs:
+        if job.error and _setting(job) in files:  # its folder may still hold an earlier job
+            scores[files[_setting(job)]].append(math.nan)
     scored = {text: own for text, own in scores.items() if not all(map(math.isnan, own))}
     ranks = {text: repeats.rank(own, sign) for text, own in scored.items()}
     best = max(ranks, key=ranks.__getitem__, default=None)
     return None if best is None else (sign * ranks[best][1], best)
+
+
+def _setting(job: Outcome) -> frozenset[tuple[str, str]]:
+    """Return the overrides that choose a job's method."""
+    given = values_of(job.overrides).items()
+    return frozenset((k, v) for k, v in given if k.startswith(("method", "frame", "weights")))
 
 
 def _method_file(config: dict[str, Any]) -> str:

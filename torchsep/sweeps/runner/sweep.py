@@ -98,7 +98,8 @@ class Sweep:
         self.folder = Path(str(config.hydra.sweep.dir))
         self.sign = -1 if "minimize" in str(config.hydra.sweeper.get("direction")) else 1
         ledger = self.folder / LEDGER
-        if read_yaml(ledger / "state.yaml").get("version", VERSION) > VERSION:
+        state = read_yaml(ledger / "state.yaml")
+        if state.get("version", VERSION) > VERSION:
             sys.exit(f"Error: a later torchsep began the sweep in {self.folder}. Upgrade torchsep.")
         ledger.mkdir(parents=True, exist_ok=True)
         self._lock = (ledger / "lock").open("a")
@@ -113,7 +114,9 @@ class Sweep:
         except InputError as error:
             self._lock.close()
             sys.exit(f"Error: {error}")
-        self._forget_jobs()
+        self._study = config.hydra.sweeper.get("study_name")
+        is_same_study = state.get("study", self._study) == self._study
+        self._forget_jobs(self.first_job if is_same_study else 0)
         self._command = _command(OmegaConf.to_container(config.hydra.overrides.task))
         self._mark(finished=False)
 
@@ -127,11 +130,11 @@ class Sweep:
         self._mark(finished=finished)
         self._lock.close()
 
-    def _forget_jobs(self) -> None:
+    def _forget_jobs(self, first: int) -> None:
         records = self.folder / LEDGER / "jobs"
         shutil.rmtree(records / "seeds", ignore_errors=True)
         for path in records.glob("*.yaml"):
-            if int(path.stem) >= self.first_job:
+            if int(path.stem) >= first:
                 path.unlink()
         if self.first_job and not self.outcomes():
             print(
@@ -142,6 +145,7 @@ class Sweep:
 
     def _mark(self, *, finished: bool) -> None:
         state = {"version": VERSION, "command": self._command, "finished": finished}
+        state["study"] = self._study
         write_text(as_yaml(state), self.folder / LEDGER / "state.yaml")
 
 
@@ -149,7 +153,13 @@ class OpenSweep(Callback):
     """Hands the sweep's folder to `main`, which also sees the endings that no callback is told."""
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        Sweep.started.append(Sweep(config))
+        try:
+            Sweep.started.append(Sweep(config))
+        except OSError as error:  # of which Hydra would only warn
+            sys.exit(
+                f"Error: cannot write {error.filename}: {error.strerror}. Give another "
+                "hydra.sweep.dir."
+            )
 
     def on_job_end(self, config: DictConfig, job_return: JobReturn, **kwargs: Any) -> None:
         """Compare a sweep's job with those of other seeds, in the process that ran it."""

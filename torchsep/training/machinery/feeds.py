@@ -36,13 +36,17 @@ class Feed:
             raise self._empty()
 
     def signature(self) -> str | None:
-        """Return what tells one data set from another, if its order is fixed."""
+        """Return what tells one data set from another, if its order and its items are fixed."""
         items = self.source
         if isinstance(items, DataLoader) and items.collate_fn in (default_collate, collate):
             items = items.dataset
         if not is_indexed(items) or not len(items):
             return None
         first, *_ = self._read(items[0], "Item 0")
+        with torch.random.fork_rng(devices=[]):
+            again, *_ = self._read(items[0], "Item 0")
+        if not torch.equal(first.data, again.data):
+            return None
         return f"{float(first.data.double().norm()):.4g}"
 
     def once(self) -> Iterator[Sample]:

@@ -81,7 +81,10 @@ class Rebuilder:
         return kind
 
     def _kind(self, node: Node) -> Maker:
-        kind = self.code.find(node["foreign"]) if "foreign" in node else _CLASSES.get(node["class"])
+        if "foreign" in node:
+            kind = self.code.find(node["foreign"], may_have_moved=True)
+        else:
+            kind = _CLASSES.get(node["class"])
         if kind is None:
             raise ForeignError(node.get("foreign") or node["class"])
         return kind
@@ -203,10 +206,10 @@ def _warn_of_replaced(node: Node, given: Mapping[str, Any]) -> None:
     """A config may hold an option that the command for training overrode."""
     trained = node["options"] | node.get("arguments", {})
     given = {key: x for key, x in given.items() if _is_fixed(trained.get(key))}
-    named = describe({key: frame_name(value) for key, value in given.items()})
     for key in sorted(given.keys() & trained.keys()):
         before = {"mapping": {key: trained[key]}}
-        if any(differences(before, describe(given))) and (found := [*differences(before, named)]):
+        found = [*differences(before, describe({key: frame_name(given[key])}))]
+        if found and any(differences(before, describe({key: given[key]}))):
             warnings.warn(
                 f"The config replaces an option that the weights were trained with: {found[0]}.",
                 stacklevel=2,
