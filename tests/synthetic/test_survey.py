@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import torch
 
+from benchmarks.memory import peak_bytes
 from torchsep import InputError
 from torchsep.metrics import snr
 from torchsep.survey.predict import plan_prediction
@@ -49,6 +50,10 @@ def test_a_seed_gives_one_survey_and_its_file_has_the_geometry(tmp_path):
     first.save(tmp_path / "survey.sgy")
     assert "4 cables, on 2 sail lines" in plan_prediction(tmp_path / "survey.sgy").description
     assert first.spoiled(troubles=["missing"]).offsets.shape == (19, 24, 2)
+
+
+def test_a_long_record_over_a_slope_needs_little_memory():
+    assert peak_bytes(lambda: quick_survey(50, shape=(2, 8, 1500), lines=1, cables=1)) < 1e8
 
 
 @pytest.mark.parametrize("options", [{"dip": 40}, {"cables": 0}, {"shape": (4, 4)}])

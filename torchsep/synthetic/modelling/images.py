@@ -7,7 +7,7 @@ bounce at the sea surface is exact, except that a wave meets one scatterer at mo
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
+from itertools import islice, product
 from typing import NamedTuple
 
 import torch
@@ -17,6 +17,7 @@ from torchsep.synthetic.modelling.spectra import Frequencies
 
 _FINER = 8  # times the samples, at which arrivals are placed
 _BOUNCES = 2  # at the surface, of a wave that meets a scatterer
+_FAINTEST = 1e-5  # of the source. Images circle a wedge's edge, so depth alone cannot bound them
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +51,12 @@ class _Images(NamedTuple):
         return _Images(self.places * self.places.new_tensor([1, 1, -1]), -self.strengths)
 
     def below(self, earth: Planes, reach: float) -> "_Images":
-        """Mirror them in every plane, and drop those that lie deeper than `reach`."""
+        """Mirror them in every plane, and drop the faint and those deeper than `reach`."""
         heights = earth.distances[:, None, None] - (self.places @ earth.normals.T).movedim(-1, 0)
         places = (self.places + 2 * heights[..., None] * earth.normals[:, None, None]).flatten(0, 1)
-        kept = places[..., 2].amin(1) < reach
-        return _Images(
-            places[kept], torch.outer(earth.coefficients, self.strengths).flatten()[kept]
-        )
+        strengths = torch.outer(earth.coefficients, self.strengths).flatten()
+        kept = (places[..., 2].amin(1) < reach) & (strengths.abs() > _FAINTEST)
+        return _Images(places[kept], strengths[kept])
 
 
 def shoot(
@@ -88,8 +88,8 @@ def _paths(
         yield bounces, *_between(falling.below(earth, reach), heard)
 
     points = _Images(earth.scatterers[None], earth.sizes.new_ones(1))
-    downs = (_between(x, points) for x in _falling(fired, earth, reach))
-    ups = [x for x, _ in zip(_falling(heard, earth, reach), range(_BOUNCES + 1), strict=False)]
+    downs = (_between(x, points) for x in islice(_falling(fired, earth, reach), _BOUNCES + 1))
+    ups = islice(_falling(heard, earth, reach), _BOUNCES + 1)
     for (first, (before, incident)), (second, rising) in product(enumerate(downs), enumerate(ups)):
         if first + second <= _BOUNCES:
             after = (rising.places - earth.scatterers[:, None, None]).norm(dim=-1)
