@@ -1,16 +1,14 @@
 """The SNR of 2-D and of 3-D SRME, on modelled surveys over a sea floor that slopes across them."""
 
 from collections.abc import Iterator
-from itertools import product
 
 import torch
 from torch import Tensor
 
 from benchmarks.conditions import WINDOWS
 from benchmarks.timing import Row
-from experiments.streamer import FIRST_SEED, Settings, score
-from torchsep.methods import Windowed
-from torchsep.prediction import Demultiple, Shots, demultiple, regularize, subtract
+from experiments.streamer import FIRST_SEED, Settings, best_subtraction, score
+from torchsep.prediction import Demultiple, Shots, demultiple, regularize
 from torchsep.synthetic import StreamerLine, quick_survey
 
 SHAPE = 48, 32, 480
@@ -24,14 +22,13 @@ def rows() -> Iterator[Row]:
         recording = survey.data, survey.sources, survey.offsets, survey.interval
         result = demultiple(*recording)
         estimates = {
-            "input": [survey.data],
-            "2-D": [_cable_by_cable(survey, cables)],
+            "input": survey.data,
+            "2-D": _cable_by_cable(survey, cables),
             "least squares": _least_squares(survey, result),
-            "demultiple": [result.primaries],
+            "demultiple": result.primaries,
         }
         yield {"sail lines": lines, "cables": cables, "SRME chosen": f"{result.fit.ndim}-D"} | {
-            f"{name}_db": max(score(survey, found)["snr"] for found in tries)
-            for name, tries in estimates.items()
+            f"{name}_db": score(survey, found)["snr"] for name, found in estimates.items()
         }
 
 
@@ -45,10 +42,8 @@ def _cable_by_cable(survey: StreamerLine, cables: int) -> Tensor:
     return torch.cat([result.primaries for result in results], 1)
 
 
-def _least_squares(survey: StreamerLine, result: Demultiple) -> Iterator[Tensor]:
-    """Subtract the same prediction by each of the baseline's settings."""
+def _least_squares(survey: StreamerLine, result: Demultiple) -> Tensor:
+    """Subtract the same prediction by the best of the baseline's settings."""
     shots = Shots.of(survey.data, survey.sources, survey.offsets, survey.interval)
     field = regularize(shots, fit=result.fit)
-    for window, taps, damping in product(WINDOWS, Settings().taps, Settings().dampings):
-        method = Windowed(window=window, taps=taps, damping=damping)
-        yield survey.data - subtract(field, result.prediction, method)
+    return best_subtraction(survey, field, result.prediction, Settings(windows=WINDOWS).filters())

@@ -16,7 +16,16 @@ from torchsep import io, plot
 from torchsep.errors import check_choice
 from torchsep.methods import Method, Windowed, build
 from torchsep.metrics import snr
-from torchsep.prediction import SRME, Shots, close_loop, fit_surface, regularize, subtract
+from torchsep.prediction import (
+    SRME,
+    ArealWavefield,
+    Shots,
+    Wavefield,
+    close_loop,
+    fit_surface,
+    regularize,
+    subtract,
+)
 from torchsep.survey.predict import plan_prediction, predict_survey
 from torchsep.sweeps import Report, Row
 from torchsep.synthetic import StreamerLine, streamer_line
@@ -50,6 +59,11 @@ class Settings:
     taps: list[int] = field(default_factory=lambda: [3, 11])
     dampings: list[float] = field(default_factory=lambda: [0.1, 1.0, 10.0])
 
+    def filters(self) -> list[Windowed]:
+        """Return the baseline's candidates."""
+        grid = product(self.windows, self.taps, self.dampings)
+        return [Windowed(window=size, taps=taps, damping=damping) for size, taps, damping in grid]
+
 
 @torch.no_grad()
 def run(settings: Settings, seed: int) -> Report:
@@ -58,16 +72,12 @@ def run(settings: Settings, seed: int) -> Report:
     for name in settings.line:
         check_choice("argument of the line", name, list(signature(streamer_line).parameters)[2:])
     methods = {name: build(name) for name in settings.methods}
-    grid = product(settings.windows, settings.taps, settings.dampings)
-    filters = [
-        Windowed(window=window, taps=taps, damping=damping) for window, taps, damping in grid
-    ]
     scores: dict[tuple[str, str], dict[str, Row]] = {}
     figures = {}
     for number, kind in enumerate(settings.kinds):
         line = streamer_line(FIRST_SEED + 1000 * seed + number, kind, **settings.line)
         line = line.spoiled(seed, settings.troubles)
-        for key, primaries in _estimates(line, stages, methods, filters):
+        for key, primaries in _estimates(line, stages, methods, settings.filters()):
             scores.setdefault(key, {})[kind] = score(line, primaries)
         shot, gain = 2 * len(primaries) // 3, torch.arange(primaries.shape[-1])
         panels = {"data": line.data, "found": primaries, "error": primaries - line.primaries}
@@ -103,10 +113,23 @@ def _estimates(
             prediction = SRME(fit.surface, passes=fit.passes)(own)
             yield (stage, "none"), line.data - prediction
             if stage == "iterated" and filters:
-                tries = (line.data - subtract(own, prediction, each) for each in filters)
-                yield (stage, TUNED), max(tries, key=lambda found: score(line, found)["snr"])
+                yield (stage, TUNED), best_subtraction(line, own, prediction, filters)
             for name, method in methods.items():
                 yield (stage, name), line.data - subtract(own, prediction, method)
+
+
+def best_subtraction(
+    line: StreamerLine,
+    wavefield: Wavefield | ArealWavefield,
+    prediction: Tensor,
+    filters: list[Windowed],
+) -> Tensor:
+    """Return the primaries that score best, of each filter's with and without `Blend`."""
+    tries = (
+        line.data - subtract(wavefield, prediction, each, blend=blend)
+        for each, blend in product(filters, (True, False))
+    )
+    return max(tries, key=lambda found: score(line, found)["snr"])
 
 
 def _predicted(line: StreamerLine) -> Tensor:
