@@ -1,4 +1,4 @@
-"""What `adapt` gains on lines over salt, a kind of earth that `auto` was not trained on."""
+"""What `adapt` gains on lines over salt, a kind of line that `auto` was not trained on."""
 
 from dataclasses import dataclass
 from statistics import fmean
