@@ -8,7 +8,17 @@ from benchmarks.timing import save, show
 from torchsep.errors import unknown
 
 RESULTS = Path("outputs", "papers")  # where scripts/reproduce looks for them
-LONG = ("cores", "survey", "tiles", "demultiple", "full_size", "swath", "conditions", "three_d")
+LONG = (
+    "cores",
+    "survey",
+    "tiles",
+    "demultiple",
+    "full_size",
+    "swath",
+    "conditions",
+    "three_d",
+    "recorded",
+)
 BENCHMARKS = (
     "curvelets",
     "tilings",

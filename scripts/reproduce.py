@@ -48,13 +48,17 @@ def main() -> None:
         if not any(name.startswith(start) for name in known):
             parser.error(f"no page quotes {start}. Choose from: {', '.join(known)}")
     runs = ROOT / "outputs" / "papers"
+    failed = []
     for name in (name for name in known if name.startswith(tuple(given.names) or "")):
-        if not given.pages:
-            run(name, runs / name)
+        if not given.pages and not run(name, runs / name):
+            failed.append(name)
+            continue
         if not (runs / name / "table.csv").is_file():
             sys.exit(f"There is no run of {name} in {runs}. Leave out --pages.")
         for page in pages:
             rewrite(page, name, runs, ROOT / "docs")
+    if failed:
+        sys.exit(f"These failed, so their tables and pictures are unchanged: {', '.join(failed)}")
 
 
 def quoted(text: str) -> set[str]:
@@ -63,8 +67,8 @@ def quoted(text: str) -> set[str]:
     return {source.partition("/")[0] for source in tables} | {n for n, _ in PICTURE.findall(text)}
 
 
-def run(name: str, folder: Path) -> None:
-    """An experiment has one thread, so that the times compare. A benchmark has the machine."""
+def run(name: str, folder: Path) -> bool:
+    """Return whether it succeeded. An experiment has one thread, so that the times compare."""
     if name.startswith(BENCHMARK):
         words = ["benchmarks", name.removeprefix(BENCHMARK)]
         environment = dict(os.environ)
@@ -72,8 +76,7 @@ def run(name: str, folder: Path) -> None:
         place = f"hydra.run.dir={folder.relative_to(ROOT)}"
         words = ["torchsep", "run", f"experiment={name}", "size=paper", place]
         environment = os.environ | {"OMP_NUM_THREADS": "1"}
-    if subprocess.run([sys.executable, "-m", *words], cwd=ROOT, env=environment).returncode:
-        sys.exit(f"{name} failed, so its tables and pictures are as they were.")
+    return not subprocess.run([sys.executable, "-m", *words], cwd=ROOT, env=environment).returncode
 
 
 def rewrite(page: Path, name: str, runs: Path, docs: Path) -> None:

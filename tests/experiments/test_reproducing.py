@@ -77,3 +77,19 @@ def test_every_papers_experiment_has_a_page():
     quoted = {name for page in pages for name in reproduce.quoted(page.read_text("utf-8"))}
     authors = ("herrmann", "kumar", "pham", "saab", "shahidi")
     assert quoted == {name for name in shipped.names() if name.startswith(authors)}
+
+
+def test_a_failed_run_is_named_and_does_not_stop_the_others(tmp_path, monkeypatch):
+    blocks = "<!-- a/table -->\nstale\n<!-- end -->\n<!-- b/table -->\nstale\n<!-- end -->\n"
+    write("docs/page.md", blocks)
+    for name in "ab":
+        write(f"outputs/papers/{name}/table.csv", f"case\nfrom {name}\n")
+    monkeypatch.setattr(reproduce, "ROOT", tmp_path)
+    monkeypatch.setattr(reproduce, "run", lambda name, _: name == "b")
+    monkeypatch.setattr("sys.argv", ["reproduce"])
+
+    with pytest.raises(SystemExit, match=r"unchanged: a$"):
+        reproduce.main()
+    page = (tmp_path / "docs/page.md").read_text()
+    assert "from b" in page
+    assert "from a" not in page
