@@ -26,4 +26,4 @@ def rows() -> Iterator[Row]:
             flags = "--method", name, "--ndim", 3, "--no-leakage", "--overwrite"
             peak = measure("separate", data, prediction, "-o", out, *flags)["peak GB"]
             share = 1e9 * peak / expected_bytes(SHAPE, volume)
-            yield {"method": name, "peak GB": peak, "over the estimate": share}
+            yield {"method": name, "peak GB": peak, "share of the estimate": share}
