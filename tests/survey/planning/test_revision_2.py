@@ -83,7 +83,7 @@ def test_a_line_is_placed_by_the_extension_with_no_rounding(scalar, has_offsets)
 
 def test_a_run_that_began_without_the_extension_is_told():
     row = next(n for n, change in enumerate(CHANGES, 1) if "extension" in change.words)
-    identity = {"revision": row, "method": {}, "options": {}}
+    identity = {"revision": row, "method": {}, "description": None, "options": {}}
     path = write_segy("a.sgy", TRACES)
     assert not check_resumable(identity, identity, plan_survey(path, path))
     (change,) = check_resumable(identity, identity, plan_survey(extend(path, WIDE), path))
